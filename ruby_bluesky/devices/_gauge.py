@@ -4,11 +4,10 @@ import logging
 import math
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 from bluesky.utils import NoReplayAllowed
@@ -16,17 +15,17 @@ from ophyd import Device, Signal, Staged
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._auto_exposure import AutoExposure
+from ruby_bluesky.devices._cell_keeper import CellKeeper
 from ruby_bluesky.devices._describe import data_keys, readings
 from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._memory import Cell, Memory
 from ruby_bluesky.devices._sharing import Attempt, watch
 from ruby_bluesky.devices._spectrometer import Spectrometer
 from ruby_bluesky.devices._stage import RubyStage
 from ruby_bluesky.devices._taker import SpectrumTaker
 from ruby_bluesky.devices._thermometer import Thermometer
 from ruby_bluesky.errors import InputError, unknown_name
-from ruby_bluesky.gauge import GaugeSettings, LineScale, Reading, Reference
-from ruby_bluesky.gauge.record import FrameTag, SpectrumRecord, measure_record, no_tag
+from ruby_bluesky.gauge import GaugeSettings, LineScale, Reading
+from ruby_bluesky.gauge.record import FrameTag, measure_record, no_tag
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.temperature import DEFAULT_TEMPERATURE_MODEL
@@ -35,7 +34,7 @@ from ruby_bluesky.spectra.fit import FitOptions
 logger = logging.getLogger(__name__)
 
 
-class RubyGauge(Device):
+class RubyGauge(CellKeeper, Device):
     """A pressure gauge. Reading it gives the last result, each field with its name in front.
 
     Args:
@@ -59,8 +58,9 @@ class RubyGauge(Device):
             out, between two spectra.
         stage_xy: The motors with which a ruby that has drifted is found again.
         publish: Signals that get a reading before each exposure, as ``{"pressure_gpa": signal}``.
+        labels: ophyd's labels, by which a registry of devices finds it.
 
-    The last five can be set as attributes too.
+    Those from ``go_on_without_spectra`` to ``publish`` can be set as attributes too.
 
     Attributes:
         word: The signal that carries your word in a scan by hand.
@@ -86,6 +86,7 @@ class RubyGauge(Device):
         optics: Mapping[Any, tuple[Any, Any]] | None = None,
         stage_xy: RubyStage | None = None,
         publish: Mapping[str, Any] | None = None,
+        labels: Iterable[str] | None = None,
     ) -> None:
         settings = GaugeSettings(kind=kind, raman_laser_nm=raman_laser_nm).changed(
             scale=scale, temperature_model=temperature_model, fit=fit
@@ -93,7 +94,7 @@ class RubyGauge(Device):
         if settings.gauge.unit == "per_cm":
             settings.laser_nm()
         name = name or settings.gauge.material
-        super().__init__(name=name)
+        super().__init__(name=name, labels=set(labels or ()))
         self.spectrometer, self.laser = spectrometer, laser
         self.thermometer: Thermometer | None = None
         self._settings = settings
@@ -108,14 +109,7 @@ class RubyGauge(Device):
                 temperature_source="sensor",
                 temperature_sigma_k=self.thermometer.sigma_k,
             )
-        self._state_file = None if state_file is None else Path(state_file).expanduser().absolute()
-        has_state = self._state_file is not None and self._state_file.exists()
-        self.memory = Memory.load(self._state_file) if self._state_file and has_state else Memory()
-
-        self._made_with_k, typed_k = self._settings.temperature_k, self.memory.typed_k
-        if typed_k and typed_k[0] == self._made_with_k and not self.thermometer:
-            self._settings = self._settings.changed(temperature_k=typed_k[1])
-            logger.warning("%s is still at the typed temperature, %g K.", name, typed_k[1])
+        self._restore(state_file)
         watch(spectrometer, self)
 
         self.taker = SpectrumTaker(spectrometer, laser, self.thermometer, f"{name}_spectrum")
@@ -135,73 +129,6 @@ class RubyGauge(Device):
     def reading(self) -> Reading:
         """The last result."""
         return self.tag.reading
-
-    @property
-    def cell(self) -> Cell:
-        """What ``new_cell`` was last told."""
-        return self.memory.cell
-
-    @property
-    def settings(self) -> GaugeSettings:
-        """What the next run will convert with."""
-        reference = self.memory.reference  # a state file may hold another gauge's
-        return replace(
-            self._settings,
-            reference=reference if reference.material == self._material else Reference(),
-            medium=self.cell.medium,
-            hydrostatic_limit_gpa=self.cell.hydrostatic_limit_gpa,
-        )
-
-    def change(
-        self,
-        *,
-        scale: str | Scale | LineScale | None = None,
-        temperature_k: float | None = None,
-        temperature_model: str | None = None,
-        fit: FitOptions | None = None,
-        lambda0_nm: float | None = None,
-        nu0_per_cm: float | None = None,
-        reference_temperature_k: float | None = None,
-    ) -> None:
-        """Change settings, from the next run on. A typed λ0 or ν0 takes the reference's place."""
-        if temperature_k is not None and self.thermometer:
-            raise InputError(f"{self.name} reads its temperature from a sensor: it can't be typed.")
-        settings = self._settings.changed(
-            scale=scale, temperature_k=temperature_k, temperature_model=temperature_model, fit=fit
-        )
-        if lambda0_nm is not None or nu0_per_cm is not None:
-            typed = self.settings.changed(
-                lambda0_nm=lambda0_nm,
-                nu0_per_cm=nu0_per_cm,
-                reference_temperature_k=reference_temperature_k,
-            ).reference
-            setting = self.spectrometer.setting_text()
-            self.keep_reference(replace(typed, time=time.time(), setting=setting))
-        elif reference_temperature_k is not None:
-            reference = replace(self.settings.reference, temperature_k=reference_temperature_k)
-            self.keep_reference(reference, self.memory.spectra)
-        self._settings = settings
-        if settings.temperature_k and temperature_k is not None:
-            typed_k = (self._made_with_k, settings.temperature_k)
-            self._remember(replace(self.memory, typed_k=typed_k))
-
-    def keep_reference(self, reference: Reference, spectra: Sequence[SpectrumRecord] = ()) -> None:
-        """Use this reference for the cell from now on."""
-        self._remember(replace(self.memory, reference=reference, spectra=tuple(spectra)))
-
-    @property
-    def ruby_at(self) -> tuple[float, float] | None:
-        """Where on the stage the ruby is, if it lies away from the sample."""
-        return self.memory.ruby_at
-
-    def keep_ruby_at(self, point: tuple[float, float] | None) -> None:
-        """Measure there from now on; with None, wherever the stage is."""
-        self._remember(replace(self.memory, ruby_at=point))
-
-    def keep_cell(self, cell: Cell) -> None:
-        """Forget the last cell and its reference."""
-        self.tag = self.no_tag
-        self._remember(Memory(cell, typed_k=self.memory.typed_k))
 
     def metadata(self) -> dict[str, Any]:
         """Give this gauge's entry in a start document, unless it is set up wrongly."""
@@ -224,16 +151,10 @@ class RubyGauge(Device):
         }
         calibration = self.spectrometer.calibration
         extra = {
-            "max_pressure_gpa": self.max_pressure_gpa,
             "instrument": instrument,
             "calibration": calibration.to_dict() if calibration else None,
         }
-        return self.settings.to_dict() | extra
-
-    @property
-    def max_pressure_gpa(self) -> float:
-        """The highest target that the cell may be driven to."""
-        return self.cell.max_pressure_gpa or self._settings.scale.range_gpa
+        return self.settings.to_dict() | self._cell_metadata() | extra
 
     @contextmanager
     def unrepeatable(self) -> Iterator[None]:
@@ -306,7 +227,5 @@ class RubyGauge(Device):
         if self._unrepeatable:
             raise NoReplayAllowed
 
-    def _remember(self, memory: Memory) -> None:
-        self.memory = memory
-        if self._state_file:
-            memory.save(self._state_file)
+    def _forget_readings(self) -> None:
+        self.tag = self.no_tag
