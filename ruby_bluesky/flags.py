@@ -85,6 +85,24 @@ class Flag(StrEnum):
         "The lines are not of the usual shape, and σ has grown to match: look at the residual for "
         "a pressure gradient, a second ruby or stray light.",
     )
+    STRESSED = (
+        "stressed",
+        _WARNING,
+        "The lines are wider, further apart or more uneven than unstressed ruby's, and σ has grown "
+        "to match: anneal the cell, or say so when you publish.",
+    )
+    LOOKS_COLD = (
+        "looks_cold",
+        _WARNING,
+        "The doublet is that of a cold ruby, and a cold ruby reads too low a pressure: give its "
+        "temperature.",
+    )
+    GUIDED = (
+        "guided",
+        _WARNING,
+        "The fit was told where the line is, so nothing checked that it is the gauge's: look at "
+        "the spectrum.",
+    )
     LONE_LINE = (
         "lone_line",
         _WARNING,
@@ -117,6 +135,63 @@ class Flag(StrEnum):
         "pending",
         _REFUSAL,
         "The frame ended before the ramp's next spectrum: replay or tag the run for its pressure.",
+    )
+    UNKNOWN_EXPOSURE = (
+        "unknown_exposure",
+        _REFUSAL,
+        "The run doesn't tell when this frame was exposed, and the pressure changed meanwhile: "
+        "trigger or kick off its detector in the plan.",
+    )
+    UNREAD_MOVE = (
+        "unread_move",
+        _REFUSAL,
+        "The membrane or the temperature moved, and no spectrum shows how far the pressure "
+        "followed: take spectra more often.",
+    )
+    LEFT_OUT = (
+        "left_out",
+        _REFUSAL,
+        "An amendment leaves this point out: see its reason, or pass --as-recorded.",
+    )
+    DAMAGED = (
+        "damaged",
+        _REFUSAL,
+        "The stored record of this point is damaged: use another copy of the run.",
+    )
+    PRESSURE_CHANGED = (
+        "pressure_changed",
+        _WARNING,
+        "The pressure changed during the frame, which has the mean: see drift_gpa, and let the "
+        "cell settle or expose for less.",
+    )
+    LARGE_SIGMA = (
+        "large_sigma",
+        _WARNING,
+        "σ is too large for the pressure to be of much use: expose the ruby longer, or take "
+        "spectra more often.",
+    )
+    JUMPED = (
+        "jumped",
+        _WARNING,
+        "The reading jumped away from the last ones, and no move explains it: look at the "
+        "spectrum, and at the cell.",
+    )
+    RUBY_FOUND_AGAIN = (
+        "ruby_found_again",
+        _WARNING,
+        "The ruby was lost and a search found one, which may be another: compare its pressure with "
+        "the last.",
+    )
+    ANOTHER_RUBY = (
+        "another_ruby",
+        _REFUSAL,
+        "The search found a ruby whose pressure doesn't fit the lost one's: run find_ruby to "
+        "choose the ruby.",
+    )
+    PAST_TARGET = (
+        "past_target",
+        _WARNING,
+        "The cell went past this frame's target: the pressure is right, and the target is not.",
     )
 
     # The temperature
@@ -186,6 +261,12 @@ class Flag(StrEnum):
         _WARNING,
         "The pressure is outside the range that the scale was calibrated in: say so when you "
         "publish, or use another scale.",
+    )
+    ABOVE_LIMIT = (
+        "above_limit",
+        _WARNING,
+        "The pressure is above the limit that was declared for the cell: lower it before the "
+        "anvils break.",
     )
     NEGATIVE_PRESSURE = (
         "negative_pressure",
