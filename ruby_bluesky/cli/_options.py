@@ -79,6 +79,19 @@ def column_pair(text: str | None) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
+def parse_guide(text: str) -> float | tuple[float, float]:
+    """Parse ``--guide``: one position, or the two ends of a window."""
+    try:
+        first, *rest = map(float, text.split(","))
+        if len(rest) <= 1:
+            return (first, rest[0]) if rest else first
+    except ValueError:
+        pass
+    raise InputError(
+        f"--guide takes a position, as in 708.2, or a window, as in 706,710, not {text!r}."
+    )
+
+
 @dataclass(frozen=True)
 class GaugeOptions:
     """How to turn a line into a pressure."""
@@ -118,6 +131,15 @@ class GaugeOptions:
         str | None,
         _option("Gauge", "--medium", "NAME", "Warn past the hydrostatic limit of He, Ne..."),
     ] = None
+    guide: Annotated[
+        str | None,
+        _option(
+            "Gauge",
+            "--guide",
+            "NM[,NM]",
+            "Fit the line near there, or in that window, even if the search refuses it.",
+        ),
+    ] = None
 
     def changes(self, files: FileOptions) -> dict[str, Any]:
         """Give the keywords of ``GaugeSettings.changed`` and of ``replay``."""
@@ -128,12 +150,18 @@ class GaugeOptions:
         if self.lambda0_nm is not None and self.reference is not None:
             raise InputError("Give either --lambda0 or --reference, not both.")
         values = dict(vars(self), kind=self.gauge, raman_laser_nm=files.raman_laser_nm)
-        del values["gauge"]
+        del values["gauge"], values["guide"]
+        if self.guide is not None:
+            values["fit"] = {"guide": parse_guide(self.guide)}
         spectra = files.read(self.reference, self.gauge) if self.reference else None
         return values | {"reference": spectra}
 
     def settings(self, files: FileOptions) -> "GaugeSettings":
         """Give the default settings with these options applied."""
         from ruby_bluesky.gauge import GaugeSettings
+        from ruby_bluesky.spectra.fit import FitOptions
 
-        return GaugeSettings().changed(**self.changes(files))
+        changes = self.changes(files)
+        fit = FitOptions(**changes.pop("fit", {}))
+        # The fit's options come last: a guide for the sample would miss the ambient line.
+        return GaugeSettings().changed(**changes).changed(fit=fit)

@@ -51,11 +51,12 @@ def fit(
         except FileError as error:
             print(f"Error: {error}", file=sys.stderr)
             unread = Reading(kind=settings.kind, flags=(Flag.UNREADABLE,)).as_row()
-            rows.append({"file": str(path), **unread, "scale": "", "error": str(error)})
+            extra = {"reason": str(error), "scale": "", "error": str(error)}
+            rows.append({"file": str(path), **unread, **extra})
             continue
         for spectrum in spectra:
             reading = measure(spectrum, settings)
-            extra = {"scale": settings.scale.name, "error": ""}
+            extra = {"reason": reading.reason, "scale": settings.scale.name, "error": ""}
             rows.append({"file": spectrum.source, **reading.as_row(), **extra})
             drawn = answered if reading.ok else refused
             if plot and len(drawn) < MAX_PANELS:

@@ -34,7 +34,8 @@ def reference_from(
             be at ambient pressure.
     """
     kind = settings.gauge
-    fits = good_fits(spectra, settings, temperature_k, "reference")
+    unguided = replace(settings, fit=replace(settings.fit, guide=None))  # a guide is for the cell
+    fits = good_fits(spectra, unguided, temperature_k, "reference")
     zero, sigma = _mean(fits, kind.position_field, kind.sigma_field)
     positions, sigmas = (_column(fits, name) for name in (kind.position_field, kind.sigma_field))
     if np.any(np.abs(positions - zero) > 5 * sigmas + kind.agreement):
@@ -77,8 +78,9 @@ def good_fits(
     good = [fit for fit in fits if fit.ok]
     if 2 * len(good) <= len(fits):
         reasons = dict.fromkeys(flag for fit in fits for flag in fit.flags if flag.refuses)
+        why = next((f"{fit.reason} " for fit in fits if not fit.ok), "")
         raise MeasurementError(
-            f"No {aim}: {len(fits) - len(good)} of {len(fits)} spectra were refused. "
+            f"No {aim}: {len(fits) - len(good)} of {len(fits)} spectra were refused. {why}"
             + explain(reasons or [Flag.NO_SPECTRUM])
         )
     return good

@@ -43,16 +43,21 @@ _FROM_THE_FIT = ("position", "second")
 
 @dataclass(frozen=True)
 class Lines:
-    """What the fits of some spectra found: a row of the kind's ``line_fields``, and flags."""
+    """What the fits of some spectra found: a row of the kind's ``line_fields``, flags and a reason.
+
+    ``reasons`` may be left empty if none are known.
+    """
 
     numbers: Floats
     flags: list[Flags]
+    reasons: Sequence[str] = ()
 
     @classmethod
     def of(cls, fits: Sequence[Fit], kind: Kind) -> "Lines":
         """Take them from the fits."""
         rows = [[fit.numbers.get(name, NAN) for name in kind.line_fields] for fit in fits]
-        return cls(np.array(rows).reshape(-1, len(kind.line_fields)), [fit.flags for fit in fits])
+        numbers = np.array(rows).reshape(-1, len(kind.line_fields))
+        return cls(numbers, [fit.flags for fit in fits], [fit.reason for fit in fits])
 
 
 @dataclass(frozen=True)
@@ -63,11 +68,12 @@ class Readings:
     numbers: Mapping[str, Floats]
     flags: list[Flags]
     noise_gpa: Floats
+    reasons: list[str]
 
     def __getitem__(self, row: int) -> Reading:
         numbers = {name: float(column[row]) for name, column in self.numbers.items()}
         numbers["noise_gpa"] = float(self.noise_gpa[row])
-        return Reading.of(self.kind, numbers, self.flags[row])
+        return Reading.of(self.kind, numbers, self.flags[row], self.reasons[row])
 
 
 def flags_of_fit(flags: Flags) -> Flags:
@@ -155,7 +161,26 @@ def _converted(
     numbers |= {name: np.where(is_ok, column, NAN) for name, column in derived.items()}
     found |= {flag: found.get(flag, False) | where & is_ok for flag, where in warnings.items()}
     columns = {name: numbers[name] for name in kind.number_fields}
-    return Readings(kind.name, columns, _listed(lines.flags, found), noise_gpa)
+    flags, reasons = _listed(lines.flags, found), list(lines.reasons) or [""] * len(lines.flags)
+    for row in np.flatnonzero(has_line & ~is_ok).tolist():
+        position = float(numbers[kind.position_field][row])
+        reasons[row] = _why_no_pressure(flags[row], position, float(sensor_k[row]), settings)
+    return Readings(kind.name, columns, flags, noise_gpa, reasons)
+
+
+def _why_no_pressure(
+    flags: Flags, position: float, sensor_k: float, settings: GaugeSettings
+) -> str:
+    """Give the reason why a line that was found can't be converted."""
+    kind = settings.gauge
+    found = f"{kind.label} is at {kind.text(position)}"
+    if Flag.BAD_TEMPERATURE in flags:
+        read = "gave no fresh value" if math.isnan(sensor_k) else f"read {sensor_k:g} K"
+        return f"{found}, but the temperature sensor {read}."
+    if Flag.NO_TEMPERATURE in flags:
+        return f"{found}, but the spectrum gives no temperature to within {_USELESS_SIGMA_K:g} K."
+    zero = f"{kind.symbols[0]} = {kind.text(settings.reference.zero)}"
+    return f"{found}, where {settings.scale.name} with {zero} gives no pressure."
 
 
 def _inputs(

@@ -27,6 +27,7 @@ class Reading:
         temperature_sigma_k: Its 1σ.
         lines: The fields of its kind.
         flags: The reasons for a refusal, and the warnings.
+        reason: The rule behind a refusal, or behind a warning of the fit, with its numbers.
         noise_gpa: The fit's share of σ, by which repeats scatter. It is not stored.
         fit: The fit behind it, with its curve. It is not stored.
     """
@@ -39,15 +40,18 @@ class Reading:
     temperature_sigma_k: float = NAN
     lines: Mapping[str, float] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()
+    reason: str = field(default="", compare=False)
     noise_gpa: float = field(default=NAN, repr=False, compare=False)
     fit: Fit | None = field(default=None, repr=False, compare=False)
 
     @classmethod
-    def of(cls, kind: str, numbers: Mapping[str, float], flags: tuple[Flag, ...]) -> Self:
+    def of(
+        cls, kind: str, numbers: Mapping[str, float], flags: tuple[Flag, ...], reason: str = ""
+    ) -> Self:
         """Build one from its numbers, by field."""
         lines: dict[str, Any] = dict(numbers)
         shared = {name: lines.pop(name) for name in (*SHARED_FIELDS, "noise_gpa") if name in lines}
-        return cls(kind=kind, **shared, lines=lines, flags=flags)
+        return cls(kind=kind, **shared, lines=lines, flags=flags, reason=reason)
 
     def __getattr__(self, name: str) -> float:
         if name.startswith("_") or name not in get_kind(self.kind).number_fields:

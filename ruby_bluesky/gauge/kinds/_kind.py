@@ -43,6 +43,7 @@ class Fit:
         curve: The fitted window, if a fit was tried.
         light: A measure of the line's strength, for comparing spectra of one gauge.
         laser_nm: For a Raman gauge, the laser from which the shift is counted.
+        reason: For a refusal or a warning, the rule that fired, with its numbers. Else empty.
     """
 
     flags: tuple[Flag, ...]
@@ -50,6 +51,7 @@ class Fit:
     curve: FitCurve | None = None
     light: float = 0.0
     laser_nm: float | None = None
+    reason: str = ""
 
     @property
     def ok(self) -> bool:

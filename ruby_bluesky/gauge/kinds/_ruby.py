@@ -52,9 +52,9 @@ class Ruby(Kind):
     def from_doublet(self, fit: RubyFit) -> Fit:
         """Take this kind's fields from a fit of the R lines."""
         if not fit.ok:
-            return Fit(fit.flags, curve=fit.curve)
+            return Fit(fit.flags, curve=fit.curve, reason=fit.reason)
         numbers = {name: getattr(fit, name) for name in self.line_fields if hasattr(fit, name)}
-        return Fit(fit.flags, numbers, fit.curve, fit.r1_area)
+        return Fit(fit.flags, numbers, fit.curve, fit.r1_area, reason=fit.reason)
 
     def pressure_gpa(
         self,

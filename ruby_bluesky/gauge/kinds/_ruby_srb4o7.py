@@ -37,13 +37,17 @@ class _RubyWithBorate(Ruby):
     def fit(
         self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
     ) -> Fit:
-        borate = BORATE.fit(spectrum, settings, temperature_k)
+        unguided = replace(settings, fit=replace(settings.fit, guide=None))  # a guide is for R1
+        borate = BORATE.fit(spectrum, unguided, temperature_k)
         ruby = self.from_doublet(_ruby_beside(borate, spectrum, settings, temperature_k))
         flags = tuple(dict.fromkeys(ruby.flags + borate.flags))
         curve = _joined(borate.curve, ruby.curve)
+        parts = (("Ruby", ruby.reason), ("SrB4O7", borate.reason))
+        reason = " ".join(f"{name}: {text}" for name, text in parts if text)
         if not (ruby.ok and borate.ok):
-            return Fit(flags, curve=curve)
-        return replace(ruby, flags=flags, numbers={**ruby.numbers, **borate.numbers}, curve=curve)
+            return Fit(flags, curve=curve, reason=reason)
+        numbers = {**ruby.numbers, **borate.numbers}
+        return replace(ruby, flags=flags, numbers=numbers, curve=curve, reason=reason)
 
     def second_reference(self, settings: "GaugeSettings") -> tuple[Quantity, Findings]:
         reference = settings.reference

@@ -81,10 +81,11 @@ class SingleLine(Kind):
             min_snr=settings.fit.min_snr,
         )
         if not line.ok or line.curve is None:
-            return Fit(line.flags, curve=line.curve, laser_nm=laser_nm)
+            return Fit(line.flags, curve=line.curve, laser_nm=laser_nm, reason=line.reason)
         values = (line.position, line.position_sigma, line.fwhm)
         numbers = dict(zip(self.line_fields, values, strict=True))
-        return Fit(line.flags, numbers, line.curve, float(np.ptp(line.curve.model)), laser_nm)
+        light = float(np.ptp(line.curve.model))
+        return Fit(line.flags, numbers, line.curve, light, laser_nm, line.reason)
 
     def scale(self, scale: Any) -> LineScale:
         given = LineScale(**scale) if isinstance(scale, Mapping) else scale

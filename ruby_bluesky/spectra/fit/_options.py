@@ -7,6 +7,8 @@ from typing import Any
 
 from ruby_bluesky.errors import InputError
 
+Guide = float | tuple[float, float] | None
+
 
 def positive_number(name: str, value: object) -> float:
     """Give `value` as a plain float, or raise an `InputError` that names it."""
@@ -32,6 +34,13 @@ def positive_range(name: str, value: Any) -> tuple[float, float]:
     return low, high
 
 
+def optional_guide(value: Any) -> Guide:
+    """Give a rough position as a float and a window as two, or raise an `InputError`."""
+    if value is None or isinstance(value, Real | str):
+        return optional_number("guide", value)
+    return positive_range("guide", value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
     """Settings of `fit_ruby`. Every field is plain JSON, so that a run can store them.
@@ -45,14 +54,19 @@ class FitOptions:
             ``fit_ruby(x, counts, options=FitOptions(any_ratio=True))`` with no temperature.
             `r2_r1_ratio` and its σ are then given even if R2 is lost in the noise, when the
             ratio may be below 0 and `r2_nm` is NaN.
+        guide: Where the line is, if you know better than the search: a rough position, or a
+            window ``(low, high)`` that holds it. It is in nm, or in cm⁻¹ for a Raman gauge. The
+            result is the best fit there, with the warning `guided`.
     """
 
     search_nm: tuple[float, float] = (687.0, 765.0)
     min_snr: float = 3.0
     any_ratio: bool = False
+    guide: Guide = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "search_nm", positive_range("search_nm", self.search_nm))
         object.__setattr__(self, "min_snr", positive_number("min_snr", self.min_snr))
+        object.__setattr__(self, "guide", optional_guide(self.guide))
         if not isinstance(self.any_ratio, bool):
             raise InputError(f"any_ratio must be True or False, not {self.any_ratio!r}.")

@@ -49,6 +49,7 @@ class RubyFit:
         r2_r1_ratio_sigma: Its 1σ uncertainty.
         snr: The height of R1 over the noise of one pixel at its top.
         curve: The fitted window. A refusal has one too, if a fit was tried.
+        reason: For a refusal or a warning, the rule that fired, with its numbers. Else empty.
     """
 
     ok: bool
@@ -66,3 +67,4 @@ class RubyFit:
     r2_r1_ratio_sigma: float = nan
     snr: float = nan
     curve: FitCurve | None = field(default=None, repr=False, compare=False)
+    reason: str = ""

@@ -20,6 +20,7 @@ class LineFit:
         fwhm_sigma: Its 1σ uncertainty.
         snr: The height of the line or the edge over the noise of one pixel beside it.
         curve: The fitted window, against wavelength. A refusal has one too, if a fit was tried.
+        reason: For a refusal or a warning, the rule that fired, with its numbers. Else empty.
     """
 
     ok: bool
@@ -30,3 +31,4 @@ class LineFit:
     fwhm_sigma: float = nan
     snr: float = nan
     curve: FitCurve | None = field(default=None, repr=False, compare=False)
+    reason: str = ""
