@@ -84,6 +84,14 @@ class Membrane(Device):
         """Start regulating, and raise unless the controller reports it back."""
         raise NotImplementedError
 
+    def read_supply_pressure(self) -> float | None:
+        """Ask for the pressure of the gas supply, in ``unit``. None if it has no such reading."""
+        return None
+
+    def read_effort_percent(self) -> float | None:
+        """Ask how far the valves are open: +100 to fill, -100 to release. None if it can't say."""
+        return None
+
     def write_vent(self) -> None:
         """Let all the gas out."""
         raise InputError(f"{self.name} can't vent: move it to 0 instead.")
