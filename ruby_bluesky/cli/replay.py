@@ -83,7 +83,8 @@ class ReplayOptions:
             changes = gauge.changes(files)
         keywords: dict[str, Any] = changes | vars(self) | {"calibration": files.calibration}
         fit = {name: keywords.pop(name) for name in ("search_nm", "min_snr")}
-        keywords["fit"] = {name: value for name, value in fit.items() if value is not None} or None
+        given = {name: value for name, value in fit.items() if value is not None}
+        keywords["fit"] = (keywords.get("fit") or {}) | given or None
         del keywords["reference_run"]
         if self.reference_run is not None:
             if gauge.reference or gauge.lambda0_nm is not None:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from ruby_bluesky.spectra.calibration import Calibration
@@ -10,6 +11,7 @@ from ruby_bluesky.spectra.calibration import Calibration
 logger = logging.getLogger(__name__)
 
 Setting = dict[str, str | float | int]
+_LATER_S = 0.001
 
 
 def setting_text(setting: Setting, calibration: Calibration | None) -> str:
@@ -49,7 +51,10 @@ class Calibrations:
 
     def keep(self, calibration: Calibration) -> Calibration:
         """Add one. Earlier files stay, as old runs name them."""
-        self._all.append(calibration)
+        # Their times give their order after a restart, and the clock may have stepped back.
+        if self._all and calibration.time <= self._all[-1].time:
+            calibration = replace(calibration, time=self._all[-1].time + _LATER_S)
         if self._folder:
             calibration.save(self._folder / f"calibration-{calibration.id}.json")
+        self._all.append(calibration)
         return calibration

@@ -1,17 +1,20 @@
-"""The half of a gauge that lasts between runs: its cell, its reference and its settings."""
+"""The half of a gauge that lasts between runs: its cells, their references and its settings."""
 
+import json
 import logging
 import os
 import time
+import weakref
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import asdict, replace
 from typing import Any
 
-from ruby_bluesky.devices._memory import Cell, Memory
+from ruby_bluesky.devices._laser import Laser
+from ruby_bluesky.devices._memory import Cell, Changed, KeptReference, Loading, Memory, State
 from ruby_bluesky.devices._spectrometer import Spectrometer
+from ruby_bluesky.devices._state_file import StateFile
 from ruby_bluesky.devices._thermometer import Thermometer
-from ruby_bluesky.errors import InputError
+from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge import GaugeSettings, LineScale, Reference
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.scales import Scale
@@ -19,41 +22,69 @@ from ruby_bluesky.spectra.fit import FitOptions
 
 logger = logging.getLogger(__name__)
 
+# The settings that outlast a restart, each with its name in a message.
+_KEPT = {
+    "scale": "scale",
+    "temperature_k": "typed temperature",
+    "temperature_sigma_k": "σ of the temperature",
+    "temperature_model": "temperature model",
+}
+_UNITS = {"temperature_k": " K", "temperature_sigma_k": " K", "laser_power_mw": " mW"}
+
 
 class CellKeeper:
     """What :class:`RubyGauge` remembers, and the ways to change it."""
 
     name: str
     spectrometer: Spectrometer
+    laser: Laser
     thermometer: Thermometer | None
-    _settings: GaugeSettings
+    _settings: GaugeSettings  # those that it was made with
     _material: str
 
     def _restore(self, state_file: str | os.PathLike[str] | None) -> None:
-        self._state_file = None if state_file is None else Path(state_file).expanduser().absolute()
-        has_state = self._state_file is not None and self._state_file.exists()
-        self.memory = Memory.load(self._state_file) if self._state_file and has_state else Memory()
+        self._state_file = StateFile(state_file)
+        self._seen = self._state_file.read()
+        self._fit = self._settings.fit
+        self._made_with = _plain(self._settings)
+        self._latest: tuple[State, FitOptions, GaugeSettings] | None = None
+        try:
+            in_use = _plain(self.settings)
+        except (InputError, TypeError) as error:
+            raise FileError(
+                f"{state_file} holds a setting that {self.name} can't use ({error}). Move it "
+                "away, then run new_cell and measure_reference."
+            ) from error
+        for name, words in _KEPT.items():
+            if changed := self._seen.changed.get(self._key(name)):
+                self._say_after_restart(name, words, changed, in_use[name])
+        if state_file is not None:
+            self._restore_laser_power()
 
-        self._made_with_k, typed_k = self._settings.temperature_k, self.memory.typed_k
-        if typed_k and typed_k[0] == self._made_with_k and not self.thermometer:
-            self._settings = self._settings.changed(temperature_k=typed_k[1])
-            logger.warning("%s is still at the typed temperature, %g K.", self.name, typed_k[1])
+    @property
+    def memory(self) -> Memory:
+        """The mounted cell, its reference with the spectra behind that, and where its ruby is."""
+        mounted = self._state.mounted
+        kept = mounted.references.get(self._material, KeptReference())
+        return Memory(mounted.cell, *kept, mounted.ruby_at, mounted.scan)
 
     @property
     def cell(self) -> Cell:
-        """What ``new_cell`` was last told."""
-        return self.memory.cell
+        """The cell that is mounted."""
+        return self._state.mounted.cell
+
+    @property
+    def cells(self) -> dict[str, Cell]:
+        """The cells that ``switch_cell`` knows, by name: the mounted one, then the latest."""
+        return {name: loading.cell for name, loading in self._state.cells.items()}
 
     @property
     def settings(self) -> GaugeSettings:
         """What the next run will convert with."""
-        reference = self.memory.reference  # a state file may hold another gauge's
-        return replace(
-            self._settings,
-            reference=reference if reference.material == self._material else Reference(),
-            medium=self.cell.medium,
-            hydrostatic_limit_gpa=self.cell.hydrostatic_limit_gpa,
-        )
+        state, latest = self._state, self._latest
+        if latest is None or latest[0] is not state or latest[1] is not self._fit:
+            latest = self._latest = state, self._fit, self._settings_in(state)
+        return latest[2]
 
     def change(
         self,
@@ -65,60 +96,178 @@ class CellKeeper:
         lambda0_nm: float | None = None,
         nu0_per_cm: float | None = None,
         reference_temperature_k: float | None = None,
+        temperature_sigma_k: float | None = None,
+        lambda0_sigma_nm: float | None = None,
     ) -> None:
         """Change settings, from the next run on. A typed λ0 or ν0 takes the reference's place."""
-        if temperature_k is not None and self.thermometer:
+        if self.thermometer and (temperature_k, temperature_sigma_k) != (None, None):
             raise InputError(f"{self.name} reads its temperature from a sensor: it can't be typed.")
-        settings = self._settings.changed(
-            scale=scale, temperature_k=temperature_k, temperature_model=temperature_model, fit=fit
-        )
-        if lambda0_nm is not None or nu0_per_cm is not None:
-            typed = self.settings.changed(
-                lambda0_nm=lambda0_nm,
-                nu0_per_cm=nu0_per_cm,
-                reference_temperature_k=reference_temperature_k,
-            ).reference
-            setting = self.spectrometer.setting_text()
-            self.keep_reference(replace(typed, time=time.time(), setting=setting))
-        elif reference_temperature_k is not None:
-            reference = replace(self.settings.reference, temperature_k=reference_temperature_k)
-            self.keep_reference(reference, self.memory.spectra)
-        self._settings = settings
-        if settings.temperature_k and temperature_k is not None:
-            typed_k = (self._made_with_k, settings.temperature_k)
-            self._remember(replace(self.memory, typed_k=typed_k))
+        if not isinstance(fit, FitOptions | None):
+            raise InputError(f"fit is a FitOptions, not {fit!r}.")
+        given: dict[str, Any] = {
+            "scale": scale,
+            "temperature_k": temperature_k,
+            "temperature_sigma_k": temperature_sigma_k,
+            "temperature_model": temperature_model,
+        }
+        of_reference: dict[str, Any] = {
+            "lambda0_nm": lambda0_nm,
+            "nu0_per_cm": nu0_per_cm,
+            "reference_temperature_k": reference_temperature_k,
+            "lambda0_sigma_nm": lambda0_sigma_nm,
+        }
+        is_typed = (lambda0_nm, nu0_per_cm) != (None, None)
+        setting = self.spectrometer.setting_text() if is_typed else None
+
+        def changed(state: State) -> State:
+            settings = self._settings_in(state).changed(**given, **of_reference)
+            if is_typed:
+                typed = replace(settings.reference, time=time.time(), setting=setting)
+                state = state.with_reference(KeptReference(typed), self._material)
+            elif any(value is not None for value in of_reference.values()):
+                kept = state.mounted.references.get(self._material, KeptReference())
+                kept = kept._replace(reference=settings.reference)
+                state = state.with_reference(kept, self._material)
+            values = _plain(settings)
+            names = [name for name, value in given.items() if value is not None]
+            return state.with_changed(
+                {self._key(name): Changed(self._made_with[name], values[name]) for name in names}
+            )
+
+        if any(value is not None for value in (given | of_reference).values()):
+            self._state_file.update(changed)
+        self._catch_up()  # first, as a change of cell drops the fit's guide
+        self._fit = fit or self._fit
 
     def keep_reference(self, reference: Reference, spectra: Sequence[SpectrumRecord] = ()) -> None:
         """Use this reference for the cell from now on."""
-        self._remember(replace(self.memory, reference=reference, spectra=tuple(spectra)))
+        kept = KeptReference(reference, tuple(spectra))
+        if reference.origin != "assumed":
+            replace(self._settings, reference=reference)  # refuses another material's
+        self._state_file.update(lambda state: state.with_reference(kept, self._material))
 
     @property
     def ruby_at(self) -> tuple[float, float] | None:
         """Where on the stage the ruby is, if it lies away from the sample."""
-        return self.memory.ruby_at
+        return self._state.mounted.ruby_at
 
     def keep_ruby_at(self, point: tuple[float, float] | None) -> None:
         """Measure there from now on; with None, wherever the stage is."""
-        self._remember(replace(self.memory, ruby_at=point))
+        self._state_file.update(
+            lambda state: replace(state, mounted=replace(state.mounted, ruby_at=point))
+        )
+
+    def keep_scan(self, targets_gpa: Sequence[float] | None, finished: int = 0) -> None:
+        """Note how far a scan of this cell has come; with None, that none is under way."""
+        scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))
+        self._state_file.update(
+            lambda state: replace(state, mounted=replace(state.mounted, scan=scan))
+        )
 
     def keep_cell(self, cell: Cell) -> None:
-        """Forget the last cell and its reference."""
-        self._forget_readings()
-        self._remember(Memory(cell, typed_k=self.memory.typed_k))
+        """Mount a new cell, which has no reference yet."""
+        self._mount(Loading(cell, described_to=self.name))
 
     @property
     def max_pressure_gpa(self) -> float:
         """The highest target that the cell may be driven to."""
-        return self.cell.max_pressure_gpa or self._settings.scale.range_gpa
+        return self.cell.max_pressure_gpa or self.settings.scale.range_gpa
 
     def _cell_metadata(self) -> dict[str, Any]:
         """Give what a start document holds of the cell, beside the settings."""
-        return {"max_pressure_gpa": self.max_pressure_gpa}
+        described = ("name", "sample", "culet_um", "gasket", "notes")
+        cell = {name: getattr(self.cell, name) for name in described}
+        return {"max_pressure_gpa": self.max_pressure_gpa, "cell": cell}
 
     def _forget_readings(self) -> None:
         raise NotImplementedError
 
-    def _remember(self, memory: Memory) -> None:
-        self.memory = memory
-        if self._state_file:
-            memory.save(self._state_file)
+    @property
+    def _state(self) -> State:
+        self._catch_up()
+        return self._seen
+
+    def _catch_up(self) -> None:
+        """Follow a change of cell that another process or gauge wrote to the state file."""
+        before, self._seen = self._seen, self._state_file.read()
+        if (cell := self._seen.mounted.cell) != before.mounted.cell:
+            logger.warning("%s follows its state file to the cell %r.", self.name, cell.name)
+            self._leave_cell()
+
+    def _mount(self, loading: Loading | str) -> None:
+        """Mount a new cell, or one that is known by this name."""
+
+        def mounted(state: State) -> State:
+            return state.mounting(state.named(loading) if isinstance(loading, str) else loading)
+
+        self._state_file.update(mounted)
+        self._seen = self._state_file.read()
+        self._leave_cell()
+
+    def _leave_cell(self) -> None:
+        self._fit = replace(self._fit, guide=None)  # it points at the last cell's line
+        self._forget_readings()
+
+    def _settings_in(self, state: State) -> GaugeSettings:
+        changes = {
+            name: changed.value
+            for name in _KEPT
+            if (changed := state.changed.get(self._key(name)))
+            and changed.made_with == self._made_with[name]
+            and not (self.thermometer and name in _UNITS)  # a sensor overrules what was typed
+        }
+        mounted = state.mounted
+        return replace(
+            self._settings,
+            **changes,
+            fit=self._fit,
+            reference=mounted.references.get(self._material, KeptReference()).reference,
+            medium=mounted.cell.medium,
+            hydrostatic_limit_gpa=mounted.cell.hydrostatic_limit_gpa,
+        )
+
+    def _key(self, name: str) -> str:
+        """Name a setting in the state file, which a gauge of another material may share."""
+        return f"{self._material}_scale" if name == "scale" else name
+
+    def _restore_laser_power(self) -> None:
+        power, name = self.laser.power_mw, "laser_power_mw"
+        made_with_mw, gauge = float(power.get()), weakref.ref(self)
+        if changed := self._seen.changed.get(name):
+            if changed.made_with == made_with_mw and changed.value <= self.laser.max_power_mw:
+                power.put(changed.value)
+            self._say_after_restart(name, "laser power", changed, power.get())
+
+        def remember(value: float, **_: Any) -> None:
+            if keeper := gauge():
+                change = {name: Changed(made_with_mw, float(value))}
+                try:
+                    keeper._state_file.update(lambda state: state.with_changed(change))
+                except FileError as error:
+                    logger.warning("The laser power won't survive a restart. %s", error)
+
+        power.subscribe(remember, run=False)
+
+    def _say_after_restart(self, name: str, words: str, changed: Changed, in_use: Any) -> None:
+        was, now = (_text(name, value) for value in (changed.value, in_use))
+        if changed.value != in_use:
+            logger.warning(
+                "The %s of %s was %s before the restart. The profile has changed, so it is %s.",
+                *(words, self.name, was, now),
+            )
+        elif changed.value != changed.made_with:
+            logger.warning("The %s of %s is still %s.", words, self.name, now)
+
+
+def _plain(settings: GaugeSettings) -> dict[str, Any]:
+    """Give the kept settings as they come back from a JSON file."""
+    values = {name: getattr(settings, name) for name in _KEPT} | {"scale": asdict(settings.scale)}
+    return dict(json.loads(json.dumps(values)))
+
+
+def _text(name: str, value: Any) -> str:
+    if value is None:
+        return "not given"
+    if name in _UNITS:
+        return f"{value:g}{_UNITS[name]}"
+    return str(value["name"] if name == "scale" else value)

@@ -1,87 +1,130 @@
-"""What a gauge remembers of the cell, and the file that keeps it across restarts."""
+"""What a gauge remembers: its cells, their references, and the settings that were changed."""
 
-import json
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
-import numpy as np
-
-from ruby_bluesky._saving import saving
-from ruby_bluesky.errors import FileError
+from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.gauge import Reference
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.numbers import positive
 
-_FORMAT = 1
-_PREFIX = "reference"
+MAX_CELLS = 30  # a shift has two to six, and each brings its reference's spectra into the file
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """The cell on the beamline.
+    """One loading of a diamond anvil cell.
 
     Attributes:
+        name: What its runs are found by. If not given, the sample's name.
         sample: The name of what is in it.
         medium: The pressure medium.
         max_pressure_gpa: No target may be higher. If not given, the scale's range.
         hydrostatic_limit_gpa: The medium's limit, in place of the tabulated one.
+        culet_um: The diameter of the anvils' culets, in µm.
+        gasket: The gasket, in the words of a paper: ``rhenium``.
+        notes: Anything else for the methods paragraph.
     """
 
+    name: str = ""
     sample: str = ""
     medium: str = ""
     max_pressure_gpa: float | None = None
     hydrostatic_limit_gpa: float | None = None
+    culet_um: float | None = None
+    gasket: str = ""
+    notes: str = ""
 
     def __post_init__(self) -> None:
-        for name in ("max_pressure_gpa", "hydrostatic_limit_gpa"):
+        for name in ("max_pressure_gpa", "hydrostatic_limit_gpa", "culet_um"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, positive(value, name))
+        for name in ("sample", "medium", "gasket", "notes"):
+            object.__setattr__(self, name, str(getattr(self, name) or ""))
+        object.__setattr__(self, "name", str(self.name or "").strip() or self.sample.strip())
+
+
+class KeptReference(NamedTuple):
+    """A reference, with the spectra behind it."""
+
+    reference: Reference = Reference()
+    spectra: tuple[SpectrumRecord, ...] = ()
 
 
 @dataclass(frozen=True)
-class Memory:
-    """A cell, its reference with the spectra behind that, and where its ruby is.
+class Loading:
+    """A cell, with all that was found out about it.
 
     Attributes:
-        typed_k: The temperature that the gauge was made with, if any, and the one typed since.
+        cell: What ``new_cell`` was told.
+        references: By material, as gauges of several kinds may share a state file.
+        ruby_at: Where on the stage the ruby is, if it lies away from the sample.
+        described_to: The name of the gauge that ``new_cell`` was called with.
+        scan: The targets of a scan that was cut short, and how many of them are finished.
     """
 
     cell: Cell = field(default_factory=Cell)
-    reference: Reference = field(default_factory=Reference)
-    spectra: tuple[SpectrumRecord, ...] = ()
+    references: Mapping[str, KeptReference] = field(default_factory=dict)
     ruby_at: tuple[float, float] | None = None
-    typed_k: tuple[float | None, float] | None = None
+    described_to: str = ""
+    scan: tuple[tuple[float, ...], int] | None = None
 
-    def save(self, path: Path) -> None:
-        """Write it as JSON."""
-        content = {
-            "format": _FORMAT,
-            "cell": asdict(self.cell),
-            "reference": asdict(self.reference),
-            "spectra": [record.to_event(_PREFIX) for record in self.spectra],
-            "ruby_at": self.ruby_at,
-            "typed_k": self.typed_k,
-        }
-        with saving(path, overwrite=True) as scratch:
-            scratch.write_text(json.dumps(content, default=np.ndarray.tolist), encoding="utf-8")
 
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        """Undo :meth:`save`."""
-        try:
-            content = json.loads(path.read_text(encoding="utf-8"))
-            if content["format"] > _FORMAT:
-                raise ValueError("a newer ruby-bluesky wrote it")
-            return cls(
-                Cell(**content["cell"]),
-                Reference(**content["reference"]),
-                tuple(SpectrumRecord.from_event(data, _PREFIX) for data in content["spectra"]),
-                content["ruby_at"] and tuple(content["ruby_at"]),
-                content["typed_k"] and tuple(content["typed_k"]),
-            )
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise FileError(
-                f"{path} holds no usable cell and reference ({error}). Move it away, then run "
-                "new_cell and measure_reference."
-            ) from error
+class Changed(NamedTuple):
+    """A setting that the user changed. It holds only while the profile gives ``made_with``."""
+
+    made_with: Any
+    value: Any
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a state file holds.
+
+    Attributes:
+        mounted: The cell on the beamline.
+        others: The named cells that are put aside, the latest first.
+        changed: Settings by name, as plain values.
+    """
+
+    mounted: Loading = field(default_factory=Loading)
+    others: tuple[Loading, ...] = ()
+    changed: Mapping[str, Changed] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> dict[str, Loading]:
+        """The cells that have a name, the mounted one first."""
+        return {each.cell.name: each for each in (self.mounted, *self.others) if each.cell.name}
+
+    def named(self, name: str) -> Loading:
+        """Give the cell of this name."""
+        cells = self.cells
+        if (found := cells.get(str(name).strip())) is None:
+            known = cells or ["(none has a name yet)"]
+            raise unknown_name("cell", name, known, "new_cell describes a new one.")
+        return found
+
+    def mounting(self, loading: Loading) -> Self:
+        """Mount this cell, in place of any of its name, and put the last one aside."""
+        others = [each for name, each in self.cells.items() if name != loading.cell.name]
+        return replace(self, mounted=loading, others=tuple(others[: MAX_CELLS - 1]))
+
+    def with_reference(self, kept: KeptReference, material: str) -> Self:
+        """Give the mounted cell this reference."""
+        references = {**self.mounted.references, material: kept}
+        return replace(self, mounted=replace(self.mounted, references=references))
+
+    def with_changed(self, changed: Mapping[str, Changed]) -> Self:
+        """Add settings."""
+        return replace(self, changed={**self.changed, **changed})
+
+
+class Memory(NamedTuple):
+    """The mounted cell, as one gauge sees it."""
+
+    cell: Cell
+    reference: Reference
+    spectra: tuple[SpectrumRecord, ...]
+    ruby_at: tuple[float, float] | None
+    scan: tuple[tuple[float, ...], int] | None

@@ -1,8 +1,9 @@
 """Everything besides the spectrum that decides a pressure."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cache, cached_property
 from typing import Any, Literal, Self
 
 from ruby_bluesky.errors import InputError
@@ -10,8 +11,9 @@ from ruby_bluesky.gauge._averaging import reference_from
 from ruby_bluesky.gauge._reference import Reference
 from ruby_bluesky.gauge.kinds import Kind, get_kind
 from ruby_bluesky.gauge.kinds._kind import AnyScale
-from ruby_bluesky.physics.line_scales import shifted_nm
+from ruby_bluesky.physics.line_scales import LineScale, shifted_nm
 from ruby_bluesky.physics.numbers import kelvin, positive
+from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.stress import hydrostatic_limit_gpa
 from ruby_bluesky.physics.temperature import (
     DEFAULT_TEMPERATURE_MODEL,
@@ -21,6 +23,8 @@ from ruby_bluesky.physics.temperature import (
 )
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import FitOptions
+
+logger = logging.getLogger(__name__)
 
 _KINDS_DEFAULT: Any = None
 _LASER_RANGE_NM = (200.0, 1100.0)
@@ -137,11 +141,14 @@ class GaugeSettings:
         fit: FitOptions | None = None,
         medium: str | None = None,
         raman_laser_nm: float | None = None,
+        temperature_sigma_k: float | None = None,
+        lambda0_sigma_nm: float | None = None,
     ) -> Self:
         """Give these settings with some replaced. What is ``None`` stays as it is.
 
         ``reference`` may be spectra at ambient pressure, which are then fitted and averaged. A
         ``kind`` of another material starts from its own default scale and textbook reference.
+        ``lambda0_sigma_nm`` is the reference's 1σ: for a Raman gauge, in cm⁻¹.
         """
         if reference_temperature_k is not None:
             kelvin(reference_temperature_k, "The reference temperature")
@@ -149,6 +156,7 @@ class GaugeSettings:
             "kind": kind,
             "scale": scale,
             "temperature_k": temperature_k,
+            "temperature_sigma_k": temperature_sigma_k,
             "temperature_model": temperature_model,
             "fit": fit,
             "medium": medium,
@@ -177,6 +185,9 @@ class GaugeSettings:
             reference = replace(reference, thermometer=settings.reference.thermometer)
         if reference_temperature_k is not None:
             reference = replace(reference, temperature_k=reference_temperature_k)
+        if lambda0_sigma_nm is not None:
+            sigma: dict[str, Any] = {f"sigma_{gauge.unit}": lambda0_sigma_nm}
+            reference = replace(reference, **sigma)
         return replace(settings, reference=reference)
 
     def to_dict(self) -> dict[str, Any]:
@@ -185,7 +196,30 @@ class GaugeSettings:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
-        """Undo :meth:`to_dict`. Keys that only describe the run are passed over."""
+        """Undo :meth:`to_dict`. Keys that describe the run, or are a later release's, are left."""
         known = {name: values[name] for name in cls.__dataclass_fields__ if name in values}
+        if isinstance(scale := known.get("scale"), Mapping):
+            known["scale"] = known_fields(LineScale if "coefficients" in scale else Scale, scale)
         nested = {"reference": Reference, "fit": FitOptions}
-        return cls(**known | {name: build(**known[name]) for name, build in nested.items()})
+        built = {name: each(**known_fields(each, known[name])) for name, each in nested.items()}
+        return cls(**known | built)
+
+
+def known_fields(of: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the stored values that are fields of this dataclass, and name the others once.
+
+    A setting without which the pressure would be wrong raises the format, which is refused.
+    """
+    names = {each.name for each in fields(of)}
+    for name in values.keys() - names:
+        _warn_of_later_setting(of.__name__, name)
+    return {name: value for name, value in values.items() if name in names}
+
+
+@cache
+def _warn_of_later_setting(owner: str, name: str) -> None:
+    logger.warning(
+        "The setting %r of %s is from a later release, and is not used: upgrade ruby-bluesky.",
+        name,
+        owner,
+    )

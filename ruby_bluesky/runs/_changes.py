@@ -16,6 +16,13 @@ from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.spectra.fit import FitOptions
 
 _FOR_THE_FIT = attrgetter("kind", "raman_laser_nm", "fit")
+_OF_THE_CONVERSION = {
+    "scale",
+    "temperature_k",
+    "temperature_sigma_k",
+    "temperature_model",
+    "medium",
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Changes:
         nu0_per_cm: float | None = None,
         reference: Any = None,
         reference_temperature_k: float | None = None,
+        lambda0_sigma_nm: float | None = None,
         fit: FitOptions | Mapping[str, Any] | None = None,
         calibration: Calibration | str | os.PathLike[str] | None = None,
         gauge_name: str | None = None,
@@ -55,12 +63,13 @@ class Changes:
             raise InputError("Give either λ0 or a reference, not both.")
         if not isinstance(calibration, Calibration | None):
             calibration = Calibration.load(calibration)
-        for name in conversion.keys() - {"scale", "temperature_k", "temperature_model", "medium"}:
+        for name in conversion.keys() - _OF_THE_CONVERSION:
             raise InputError(f"replay has no option {name!r}: see help(replay).")
         self.gauge_name = gauge_name
         self.recalibration = Recalibration(calibration) if calibration else None
         self._kind, self._laser_nm, self._calibration = kind, raman_laser_nm, calibration
         self._lambda0_nm, self._nu0_per_cm = lambda0_nm, nu0_per_cm
+        self._lambda0_sigma_nm = lambda0_sigma_nm
         self._reference, self._reference_k = _opened(reference, gauge_name), reference_temperature_k
         self._fit, self._refit, self._conversion = fit, refit, conversion
 
@@ -90,7 +99,9 @@ class Changes:
 
     def _is_empty(self) -> bool:
         given = (self._lambda0_nm, self._nu0_per_cm, self._reference, self._reference_k)
-        return all(each is None for each in (*given, *self._conversion.values()))
+        return all(
+            each is None for each in (*given, self._lambda0_sigma_nm, *self._conversion.values())
+        )
 
     def _fit_options(self, recorded: FitOptions) -> FitOptions | None:
         if not isinstance(self._fit, Mapping):
@@ -119,6 +130,7 @@ class Changes:
             nu0_per_cm=nu0_per_cm,
             reference=given,
             reference_temperature_k=self._reference_k,
+            lambda0_sigma_nm=self._lambda0_sigma_nm,
         )
         return Referenced(changed, spectra)
 

@@ -27,6 +27,8 @@ def replay(
     reference: Any = None,
     temperature_k: float | None = None,
     reference_temperature_k: float | None = None,
+    temperature_sigma_k: float | None = None,
+    lambda0_sigma_nm: float | None = None,
     temperature_model: str | None = None,
     fit: FitOptions | Mapping[str, Any] | None = None,
     medium: str | None = None,
@@ -55,6 +57,8 @@ def replay(
             or a ``Reference``.
         temperature_k: The temperature of every frame, in place of the run's.
         reference_temperature_k: The temperature at which λ0 was measured.
+        temperature_sigma_k: 1σ of the temperature.
+        lambda0_sigma_nm: 1σ of λ0; for a Raman gauge, of ν0 in cm⁻¹.
         temperature_model: The name of the temperature shift.
         fit: The options of the fit, or a dict of those to change.
         medium: The pressure medium, for the warning past its hydrostatic limit.
