@@ -3,7 +3,8 @@
 # No module here may use `from __future__ import annotations`: the queue server rejects such plans.
 from ruby_bluesky.plans._align import align
 from ruby_bluesky.plans._calibrate import calibrate_axis
-from ruby_bluesky.plans._everyday import new_cell, read_pressure
+from ruby_bluesky.plans._cells import new_cell, switch_cell
+from ruby_bluesky.plans._everyday import read_pressure
 from ruby_bluesky.plans._heating import check_heating
 from ruby_bluesky.plans._pressure_scan import go_to_pressure, pressure_scan
 from ruby_bluesky.plans._ramp import pressure_ramp
@@ -31,6 +32,7 @@ __all__ = [
     "pressure_scan",
     "read_pressure",
     "survey_rubies",
+    "switch_cell",
     "with_pressure",
     "with_pressure_decorator",
 ]
