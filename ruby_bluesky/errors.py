@@ -17,6 +17,10 @@ __all__ = [
 class RubyError(Exception):
     """Base of every error that this package raises on purpose."""
 
+    def _render_traceback_(self) -> list[str]:
+        """Have IPython and Jupyter show the message alone."""
+        return [f"{type(self).__name__}: {self}"]
+
 
 class InputError(RubyError, ValueError):
     """An argument or a setting is wrong. Nothing has moved."""

@@ -47,6 +47,7 @@ class FitCallback:
                 return
             reading = measure_record(record, self._settings, self._darks.get(record.dark_id))
             gauge.tag = FrameTag(reading, (record.spectrum_id,), time=record.mid_time)
+            gauge.announce(record, reading)
             # A live table shows only the number, so each flag is spelt out once per run.
             for flag in () if record.role in _EXPECTED_TO_BE_FLAGGED else reading.flags:
                 if flag not in self._explained:

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -18,20 +18,24 @@ from ruby_bluesky.devices._auto_exposure import AutoExposure
 from ruby_bluesky.devices._cell_keeper import CellKeeper
 from ruby_bluesky.devices._describe import data_keys, readings
 from ruby_bluesky.devices._laser import Laser
+from ruby_bluesky.devices._publish import publish_now
 from ruby_bluesky.devices._sharing import Attempt, watch
 from ruby_bluesky.devices._spectrometer import Spectrometer
+from ruby_bluesky.devices._stacks import find_device, mend_spec_writer
 from ruby_bluesky.devices._stage import RubyStage
 from ruby_bluesky.devices._taker import SpectrumTaker
 from ruby_bluesky.devices._thermometer import Thermometer
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings, LineScale, Reading
-from ruby_bluesky.gauge.record import FrameTag, measure_record, no_tag
+from ruby_bluesky.gauge.record import FrameTag, SpectrumRecord, measure_record, no_tag
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.temperature import DEFAULT_TEMPERATURE_MODEL
 from ruby_bluesky.spectra.fit import FitOptions
 
 logger = logging.getLogger(__name__)
+
+Watcher = Callable[[SpectrumRecord, Reading | None], object]
 
 
 class RubyGauge(CellKeeper, Device):
@@ -57,10 +61,19 @@ class RubyGauge(CellKeeper, Device):
         optics: What must move for a spectrum, as ``{motor: (in, out)}``. Frames are taken with it
             out, between two spectra.
         stage_xy: The motors with which a ruby that has drifted is found again.
-        publish: Signals that get a reading before each exposure, as ``{"pressure_gpa": signal}``.
+        publish: Signals that get every reading, and a fresh one before each exposure, as
+            ``{"pressure_gpa": signal}``.
+        park: Motors that must stand at one place for a spectrum, as ``{omega: 0}``. They go back
+            to where the plan had them.
+        trips: How often to go to the ruby, if anything must move for it: around each ``frame``,
+            before and after each pressure's ``block``, or at most every so many seconds.
+        detectors: The devices whose exposures are frames. If not given, those in the primary
+            stream, and those that write files or give arrays.
+        membrane: What squeezes the cell. Its setpoint and readback are stored with each spectrum.
         labels: ophyd's labels, by which a registry of devices finds it.
+        registry: guarneri's registry, in which devices that are given by name are looked up.
 
-    Those from ``go_on_without_spectra`` to ``publish`` can be set as attributes too.
+    Those from ``go_on_without_spectra`` to ``membrane`` can be set as attributes too.
 
     Attributes:
         word: The signal that carries your word in a scan by hand.
@@ -69,8 +82,8 @@ class RubyGauge(CellKeeper, Device):
 
     def __init__(
         self,
-        spectrometer: Spectrometer,
-        laser: Laser,
+        spectrometer: Spectrometer | str,
+        laser: Laser | str,
         *,
         kind: str = "ruby",
         name: str | None = None,
@@ -78,16 +91,26 @@ class RubyGauge(CellKeeper, Device):
         temperature: Any = None,
         scale: str | Scale | LineScale | None = None,
         temperature_model: str = DEFAULT_TEMPERATURE_MODEL,
-        fit: FitOptions | None = None,
+        fit: FitOptions | Mapping[str, Any] | None = None,
         state_file: str | os.PathLike[str] | None = None,
         dark_max_age_s: float | None = None,
         go_on_without_spectra: bool = False,
-        auto_exposure: AutoExposure | None = None,
+        auto_exposure: AutoExposure | Mapping[str, Any] | None = None,
         optics: Mapping[Any, tuple[Any, Any]] | None = None,
-        stage_xy: RubyStage | None = None,
+        stage_xy: RubyStage | Mapping[str, Any] | None = None,
         publish: Mapping[str, Any] | None = None,
+        park: Mapping[Any, Any] | None = None,
+        trips: str | float = "frame",
+        detectors: Sequence[Any] | None = None,
+        membrane: Any = None,
         labels: Iterable[str] | None = None,
+        registry: Any = None,
     ) -> None:
+        def find(device: Any, role: str) -> Any:
+            return find_device(device, role, registry)
+
+        temperature = find(temperature, "temperature")
+        fit = FitOptions(**fit) if isinstance(fit, Mapping) else fit
         settings = GaugeSettings(kind=kind, raman_laser_nm=raman_laser_nm).changed(
             scale=scale, temperature_model=temperature_model, fit=fit
         )
@@ -95,7 +118,10 @@ class RubyGauge(CellKeeper, Device):
             settings.laser_nm()
         name = name or settings.gauge.material
         super().__init__(name=name, labels=set(labels or ()))
-        self.spectrometer, self.laser = spectrometer, laser
+        self.spectrometer, self.laser = find(spectrometer, "spectrometer"), find(laser, "laser")
+        self.publish = {name: find(to, "signal to publish") for name, to in (publish or {}).items()}
+        self._watchers: list[Watcher] = []
+        self._announced: tuple[Reading, float] | None = None
         self.thermometer: Thermometer | None = None
         self._settings = settings
         self.no_tag, self._material = no_tag(settings.gauge), settings.gauge.material
@@ -110,14 +136,24 @@ class RubyGauge(CellKeeper, Device):
                 temperature_sigma_k=self.thermometer.sigma_k,
             )
         self._restore(state_file)
-        watch(spectrometer, self)
+        watch(self.spectrometer, self)
 
-        self.taker = SpectrumTaker(spectrometer, laser, self.thermometer, f"{name}_spectrum")
+        self.taker = SpectrumTaker(
+            self.spectrometer, self.laser, self.thermometer, f"{name}_spectrum"
+        )
         if dark_max_age_s is not None:
             self.taker.dark_max_age_s = positive(dark_max_age_s, "dark_max_age_s")
         self.go_on_without_spectra = go_on_without_spectra
+        if isinstance(auto_exposure, Mapping):  # as from a file of devices
+            auto_exposure = AutoExposure(**auto_exposure)
+        if isinstance(stage_xy, Mapping):
+            stage_xy = RubyStage(**{key: find(each, "stage") for key, each in stage_xy.items()})
         self.auto_exposure, self.stage_xy = auto_exposure, stage_xy
-        self.optics, self.publish = dict(optics or {}), dict(publish or {})
+        self.optics = {find(motor, "optics"): ends for motor, ends in (optics or {}).items()}
+        self.park = {find(motor, "motor to park"): to for motor, to in (park or {}).items()}
+        self.trips = trips
+        self.detectors = None if detectors is None else [find(d, "detector") for d in detectors]
+        self.membrane = find(membrane, "membrane")
         self.word = Signal(name=f"{name}_word", value="")
         self.question = Signal(name=f"{name}_question", value="")
         self.tag: FrameTag = self.no_tag
@@ -129,6 +165,43 @@ class RubyGauge(CellKeeper, Device):
     def reading(self) -> Reading:
         """The last result."""
         return self.tag.reading
+
+    def watch(self, callback: Watcher) -> Callable[[], None]:
+        """Call ``callback(record, reading)`` for every spectrum, and give what ends that.
+
+        The call comes from any thread. ``reading`` is None for a lamp's spectrum.
+        """
+        self._watchers = [*self._watchers, callback]
+
+        def unwatch() -> None:
+            self._watchers = [each for each in self._watchers if each is not callback]
+
+        return unwatch
+
+    def announce(self, record: SpectrumRecord, reading: Reading | None) -> None:
+        """Tell the watchers and the published signals of a spectrum. No frame is affected."""
+        if reading is not None:
+            self._announced = reading, time.monotonic()
+            publish_now(self.publish, reading, self.settings.scale.name)
+        for callback in self._watchers:
+            try:
+                callback(record, reading)
+            except Exception:  # a screen must not cost a frame
+                logger.exception("A watcher of %s failed", self.name)
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        kind, reference = settings.gauge, settings.reference
+        cell = f"cell {self.cell.name!r}" if self.cell.name else "no named cell"
+        last = "no reading yet"
+        if self._announced:
+            reading, then_s = self._announced
+            last = f"last reading {reading}, {time.monotonic() - then_s:.0f} s ago"
+        return (
+            f"<{type(self).__name__} {self.name}: {cell}, up to {self.max_pressure_gpa:g} GPa; "
+            f"{kind.symbols[0]} = {kind.text(reference.zero)}, {reference.origin}; "
+            f"{settings.scale.name}; {last}>"
+        )
 
     def metadata(self) -> dict[str, Any]:
         """Give this gauge's entry in a start document, unless it is set up wrongly."""
@@ -191,6 +264,7 @@ class RubyGauge(CellKeeper, Device):
 
     def describe(self) -> dict[str, Any]:
         """Describe the result."""
+        mend_spec_writer()
         return data_keys(self.no_tag.to_event(self.name), self.name)
 
     @property
@@ -228,4 +302,5 @@ class RubyGauge(CellKeeper, Device):
             raise NoReplayAllowed
 
     def _forget_readings(self) -> None:
-        self.tag = self.no_tag
+        self.tag, self._announced = self.no_tag, None
+        publish_now(self.publish, self.no_tag.reading, "")
