@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import erfc, expit
 
 from benchmarks.instrument import (
+    LAMP_LINES_NM,
     Case,
     Floats,
     Rng,
@@ -17,7 +18,6 @@ from benchmarks.instrument import (
     log_uniform,
     smooth,
 )
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 
 GAUGES = "srb4o7", "cbn", "diamond"
 LASERS_NM = 488.0, 514.5, 532.0, 632.8, 647.1, 660.0

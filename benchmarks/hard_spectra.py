@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.instrument import (
+    LAMP_LINES_NM,
     Case,
     Rng,
     add_rays,
@@ -25,7 +26,6 @@ from benchmarks.instrument import (
     smooth,
     with_ruby,
 )
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 
 ANSWER, EITHER, REFUSE = "answer", "either", "refuse"
 

@@ -11,10 +11,22 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import savgol_filter
 from scipy.special import voigt_profile
 
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
-
 Floats = NDArray[np.float64]
 Rng = np.random.Generator
+
+# The bright lines of two lamps, from the NIST Atomic Spectra Database.
+LAMP_LINES_NM = {
+    "neon": (
+        585.2488, 588.1895, 594.4834, 597.5534, 602.9997, 607.4337, 609.6163, 614.3063, 616.3594,
+        621.7281, 626.6495, 630.4789, 633.4427, 638.2991, 640.2248, 650.6528, 653.2882, 659.8953,
+        667.8277, 671.7043, 692.9467, 702.4050, 703.2413, 705.9108, 717.3938, 724.5167, 743.8898,
+        748.8871, 753.5774, 754.4044,
+    ),
+    "argon": (
+        667.7282, 675.2834, 687.1289, 693.7664, 696.5431, 703.0251, 706.7218, 714.7042, 727.2936,
+        738.3980, 750.3869, 751.4652, 763.5106, 772.3761, 772.4207, 794.8176,
+    ),
+}  # fmt: skip
 
 # Cr pair lines and phonon bands as (nm above R1, width in nm, greatest height over R1's), from
 # Syassen 2008, High Pressure Research 28, 75, Fig. 19.

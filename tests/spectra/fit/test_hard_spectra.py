@@ -8,8 +8,7 @@ import pytest
 from benchmarks import plain_spectra
 from benchmarks.fit_accuracy import UNKNOWABLE, precision, tally
 from benchmarks.hard_spectra import ANSWER, KINDS, REFUSE, make
-from benchmarks.instrument import Ruby, line
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
+from benchmarks.instrument import LAMP_LINES_NM, Ruby, line
 from ruby_bluesky.spectra.fit import FitOptions, fit_ruby
 
 X = np.linspace(685, 725, 1340)
