@@ -11,9 +11,7 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky.cli._groups import Job, expand_groups
-from ruby_bluesky.errors import RubyError
-
-WRONG_CALL = 2
+from ruby_bluesky.cli._trouble import reporting_trouble
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -50,7 +48,8 @@ def _options(
 ) -> None:
     """Ruby fluorescence pressure, from files and from Bluesky runs.
 
-    Exit status: 0 if every row has a pressure, 1 if some have none, 2 for a wrong call.
+    Exit status: 0 if every row has a pressure, 1 if some have none or data is damaged or was left
+    out, 2 for a wrong call.
     """
 
 
@@ -61,8 +60,5 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe has no λ
     # The RunEngine logs a traceback for each error that it also raises.
     logging.getLogger("bluesky").addHandler(logging.NullHandler())
-    try:
+    with reporting_trouble():
         app(prog_name="ruby-bluesky")
-    except RubyError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(WRONG_CALL)

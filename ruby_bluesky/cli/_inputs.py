@@ -9,7 +9,7 @@ from typing import Any
 from ruby_bluesky.errors import FileError
 
 _OUTPUTS = ("out", "plot")
-_NOT_FILES = ("name", "sample")
+_NOT_FILES = ("name", "sample", "cell", "why")
 _FOLDERS_OF_SPECTRA = ("paths", "spectra")
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from ruby_bluesky._reporting import printable
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import split_flags
@@ -35,6 +36,7 @@ _SHORT_NAMES = {
     "marker_pressure_gpa": "marker",
 }
 _DIGITS = {"nm": 4, "gpa": 3, "cm": 2, "k": 1}  # by the unit at the end of a name
+_MOST_REASONS = 20
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
@@ -100,11 +102,16 @@ def print_readings(rows: Sequence[Row], columns: Sequence[str], settings: "Gauge
     print(f"\nScale {settings.scale.name}, {zero}, {temperature}.")
     for flag in dict.fromkeys(flag for row in rows for flag in split_flags(row["flags"])):
         print_paragraph(f"{flag}: {flag.advice}")
+    explained = [row for row in rows if row.get("reason") and not row.get("error")]
+    for row in explained[:_MOST_REASONS]:
+        print_paragraph(f"{row[columns[0]]}: {row['reason']}")
+    if len(explained) > _MOST_REASONS:
+        print(f"And {len(explained) - _MOST_REASONS} more reasons: see --json.")
 
 
 def print_paragraph(text: str) -> None:
     """Print a long line folded."""
-    print(textwrap.fill(text, 100, subsequent_indent="    "))
+    print(textwrap.fill(printable(" ".join(text.split("\n"))), 100, subsequent_indent="    "))
 
 
 def write_csv(rows: Sequence[Row], path: Path, *, overwrite: bool) -> None:
@@ -116,7 +123,7 @@ def write_csv(rows: Sequence[Row], path: Path, *, overwrite: bool) -> None:
         writer = csv.writer(file)
         writer.writerow(rows[0] if rows else ())
         writer.writerows(map(_spreadsheet_cell, row.values()) for row in rows)
-    print(f"Wrote {path}", file=sys.stderr)
+    print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
 def write_figure(figure: "Figure", path: Path, *, overwrite: bool = False) -> None:
@@ -138,8 +145,7 @@ def _cell(name: str, value: Any) -> str:
         return f"{value:z.{digits}f}"
     if isinstance(value, float) and name.endswith("_angstrom"):
         return f"{value:.5f}"
-    # A control character in a sample's or a file's name must not reach the terminal.
-    return "".join(each if each.isprintable() else "?" for each in str(value))
+    return printable(value)
 
 
 def _spreadsheet_cell(value: Any) -> Any:

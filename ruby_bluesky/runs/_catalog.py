@@ -20,7 +20,8 @@ def open_catalog(store: str | os.PathLike[str]) -> Any:
     """Give a databroker catalog of the runs in a journal folder, with no service to start.
 
     ``catalog[-1]`` is the latest run, also one that was written after this call. The catalog is
-    only an index, kept in ``.catalog`` inside the store, and can be deleted at any time.
+    only an index, kept in ``.catalog`` inside the store, and can be deleted at any time. A run is
+    indexed when it is first asked for; a search indexes them all, and shows its progress.
 
     Args:
         store: The journal's folder.
@@ -28,6 +29,6 @@ def open_catalog(store: str | os.PathLike[str]) -> Any:
     folder = store_folder(store)
     if not has_catalog():
         raise MissingExtraError("open_catalog (unlike open_run)", "catalog")
-    from ruby_bluesky.runs._index import catalog_of
+    from ruby_bluesky.runs._journal_catalog import catalog_of
 
     return catalog_of(folder)

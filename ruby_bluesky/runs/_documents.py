@@ -7,10 +7,11 @@ from typing import Any
 
 from event_model import unpack_event_page
 
+from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import InputError, StoreError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import recorded_gauges
-from ruby_bluesky.runs._codec import Place, read_placed
+from ruby_bluesky.runs._codec import Place
 from ruby_bluesky.runs._store import StoredRun
 
 logger = logging.getLogger(__name__)
@@ -61,8 +62,8 @@ def placed_documents(run: Any) -> Iterator[Placed]:
             described.add(doc["uid"])
             yield from early.pop(doc["uid"], ())
     if lost := sum(map(len, early.values())):
-        uid = first[1]["uid"]
-        logger.warning("%d events of run %.8s have no descriptor, and are passed over.", lost, uid)
+        text = "%d events of run %.8s have no descriptor, and are passed over."
+        logger.warning(text, lost, first[1]["uid"], extra=LOSS)
 
 
 def start_and_events(run: Any) -> tuple[AnyDocument, Iterator[tuple[str, AnyDocument]]]:
@@ -103,7 +104,7 @@ def _with_places(run: Any) -> Iterator[Placed]:
     if not isinstance(run, StoredRun):
         yield from ((name, doc, None) for name, doc in documents_of(run))
         return
-    for item in read_placed(run.path):
+    for item in run.records():
         if item[0] == "event_page":
             yield from _with_places([item[:2]])
         else:

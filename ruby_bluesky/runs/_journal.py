@@ -9,7 +9,8 @@ from typing import Any
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs._codec import pack
-from ruby_bluesky.runs._store import journal_name
+from ruby_bluesky.runs._records import is_start
+from ruby_bluesky.runs._store import new_journal_path
 from ruby_bluesky.runs._summary import Tally
 
 logger = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ class Journal:
     """A callback that keeps one append-only file per run: ``RE.subscribe(Journal("runs"))``.
 
     Each event is on the disk before the plan goes on, so a crash loses no finished point.
+    Metadata that can't be stored ends the plan as it opens its run.
 
     Args:
         folder: The store. It is made if it doesn't exist.
@@ -42,7 +44,7 @@ class Journal:
 
     def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
         """Store a document."""
-        path = self.folder / journal_name(doc) if name == "start" else self._path_of(name, doc)
+        path = self._new_path(doc) if name == "start" else self._path_of(name, doc)
         if path is None:
             logger.warning("A %s document is not stored: the journal missed its run's start.", name)
             return
@@ -59,6 +61,14 @@ class Journal:
         if name == "start":
             self._tallies[path] = Tally(doc)
         self._tallies[path].add(name, doc)
+
+    def _new_path(self, start: Mapping[str, Any]) -> Path:
+        if not is_start("start", dict(start)):
+            raise StoreError(
+                "The journal can't store this run: its uid must be text, and its time the seconds "
+                "since 1970. Give your own metadata other names."
+            )
+        return new_journal_path(self.folder, start)
 
     def _close(self, path: Path, stop: Mapping[str, Any]) -> None:
         self._paths = {uid: each for uid, each in self._paths.items() if each != path}
@@ -91,7 +101,7 @@ def _append(path: Path, data: bytes, *, is_new: bool = False, sync: bool) -> Non
                     os.fsync(file.fileno())
             except OSError:
                 with suppress(OSError):
-                    file.truncate(end)  # half a document would hide all that follow it
+                    file.truncate(end)  # other programs stop at half a document
                     if is_new:
                         path.unlink()
                 raise

@@ -1,26 +1,49 @@
 """Put a run's documents into the state that Tiled can store and read back."""
 
-import copy
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
+from typing import Any
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
+import numpy as np
+
 from ruby_bluesky.runs._codec import Document
-from ruby_bluesky.runs._documents import documents_of
+from ruby_bluesky.runs._documents import placed_documents
 from ruby_bluesky.runs._store import StoredRun
 
 
 def mended(run: StoredRun) -> Iterator[tuple[str, Document]]:
     """Give the documents with each point once, files where they now are, and a stop at the end.
 
-    A repeated ``seq_num`` would make Tiled pair later events with the wrong arrays.
+    A repeated ``seq_num`` would make Tiled pair later events with the wrong arrays. A lost document
+    would do that to the detector's frames, so a run that has lost some comes without them.
     """
+    documents = _each_point_once(run)
+    return without_detector_files(documents) if run.has_gaps() else documents
+
+
+def as_json(value: Any) -> Any:
+    """Give metadata as Tiled keeps it: with lists for arrays, and text for what JSON lacks."""
+    if isinstance(value, Mapping):
+        return {as_json(str(key)): as_json(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray):
+        return as_json((value.astype(str) if value.dtype.kind in "mM" else value).tolist())
+    if isinstance(value, list | tuple):
+        return [as_json(each) for each in value]
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        return str(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    return str(value).encode(errors="backslashreplace").decode()
+
+
+def _each_point_once(run: StoredRun) -> Iterator[tuple[str, Document]]:
     last: dict[tuple[str, int], int] = {}
     streams: dict[str, str] = {}
     count = 0
-    for count, (name, doc) in enumerate(documents_of(run), start=1):
+    for count, (name, doc, _) in enumerate(placed_documents(run), start=1):
         if name == "descriptor":
             streams[doc["uid"]] = doc.get("name", "primary")
         elif name == "event":
@@ -30,8 +53,9 @@ def mended(run: StoredRun) -> Iterator[tuple[str, Document]]:
     waiting: list[Document] = []  # frames whose event has not come yet
     last_time: float = run.start["time"]
     # The count keeps this pass to what the first saw, while the run is still being written.
-    for position, (name, original) in zip(range(1, count + 1), documents_of(run), strict=False):
-        doc = copy.copy(dict(original))
+    second_pass = zip(range(1, count + 1), placed_documents(run), strict=False)
+    for position, (name, original, _) in second_pass:
+        doc = as_json(original) if name in ("start", "descriptor", "stop") else dict(original)
         last_time = max(last_time, doc.get("time", last_time))
         if name == "stream_datum":
             waiting.append(doc)
@@ -49,7 +73,7 @@ def mended(run: StoredRun) -> Iterator[tuple[str, Document]]:
             return
     # A frame whose event was never written is no finished point. A fly scan's have no events.
     stepped = {stream for stream, _ in last}
-    yield from (("stream_datum", d) for d in waiting if streams[d["descriptor"]] not in stepped)
+    yield from (("stream_datum", d) for d in waiting if streams.get(d["descriptor"]) not in stepped)
     yield "stop", _stop(run, last_time, last)
 
 
