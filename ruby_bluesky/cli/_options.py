@@ -119,6 +119,13 @@ class GaugeOptions:
     temperature_k: Annotated[
         float | None, _option("Gauge", "--temperature", "K", "The gauge's temperature.")
     ] = None
+    temperature_sigma_k: Annotated[
+        float | None, _option("Gauge", "--temperature-sigma", "K", "1σ of the temperature.")
+    ] = None
+    lambda0_sigma_nm: Annotated[
+        float | None,
+        _option("Gauge", "--lambda0-sigma", "NM", "1σ of a typed λ0; in cm⁻¹ for a Raman gauge."),
+    ] = None
     reference_temperature_k: Annotated[
         float | None,
         _option("Gauge", "--reference-temperature", "K", "The temperature at which λ0 holds."),

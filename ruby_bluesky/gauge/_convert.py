@@ -29,6 +29,7 @@ _CONVERSION_FLAGS = (
     Flag.OUTSIDE_SCALE,
     Flag.SCALE_EXTRAPOLATED,
     Flag.NEGATIVE_PRESSURE,
+    Flag.LARGE_SIGMA,
     Flag.PAST_HYDROSTATIC_LIMIT,
     Flag.BROADENED,
     Flag.SPLITTING_CHANGED,
@@ -38,6 +39,8 @@ _CONVERSION_FLAGS = (
 # Ambient readings scatter about zero. Below this, and 3σ, something is wrong.
 _NEGATIVE_GPA = 0.1
 _USELESS_SIGMA_K = 50.0
+# A σ is of little use past this many of the drive's tolerances and this share of the pressure.
+_USELESS_TOLERANCES, _USELESS_SHARE = 5.0, 0.02
 _FROM_THE_FIT = ("position", "second")
 
 
@@ -79,6 +82,12 @@ class Readings:
 def flags_of_fit(flags: Flags) -> Flags:
     """Pick those of a reading's flags that its fit raised."""
     return tuple(flag for flag in flags if flag not in _CONVERSION_FLAGS)
+
+
+def useless_sigma_gpa(kind: Kind, pressure_gpa: Floats | float) -> Floats:
+    """Give the σ above which a pressure gets the warning `large_sigma`."""
+    least_gpa = _USELESS_TOLERANCES * kind.tolerance_gpa
+    return np.asarray(np.maximum(least_gpa, _USELESS_SHARE * np.abs(pressure_gpa)))
 
 
 def temperatures_used_k(settings: GaugeSettings, sensor_k: Floats) -> Floats:
@@ -147,6 +156,7 @@ def _converted(
         Flag.OUTSIDE_SCALE: is_convertible & ~is_ok,
         Flag.SCALE_EXTRAPOLATED: (pressure_gpa > scale.range_gpa) | (pressure_gpa < lowest_gpa),
         Flag.NEGATIVE_PRESSURE: (pressure_gpa < -_NEGATIVE_GPA) & ~(pressure_gpa > -3 * sigma_gpa),
+        Flag.LARGE_SIGMA: sigma_gpa > useless_sigma_gpa(kind, pressure_gpa),
         Flag.PAST_HYDROSTATIC_LIMIT: pressure_gpa > (settings.hydrostatic_limit_gpa or math.inf),
     }
     numbers |= {

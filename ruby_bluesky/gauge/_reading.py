@@ -78,6 +78,16 @@ class Reading:
         numbers = {name: float(getattr(self, name)) for name in self.gauge.number_fields}
         return numbers | {"ok": self.ok, "flags": join_flags(self.flags)}
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> dict[str, Any]:
+        """Let blueapi send a reading to its client, as its row. JSON has null for NaN."""
+
+        def row(reading: Reading) -> dict[str, Any]:
+            values = reading.as_row() | {"reason": reading.reason}
+            return {name: None if value != value else value for name, value in values.items()}
+
+        return {"type": "any", "serialization": {"type": "function-plain", "function": row}}
+
     def __str__(self) -> str:
         value = f"{self.pressure_gpa:.3f} ± {self.pressure_sigma_gpa:.3f} GPa"
         if self.gauge.second_fields:
