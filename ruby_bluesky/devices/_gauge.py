@@ -95,7 +95,7 @@ class RubyGauge(CellKeeper, Device):
         state_file: str | os.PathLike[str] | None = None,
         dark_max_age_s: float | None = None,
         go_on_without_spectra: bool = False,
-        auto_exposure: AutoExposure | Mapping[str, Any] | None = None,
+        auto_exposure: AutoExposure | dict[str, Any] | None = None,
         optics: Mapping[Any, tuple[Any, Any]] | None = None,
         stage_xy: RubyStage | Mapping[str, Any] | None = None,
         publish: Mapping[str, Any] | None = None,

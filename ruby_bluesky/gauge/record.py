@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 FORMAT = 1
 START_KEY = "ruby"
+SPARE_START_KEY = "ruby_bluesky"  # where the user's own metadata has the usual key
 # Only spectra with these roles are behind frames.
 FRAME_ROLES = ("frame", "ramp", "fly")
 VERSION = metadata.version("ruby-bluesky")
@@ -211,11 +212,30 @@ def start_entry(gauges: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     return {"format": FORMAT, "version": VERSION, "gauges": dict(gauges)}
 
 
+def is_entry(value: object) -> bool:
+    """Tell our entry in a start document from the user's own metadata."""
+    return (
+        isinstance(value, Mapping) and "format" in value and bool({"version", "gauges"} & {*value})
+    )
+
+
+def entry_key(start: Mapping[str, Any]) -> str:
+    """Give the key under which a start document has our entry, or would get it."""
+    is_taken = START_KEY in start and not is_entry(start[START_KEY])
+    return SPARE_START_KEY if is_taken or is_entry(start.get(SPARE_START_KEY)) else START_KEY
+
+
+def entry_of(start: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Give our entry in a start document; an empty one if it has none."""
+    entry = start.get(entry_key(start))
+    return entry if isinstance(entry, Mapping) else {}
+
+
 def check_format(start: Mapping[str, Any]) -> None:
     """Refuse a run in a format newer than this version knows."""
-    entry = start.get(START_KEY)
-    found = entry.get("format") if isinstance(entry, Mapping) else None
-    if entry and isinstance(found, int | float) and found > FORMAT:
+    entry = entry_of(start)
+    found = entry.get("format")
+    if isinstance(found, int | float) and found > FORMAT:
         raise StoreError(
             f"Run {start['uid'][:8]} has format {found}, from ruby-bluesky {entry.get('version')}. "
             f"This is {VERSION}, which reads up to format {FORMAT}: upgrade it."
@@ -224,8 +244,6 @@ def check_format(start: Mapping[str, Any]) -> None:
 
 def recorded_gauges(start: Mapping[str, Any]) -> dict[str, GaugeSettings]:
     """Give the settings of each gauge in a run, by name."""
-    entry = start.get(START_KEY)
     check_format(start)
-    if not isinstance(entry, Mapping) or "gauges" not in entry:
-        return {}
-    return {name: GaugeSettings.from_dict(values) for name, values in entry["gauges"].items()}
+    gauges = entry_of(start).get("gauges", {})
+    return {name: GaugeSettings.from_dict(values) for name, values in gauges.items()}

@@ -45,6 +45,7 @@ class Job:
         gauge: tuple[str, GaugeSettings],
         changes: Changes,
         shelf: Shelf,
+        frames: Sequence[Frame] | None = None,
     ) -> None:
         self.start, (self.name, recorded) = start, gauge
         self.recorded = recorded
