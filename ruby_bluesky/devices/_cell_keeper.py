@@ -66,7 +66,8 @@ class CellKeeper:
         """The mounted cell, its reference with the spectra behind that, and where its ruby is."""
         mounted = self._state.mounted
         kept = mounted.references.get(self._material, KeptReference())
-        return Memory(mounted.cell, *kept, mounted.ruby_at, mounted.scan)
+        ruby = mounted.ruby_id, mounted.ruby_found_again
+        return Memory(mounted.cell, *kept, mounted.ruby_at, mounted.scan, *ruby)
 
     @property
     def cell(self) -> Cell:
@@ -151,18 +152,16 @@ class CellKeeper:
         """Where on the stage the ruby is, if it lies away from the sample."""
         return self._state.mounted.ruby_at
 
-    def keep_ruby_at(self, point: tuple[float, float] | None) -> None:
+    def keep_ruby_at(
+        self, point: tuple[float, float] | None, *, ruby_id: str = "", found_again: bool = False
+    ) -> None:
         """Measure there from now on; with None, wherever the stage is."""
-        self._state_file.update(
-            lambda state: replace(state, mounted=replace(state.mounted, ruby_at=point))
-        )
+        self._note(ruby_at=point, ruby_id=ruby_id, ruby_found_again=found_again)
 
     def keep_scan(self, targets_gpa: Sequence[float] | None, finished: int = 0) -> None:
         """Note how far a scan of this cell has come; with None, that none is under way."""
         scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))
-        self._state_file.update(
-            lambda state: replace(state, mounted=replace(state.mounted, scan=scan))
-        )
+        self._note(scan=scan)
 
     def keep_cell(self, cell: Cell) -> None:
         """Mount a new cell, which has no reference yet."""
@@ -203,6 +202,11 @@ class CellKeeper:
         self._state_file.update(mounted)
         self._seen = self._state_file.read()
         self._leave_cell()
+
+    def _note(self, **of_the_cell: Any) -> None:
+        self._state_file.update(
+            lambda state: replace(state, mounted=replace(state.mounted, **of_the_cell))
+        )
 
     def _leave_cell(self) -> None:
         self._fit = replace(self._fit, guide=None)  # it points at the last cell's line

@@ -61,6 +61,8 @@ class Loading:
         references: By material, as gauges of several kinds may share a state file.
         ruby_at: Where on the stage the ruby is, if it lies away from the sample.
         described_to: The name of the gauge that ``new_cell`` was called with.
+        ruby_id: Which ruby is measured, once a search has chosen one.
+        ruby_found_again: Whether it was lost, and a search found one that may be another.
         scan: The targets of a scan that was cut short, and how many of them are finished.
     """
 
@@ -69,6 +71,8 @@ class Loading:
     ruby_at: tuple[float, float] | None = None
     described_to: str = ""
     scan: tuple[tuple[float, ...], int] | None = None
+    ruby_id: str = ""
+    ruby_found_again: bool = False
 
 
 class Changed(NamedTuple):
@@ -128,3 +132,5 @@ class Memory(NamedTuple):
     spectra: tuple[SpectrumRecord, ...]
     ruby_at: tuple[float, float] | None
     scan: tuple[tuple[float, ...], int] | None
+    ruby_id: str
+    ruby_found_again: bool

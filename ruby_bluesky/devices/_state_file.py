@@ -107,6 +107,8 @@ def _plain(state: State) -> dict[str, Any]:
             "ruby_at": loading.ruby_at,
             "described_to": loading.described_to,
             "scan": loading.scan,
+            "ruby_id": loading.ruby_id,
+            "ruby_found_again": loading.ruby_found_again,
             "references": {
                 material: {
                     "reference": asdict(kept.reference),
@@ -152,7 +154,8 @@ def _loading(content: Mapping[str, Any]) -> Loading:
     cell = Cell(**known_fields(Cell, content["cell"]))
     scan = content.get("scan")
     scan = (tuple(map(float, scan[0])), int(scan[1])) if scan else None
-    return Loading(cell, references, ruby_at, content.get("described_to", ""), scan)
+    ruby = str(content.get("ruby_id", "")), bool(content.get("ruby_found_again"))
+    return Loading(cell, references, ruby_at, content.get("described_to", ""), scan, *ruby)
 
 
 def _from_format_1(content: Mapping[str, Any]) -> dict[str, Any]:
