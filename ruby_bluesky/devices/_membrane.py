@@ -1,5 +1,6 @@
 """The base class of gas-membrane controllers."""
 
+import math
 import threading
 import time
 from typing import Any
@@ -8,12 +9,27 @@ from ophyd import Device
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._describe import readings
+from ruby_bluesky.devices._stacks import note_device
 from ruby_bluesky.devices._waiting import in_background, wait_until
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.physics.numbers import finite, positive
 
 _RAMP_TICK_S = 0.1
 _POLL_S = 0.02
+
+
+def module_suffix(channel: int) -> str:
+    """Give what follows ``:SOUR``, ``:SENS`` or ``:OUTP`` to address a PACE's control module."""
+    if channel not in (1, 2) or isinstance(channel, bool):
+        raise InputError(f"channel is 1 or 2, not {channel!r}.")
+    return "" if channel == 1 else "2"
+
+
+class _LastSent:
+    """A property that a driver may replace: many have a signal or a number called ``setpoint``."""
+
+    def __get__(self, membrane: "Membrane | None", owner: type) -> float:
+        return membrane._sent_to if membrane else math.nan
 
 
 class Membrane(Device):
@@ -31,10 +47,14 @@ class Membrane(Device):
         dwell_s: How long the pressure must stay that near.
         timeout_s: How much longer than its ramp a move may take.
         settle_s: The least wait after a step, which the drive takes as its default.
+
+    Attributes:
+        setpoint: Where it was last sent, or told to hold, from here. NaN until then.
     """
 
     #: False for a controller that jumps to its setpoint. It is then sent the ramp in small steps.
     ramps_itself = True
+    setpoint = _LastSent()
 
     def __init__(
         self,
@@ -64,6 +84,8 @@ class Membrane(Device):
         self._commands = threading.RLock()
         self._cancel = threading.Event()
         self._ramp: tuple[float, float] | None = None  # from and to, while one is under way
+        self._sent_to = math.nan
+        note_device(self)
 
     def read_pressure(self) -> float:
         """Ask for the gas pressure. Raise rather than give a stale value."""
@@ -123,8 +145,9 @@ class Membrane(Device):
             self._cancel.set()
             if self._ramp:
                 low, high = sorted(self._ramp)
-                self.write_setpoint(min(max(self.read_pressure(), low, 0.0), high))
-                self._ramp = None
+                held = min(max(self._pressure_now(), low, 0.0), high)
+                self.write_setpoint(held)
+                self._ramp, self._sent_to = None, held
 
     def pause(self) -> None:
         """Hold."""
@@ -136,6 +159,7 @@ class Membrane(Device):
             self._cancel.set()
             self._ramp = None
             self.write_vent()
+            self._sent_to = 0.0
 
     def read(self) -> dict[str, Any]:
         """Give the gas pressure, under the device's name."""
@@ -152,6 +176,10 @@ class Membrane(Device):
         """Put the gas pressure in live tables."""
         return {"fields": [self.name]}
 
+    def _pressure_now(self) -> float:
+        """Give the pressure at which to hold. A driver whose readback lags waits for it here."""
+        return self.read_pressure()
+
     def _move(self, target: float, cancel: threading.Event) -> None:
         try:
             with self._commands:
@@ -163,7 +191,7 @@ class Membrane(Device):
                     # Regulation would otherwise drive to the old setpoint, perhaps 0.
                     self.write_setpoint(max(start, 0.0))
                     self.write_control_on()
-                self._ramp = (start, target)
+                self._ramp, self._sent_to = (start, target), target
             if self._ramp_to(start, target, cancel) and self._settle_at(target, cancel):
                 with self._commands:
                     self._ramp = self._ramp if cancel.is_set() else None
