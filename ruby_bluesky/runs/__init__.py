@@ -1,20 +1,35 @@
-"""Store runs, open them again, and replay them."""
+"""Store runs, open them again, correct them, and replay them: one by one, or a cell at a time."""
 
+from ruby_bluesky.runs._amend import amend, list_amendments, withdraw_amendment
+from ruby_bluesky.runs._amendments import Amendment
 from ruby_bluesky.runs._catalog import open_catalog
+from ruby_bluesky.runs._cells import error_budget, replay_cell, tag_cell
 from ruby_bluesky.runs._cross_check import cross_check
-from ruby_bluesky.runs._finding import find_runs, open_run
+from ruby_bluesky.runs._finding import find_cells, find_runs, open_run
 from ruby_bluesky.runs._journal import Journal
 from ruby_bluesky.runs._replay import replay, replay_many
+from ruby_bluesky.runs._spectra import StoredSpectrum, read_point, read_spectrum
 from ruby_bluesky.runs._standards import eos_from_markers, scale_from_markers
 
 __all__ = [
+    "Amendment",
     "Journal",
+    "StoredSpectrum",
+    "amend",
     "cross_check",
     "eos_from_markers",
+    "error_budget",
+    "find_cells",
     "find_runs",
+    "list_amendments",
     "open_catalog",
     "open_run",
+    "read_point",
+    "read_spectrum",
     "replay",
+    "replay_cell",
     "replay_many",
     "scale_from_markers",
+    "tag_cell",
+    "withdraw_amendment",
 ]

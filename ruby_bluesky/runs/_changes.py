@@ -8,6 +8,9 @@ from typing import Any
 
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import GaugeSettings, Reference
+from ruby_bluesky.gauge._settings import known_fields
+from ruby_bluesky.gauge.kinds import get_kind
+from ruby_bluesky.runs._amendments import amended
 from ruby_bluesky.runs._recalibration import Recalibration
 from ruby_bluesky.runs._references import Records, Referenced, measured_again, reference_of
 from ruby_bluesky.spectra import Spectrum
@@ -16,6 +19,9 @@ from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.spectra.fit import FitOptions
 
 _FOR_THE_FIT = attrgetter("kind", "raman_laser_nm", "fit")
+_NEEDING_A_FIT = {"kind", "raman_laser_nm", "fit", "temperature_k"}
+_A_REFERENCE = {"lambda0_nm", "nu0_per_cm", "reference"}
+_ABOUT_A_REFERENCE = {"reference_temperature_k", "lambda0_sigma_nm"}
 _OF_THE_CONVERSION = {
     "scale",
     "temperature_k",
@@ -72,6 +78,30 @@ class Changes:
         self._lambda0_sigma_nm = lambda0_sigma_nm
         self._reference, self._reference_k = _opened(reference, gauge_name), reference_temperature_k
         self._fit, self._refit, self._conversion = fit, refit, conversion
+
+    def after(self, amendments: Sequence[Mapping[str, Any]], recorded: GaugeSettings) -> "Changes":
+        """Give these changes on top of those that a run's amendments make."""
+        if not amendments:
+            return self
+        own = self._conversion | {
+            "kind": self._kind,
+            "raman_laser_nm": self._laser_nm,
+            "lambda0_nm": self._lambda0_nm,
+            "nu0_per_cm": self._nu0_per_cm,
+            "reference": self._reference,
+            "reference_temperature_k": self._reference_k,
+            "lambda0_sigma_nm": self._lambda0_sigma_nm,
+            "fit": self._fit,
+        }
+        options = _merged([*map(_revived, amendments), own], recorded.gauge.material)
+        # The recorded lines were fitted with the settings that are known to be wrong.
+        needs_fit = any(each.keys() & _NEEDING_A_FIT for each in amendments)
+        return Changes(
+            **options,
+            calibration=self._calibration,
+            gauge_name=self.gauge_name,
+            refit=True if needs_fit else self._refit,
+        )
 
     def applied_to(self, recorded: Referenced) -> Outcome:
         """Give what to replay a run with."""
@@ -162,11 +192,54 @@ class Changes:
             ) from None
 
 
+def _merged(layers: Sequence[Mapping[str, Any]], material: str) -> dict[str, Any]:
+    """Give the options that do at once what these do one after the other."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        given = {name: value for name, value in layer.items() if value is not None}
+        outdated: set[str] = set()
+        if given.keys() & _A_REFERENCE:
+            outdated = _A_REFERENCE | _ABOUT_A_REFERENCE
+        if "kind" in given and get_kind(given["kind"]).material != material:
+            material = get_kind(given["kind"]).material
+            outdated = _A_REFERENCE | _ABOUT_A_REFERENCE | {"scale"}
+        if isinstance(given.get("fit"), Mapping) and "fit" in merged:
+            given["fit"] = {**merged["fit"], **given["fit"]}
+        merged = {name: value for name, value in merged.items() if name not in outdated} | given
+    return merged
+
+
+def _revived(amendment: Mapping[str, Any]) -> dict[str, Any]:
+    """Give an amendment's plain values as the options that they stand for."""
+    options = dict(amendment)
+    if "reference" in options:
+        reference = Reference(**known_fields(Reference, options["reference"]))
+        laser_nm = reference.raman_laser_nm
+        settings = GaugeSettings(
+            kind=reference.material, reference=reference, raman_laser_nm=laser_nm
+        )
+        options["reference"] = Referenced(settings, ())
+    return options
+
+
 def _opened(reference: Any, gauge_name: str | None) -> Any:
     """Read the reference of another run once. Give a single spectrum as a list."""
     if isinstance(reference, Spectrum):
         return [reference]
     is_spectra = isinstance(reference, Sequence) and all(isinstance(s, Spectrum) for s in reference)
-    if is_spectra or isinstance(reference, Reference | str | os.PathLike | None):
+    if is_spectra or isinstance(reference, Reference | Referenced | str | os.PathLike | None):
         return reference
-    return reference_of(reference, gauge_name)
+    return reference_in(reference, gauge_name)
+
+
+def reference_in(run: Any, gauge_name: str | None) -> Referenced:
+    """Give the reference that a run measured or used, as the run's amendments leave it."""
+    start, name, recorded = reference_of(run, gauge_name)
+    changes = Changes().after(amended(run, start).settings(name), recorded.settings)
+    outcome = changes.applied_to(recorded)
+    if outcome.settings.reference.origin == "assumed":
+        raise InputError(
+            f"Run {start['uid'][:8]} has no reference. Choose a run of measure_reference, or one "
+            "that came after it."
+        )
+    return Referenced(outcome.settings, outcome.reference_spectra)

@@ -1,15 +1,20 @@
 """Open or search for runs, in a journal or on a Tiled server."""
 
+import difflib
 import logging
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from ruby_bluesky.errors import InputError, StoreError
+from ruby_bluesky._reporting import LOSS
+from ruby_bluesky.errors import InputError, RubyError, StoreError
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs._documents import AnyDocument
+from ruby_bluesky.runs._amend import amended_summary
+from ruby_bluesky.runs._amendments import Amended, amended
+from ruby_bluesky.runs._copies import without_copies
 from ruby_bluesky.runs._store import empty_store, stored_runs
 from ruby_bluesky.runs._store import open_run as open_stored_run
 from ruby_bluesky.runs._summary import summarize
@@ -19,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 Store = str | os.PathLike[str]
 Moment = str | date | float
+_NEAREST_NAMES = 6
 
 
 def open_run(store: Store, key: str | int = -1) -> Any:
@@ -40,8 +46,13 @@ def find_runs(
     until: Moment | None = None,
     min_pressure_gpa: float | None = None,
     max_pressure_gpa: float | None = None,
+    cell: str | None = None,
+    as_recorded: bool = False,
 ) -> list[Any]:
     """Give the runs that meet every condition, oldest first, without reading their spectra.
+
+    Names and pressures are the amended ones. A saved replay is given only with ``plan="replay"``,
+    or if its source is not in the store, so that no frame comes twice.
 
     Args:
         store: A journal's folder, or a Tiled URL or profile.
@@ -52,9 +63,59 @@ def find_runs(
         until: The latest start. A date counts to its end.
         min_pressure_gpa: Only runs that reached this pressure.
         max_pressure_gpa: Only runs that were at this pressure or below.
+        cell: The cell's whole name.
+        as_recorded: Leave the amendments aside.
     """
-    search = Search(sample, plan, since, until, min_pressure_gpa, max_pressure_gpa)
-    return [run for run, _ in search.within(store)]
+    search = Search(sample, plan, since, until, min_pressure_gpa, max_pressure_gpa, cell)
+    return [run for run, _ in search.within(store, as_recorded=as_recorded)]
+
+
+def find_cells(store: Store, *, as_recorded: bool = False) -> dict[str, list[Any]]:
+    """Give each cell's runs, oldest first, by its name. A run that names none is its sample's.
+
+    Args:
+        store: A journal's folder, or a Tiled URL or profile.
+        as_recorded: Leave the amendments aside.
+    """
+    cells: dict[str, list[Any]] = {}
+    for run in without_copies(all_runs(store))[0]:
+        if name := view_of(run, as_recorded=as_recorded).cell:
+            cells.setdefault(name, []).append(run)
+    return cells
+
+
+def all_runs(store: Store, since: float | None = None, until: float | None = None) -> list[Any]:
+    """Give a store's runs, oldest first. Only a Tiled server uses the times, to send less."""
+    if is_on_tiled(store):
+        return tiled_runs(str(store), since, until)
+    if not (runs := stored_runs(store)):
+        raise empty_store(store)
+    return runs
+
+
+def view_of(run: Any, *, as_recorded: bool) -> Amended:
+    """Give a run with its amendments. If one is damaged, say so, and find the run as recorded."""
+    try:
+        return amended(run, run.start, as_recorded=as_recorded)
+    except StoreError as error:
+        logger.warning("%s", error, extra=LOSS)
+        return Amended(run.start)
+
+
+def check_cell(name: str, views: Iterable[Amended]) -> str:
+    """Give the cell's name as runs hold it, unless none does."""
+    names = dict.fromkeys(view.cell for view in views if view.cell)
+    if not names:
+        raise InputError(
+            "No run here names a cell or a sample. `ruby-bluesky amend RUN --cell NAME` gives one."
+        )
+    if (name := str(name).strip()) not in names:
+        # In any case: the nearest name to "AU" is "Au".
+        by_case = {each.casefold(): each for each in names}
+        nearest = difflib.get_close_matches(name.casefold(), by_case, _NEAREST_NAMES, cutoff=0)
+        listing = ", ".join(repr(by_case[each]) for each in nearest)
+        raise InputError(f"Unknown cell {name!r}. The nearest names are: {listing}.")
+    return name
 
 
 @dataclass(frozen=True)
@@ -67,23 +128,27 @@ class Search:
     until: Moment | None = None
     min_pressure_gpa: float | None = None
     max_pressure_gpa: float | None = None
+    cell: str | None = None
 
-    def within(self, store: Store) -> list[tuple[Any, dict[str, Any]]]:
+    def within(
+        self, store: Store, *, as_recorded: bool = False, with_copies: bool = False
+    ) -> list[tuple[Any, dict[str, Any]]]:
         """Give each run that matches, with its summary. A damaged one is named and skipped."""
         since, until = _seconds(self.since), _seconds(self.until, whole_day=True)
         if since is not None and until is not None and since >= until:
             raise InputError(f"No time lies from {self.since} to {self.until}: swap them.")
         low_gpa, high_gpa = self._range_gpa()
-        runs: list[Any]
-        if is_on_tiled(store):
-            runs = tiled_runs(str(store), since, until)
-        elif not (runs := stored_runs(store)):
-            raise empty_store(store)
+        runs = all_runs(store, since, until)
+        originals, copies = without_copies(runs)
+        runs = runs if with_copies or self.plan == "replay" else originals
+        views = [view_of(run, as_recorded=as_recorded) for run in runs]
+        cell = None if self.cell is None else check_cell(self.cell, views)
         is_any_pressure = self.min_pressure_gpa is None and self.max_pressure_gpa is None
         found = []
-        for run in runs:
+        for run, view in zip(runs, views, strict=True):
             is_in_time = (since or -math.inf) <= run.start["time"] < (until or math.inf)
-            if is_in_time and self._is_named(run.start) and (row := _summary(run)):
+            if is_in_time and self._is_named(view, cell) and (row := _summary(run, view)):
+                row["saved_as"] = copies.get(row["uid"], [])
                 overlaps = (
                     row["max_pressure_gpa"] >= low_gpa and row["min_pressure_gpa"] <= high_gpa
                 )
@@ -91,9 +156,10 @@ class Search:
                     found.append((run, row))
         return found
 
-    def _is_named(self, start: AnyDocument) -> bool:
-        is_sample = (self.sample or "").casefold() in str(start.get("sample", "")).casefold()
-        return is_sample and self.plan in (None, start.get("plan_name"))
+    def _is_named(self, view: Amended, cell: str | None) -> bool:
+        is_sample = (self.sample or "").casefold() in view.sample.casefold()
+        is_plan = self.plan in (None, view.recorded.get("plan_name"))
+        return is_sample and is_plan and cell in (None, view.cell)
 
     def _range_gpa(self) -> tuple[float, float]:
         low, high = self.min_pressure_gpa, self.max_pressure_gpa
@@ -104,13 +170,12 @@ class Search:
         return low_gpa, high_gpa
 
 
-def _summary(run: Any) -> dict[str, Any] | None:
+def _summary(run: Any, view: Amended) -> dict[str, Any] | None:
     try:
-        return summarize(run)
-    except (StoreError, LookupError, TypeError, AttributeError) as error:
-        logger.warning(
-            "Run %s can't be read (%s). It is skipped.", getattr(run, "path", run), error
-        )
+        return amended_summary(run, summarize(run), view)
+    except (RubyError, LookupError, TypeError, AttributeError) as error:
+        name = getattr(run, "path", run)
+        logger.warning("Run %s can't be read (%s). It is skipped.", name, error, extra=LOSS)
         return None
 
 

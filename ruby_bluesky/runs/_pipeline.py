@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -11,7 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ruby_bluesky.errors import InputError, RubyError, StoreError
+from ruby_bluesky.runs._amendments import Amended, amended
 from ruby_bluesky.runs._changes import Changes
+from ruby_bluesky.runs._contents import Frame
 from ruby_bluesky.runs._documents import (
     AnyDocument,
     Placed,
@@ -77,9 +79,12 @@ class Pipeline:
         temperature_key: str | None = None,
         saturation: float | None = None,
         save: str | os.PathLike[str] | None = None,
+        as_recorded: bool = False,
+        frames: Sequence[Frame] | None = None,
         **changes: Any,
     ) -> None:
         self._changes, self._save, self._keys = Changes(**changes), save, None
+        self._as_recorded, self._frames = as_recorded, frames
         if not isinstance(save, str | os.PathLike | None) or (save and is_on_tiled(save)):
             raise InputError(
                 "A replay is saved in a journal's folder: name one with --save-to (save=). "
@@ -118,12 +123,14 @@ class Pipeline:
                 documents = self._documents(run)
                 start = work.result.start = next(documents)[1]
                 name, recorded = pick_gauge(start, self._changes.gauge_name)
+                work.run, work.amended = run, amended(run, start, as_recorded=self._as_recorded)
+                changes = self._changes.after(work.amended.settings(name), recorded)
                 with closing(
                     Shelf(run.path if isinstance(run, StoredRun) else None, name)
                 ) as shelf:
-                    job = Job(
-                        start, events_by_stream(documents), (name, recorded), self._changes, shelf
-                    )
+                    events = events_by_stream(documents)
+                    gauge, frames = (name, recorded), self._frames
+                    job = Job(work.amended.start(), events, gauge, changes, shelf, frames)
                     work.job, work.save = job, self._saver(run, job)
                     spectra += job.to_fit.size
                     for rows, task in job.tasks():
@@ -150,6 +157,8 @@ class _Work:
 
     result: Replayed
     report: Report
+    run: Any = None
+    amended: Amended | None = None
     job: Job | None = None
     save: Callable[[pd.DataFrame], str] | None = None
     fitted: int = 0
@@ -165,9 +174,12 @@ class _Work:
 
     def finish(self) -> Replayed:
         result = self.result
-        if self.job and not result.error:
+        if self.job and self.amended and not result.error:
             with result.catching():
                 result.table = self.job.table()
+                self.amended.mark(result.table)
+                if damage := list(getattr(self.run, "damage", ())):
+                    result.table.attrs["damage"] = damage
                 if self.save:
                     result.table.attrs["saved_uid"] = self.save(result.table)
         self.report(result.position + 1)

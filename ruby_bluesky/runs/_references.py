@@ -24,8 +24,8 @@ class Referenced(NamedTuple):
     spectra: Records
 
 
-def reference_of(run: Any, gauge_name: str | None) -> Referenced:
-    """Give the reference that a run measured, or else the one that it used."""
+def reference_of(run: Any, gauge_name: str | None) -> tuple[AnyDocument, str, Referenced]:
+    """Give a run's start, its gauge's name, and the reference that it measured or else used."""
     start, events = start_and_events(run)
     is_alone = len(recorded_gauges(start)) == 1
     name, settings = pick_gauge(start, None if is_alone else gauge_name)
@@ -38,12 +38,7 @@ def reference_of(run: Any, gauge_name: str | None) -> Referenced:
     if lit and settings.reference.time != lit[-1].end_time:  # its start holds the one before
         known = _circumstances(start, settings, lit)
         settings = replace(settings, reference=measured_again(known, spectra, settings))
-    if settings.reference.origin == "assumed":
-        raise InputError(
-            f"Run {start['uid'][:8]} has no reference. Choose a run of measure_reference, or one "
-            "that came after it."
-        )
-    return Referenced(settings, spectra)
+    return start, name, Referenced(settings, spectra)
 
 
 def measured_again(known: Reference, records: Records, settings: GaugeSettings) -> Reference:

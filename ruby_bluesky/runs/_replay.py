@@ -2,13 +2,14 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.kinds._kind import AnyScale
+from ruby_bluesky.runs._copies import copy_notes, without_copies
 from ruby_bluesky.runs._pipeline import Pipeline, Replayed
 from ruby_bluesky.runs._progress import progress_of
 from ruby_bluesky.runs._workers import workers_for
@@ -42,11 +43,12 @@ def replay(
     temperature_key: str | None = None,
     saturation: float | None = None,
     save: str | os.PathLike[str] | None = None,
+    as_recorded: bool = False,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Give a run's pressures again. What is not given stays as the run recorded it.
+    """Give a run's pressures again. What is not given stays as recorded, or as amended.
 
     Args:
         run: A databroker run, a run from :func:`open_run`, or pairs of name and document.
@@ -73,6 +75,7 @@ def replay(
         temperature_key: In such a run, the key of the temperature in K.
         saturation: In such a run, the count at which the detector clips.
         save: A journal's folder, in which to write the result as a new run.
+        as_recorded: Leave the run's amendments aside.
         workers: How many processes fit. By default one for each core, if there is enough to do.
         scheduler: The address of a dask scheduler, or a dask client, to fit on a cluster.
         progress: Show a bar on the terminal.
@@ -80,7 +83,8 @@ def replay(
     Returns:
         A row per primary event: its ``seq_num`` and ``time``, the fields of the reading,
         ``recorded_pressure_gpa`` and ``difference_gpa``. ``attrs`` has the run's ``uid``, the
-        ``settings`` used, the number of ``spectra_fitted``, and any ``saved_uid``.
+        ``settings`` used, the number of ``spectra_fitted``, the ``sample``, the ``cell``, the
+        ``amendments`` in words, and any ``saved_uid``. An amended run has a column ``amended``.
     """
     options = dict(locals())
     (result,) = replay_each([options.pop("run")], **options)
@@ -99,7 +103,8 @@ def replay_many(
     """Replay many runs on the same workers. One that fails is logged, and the others go on.
 
     Args:
-        runs: Such as those of :func:`find_runs`, or a catalog.
+        runs: Such as those of :func:`find_runs`, or a catalog. A saved replay is passed over
+            if its source is among them, so that no frame comes twice.
         scale: The name of a published scale, or your own.
         progress: Show a bar on the terminal.
         **options: Those of :func:`replay`.
@@ -107,16 +112,20 @@ def replay_many(
     Returns:
         The rows of :func:`replay`, each with its run's ``uid`` in front. ``attrs["failed"]`` has
         the reason for each run that is missing, and ``attrs["saved"]`` the uid of each copy, both
-        by the run's uid, or else by its place in ``runs``.
+        by the run's uid, or else by its place in ``runs``. ``attrs["amendments"]`` has those of
+        each amended run.
 
     Raises:
         StoreError: Every run failed.
     """
     if hasattr(runs, "documents") or isinstance(runs, str | os.PathLike):
         raise InputError("replay_many takes a list of runs, such as find_runs('runs').")
-    tables, failed, saved = [], {}, {}
+    tables, failed, saved, amendments = [], {}, {}, {}
     catalog: Any = runs if hasattr(runs, "search") or isinstance(runs, Mapping) else None
     listed = list(runs) if catalog is None else [catalog[uid] for uid in catalog]
+    listed, copies = without_copies(listed)
+    for note in copy_notes(copies):
+        logger.warning("%s", note)
     for result in replay_each(listed, scale=scale, progress=progress, **options):
         key = result.start["uid"] if result.start else result.position
         if result.error:
@@ -125,12 +134,22 @@ def replay_many(
             continue
         if "saved_uid" in result.table.attrs:
             saved[key] = result.table.attrs["saved_uid"]
+        if result.table.attrs["amendments"]:
+            amendments[key] = result.table.attrs["amendments"]
         result.table.insert(0, "uid", key)
         tables.append(result.table)
     if failed and not tables:
         raise StoreError(f"No run could be replayed. The first: {next(iter(failed.values()))}")
-    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["uid"])
-    table.attrs = {"failed": failed, "saved": saved}
+    table = joined(tables) if tables else pd.DataFrame(columns=["uid"])
+    table.attrs = {"failed": failed, "saved": saved, "amendments": amendments}
+    return table
+
+
+def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Give the rows of several runs as one table."""
+    table = pd.concat(tables, ignore_index=True)
+    if "amended" in table:
+        table["amended"] = table["amended"].fillna("")
     return table
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from event_model import unpack_event_page
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.gauge.record import START_KEY, check_format
+from ruby_bluesky.gauge.record import check_format, entry_of
 from ruby_bluesky.runs._documents import AnyDocument, documents_of
 from ruby_bluesky.runs._tiled import TiledRun
 
@@ -38,8 +38,7 @@ class Tally:
 
 def gauge_names(start: AnyDocument) -> list[str]:
     """Give the names of a run's gauges, whatever its format."""
-    entry = start.get(START_KEY)
-    gauges = entry.get("gauges") if isinstance(entry, Mapping) else None
+    gauges = entry_of(start).get("gauges")
     return list(gauges) if isinstance(gauges, Mapping) else []
 
 
@@ -53,7 +52,7 @@ def summarize(run: Any) -> dict[str, Any]:
     try:
         check_format(start)
     except StoreError:
-        stop, status = _noted({}, 0, []), f"format {start[START_KEY]['format']}: upgrade"
+        stop, status = _noted({}, 0, []), f"format {entry_of(start)['format']}: upgrade"
     if SUMMARY_KEY not in stop:
         stop = _tallied(run, stop)
         status = stop.get("exit_status", status)

@@ -14,6 +14,7 @@ import pandas as pd
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge.record import VERSION, SpectrumRecord, reference_stream
+from ruby_bluesky.runs._cells import by_run
 from ruby_bluesky.runs._documents import start_and_events
 from ruby_bluesky.runs.export._guarded import GuardedFile
 from ruby_bluesky.runs.export._text import file_stem
@@ -48,14 +49,18 @@ def write_nexus(
     """Write tagged frames as NeXus. The frames are linked by relative paths, not copied.
 
     Args:
-        tags: A table from :func:`tag_frames` or :func:`tag_files`.
+        tags: A table from :func:`tag_frames` or :func:`tag_files`; or from ``tag_cell``, which
+            gives an entry for each run.
         path: The file, ending in ``.nxs``.
-        run: The run that the tags are from, to include its spectra.
+        run: The run that the tags are from, to include its spectra. For a cell, a dict of its
+            runs by uid.
         overwrite: Whether to replace an earlier export.
     """
     path = Path(path).expanduser().absolute()
     check_nexus_path(path, overwrite=overwrite)
     folder = path.parent.resolve()
+    parts = by_run(tags)
+    names = ["entry", *(f"entry_{number}" for number in range(2, len(parts) + 1))]
     with (
         saving(path, overwrite=overwrite) as scratch,
         GuardedFile(scratch) as disk,
@@ -64,23 +69,24 @@ def write_nexus(
         file.attrs.update(
             default="entry", creator=CREATOR, creator_version=VERSION, file_time=_iso(None)
         )
-        entry = _group(file, "entry", "NXentry", default="pressure")
-        _field(entry, "title", f"Pressures of {tags.attrs['sample'] or 'the frames'}")
-        _field(entry, "entry_identifier", tags.attrs["uid"])
-        _field(entry, "program_name", CREATOR, version=VERSION)
-        _write_sample(entry, tags)
-        _write_table(entry, tags, folder)
-        _link_frames(entry, tags, folder)
-        _write_settings(entry, tags.attrs["settings"])
-        if run is not None:
-            _write_run(entry, run, tags.attrs, disk)
+        for name, part in zip(names, parts, strict=True):
+            entry = _group(file, name, "NXentry", default="pressure")
+            _field(entry, "title", f"Pressures of {part.attrs['sample'] or 'the frames'}")
+            _field(entry, "entry_identifier", part.attrs["uid"])
+            _field(entry, "program_name", CREATOR, version=VERSION)
+            _write_sample(entry, part)
+            _write_table(entry, part, folder)
+            _link_frames(entry, part, folder)
+            _write_settings(entry, part.attrs["settings"])
+            if (own := run[part.attrs["uid"]] if isinstance(run, dict) else run) is not None:
+                _write_run(entry, own, part.attrs, disk)
 
 
 def _write_sample(entry: h5py.Group, tags: pd.DataFrame) -> None:
     sample = _group(entry, "sample", "NXsample")
     _field(sample, "name", tags.attrs["sample"])
     plot = _group(entry, "pressure", "NXdata", signal="pressure", axes="row", row_indices=0)
-    _field(plot, "row", np.arange(len(tags)), long_name="frame (row of /entry/frames)")
+    _field(plot, "row", np.arange(len(tags)), long_name=f"frame (row of {entry.name}/frames)")
     for name, column in (("pressure", "pressure_gpa"), ("pressure_errors", "pressure_sigma_gpa")):
         plot[name] = _field(sample, name, tags[column], units="GPa", target=f"{sample.name}/{name}")
     if tags["temperature_k"].notna().any():

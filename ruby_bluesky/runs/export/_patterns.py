@@ -1,9 +1,11 @@
 """Integrated patterns as .xye or .fxye files, with the pressure in the header."""
 
+import itertools
 import logging
 import math
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -39,7 +41,7 @@ def write_patterns(
     A frame that has a pressure gets the header line ``# Pressure (MPa) = ...``, in GSAS-II's unit.
 
     Args:
-        tags: A table from :func:`tag_frames` or :func:`tag_files`, of one detector.
+        tags: A table from :func:`tag_frames`, ``tag_cell`` or :func:`tag_files`, of one detector.
         poni: pyFAI's calibration file, or an integrator with a mask and other options.
         folder: Where the patterns go.
         fxye: Write GSAS's own ``.fxye``, with 2θ in centidegrees, in place of ``.xye``.
@@ -54,10 +56,8 @@ def write_patterns(
             "(--detector)."
         )
     integrator = poni if isinstance(poni, Integrator) else Integrator(poni)
-    rows = tags.to_dict("records")
-    uid, suffix = tags.attrs["uid"], ".fxye" if fxye else ".xye"
-    names = (_stem(row, number, uid) + suffix for number, row in enumerate(rows))
-    paths = [Path(folder).expanduser() / name for name in names]
+    rows, suffix = _rows(tags), ".fxye" if fxye else ".xye"
+    paths = [Path(folder).expanduser() / (stem + suffix) for stem in pattern_stems(tags)]
     for path in paths:
         check_writable(path, overwrite=overwrite)
 
@@ -71,7 +71,7 @@ def write_patterns(
             written.append(None)
             continue
         with saving(path, overwrite=overwrite) as scratch:
-            _write(scratch, pattern, _header(row, uid, integrator), fxye=fxye)
+            _write(scratch, pattern, _header(row, integrator), fxye=fxye)
         written.append(path)
     if len(problems) == len(rows) > 0:
         raise problems[0]
@@ -91,9 +91,19 @@ def _write(path: Path, pattern: Pattern, header: str, *, fxye: bool) -> None:
     np.savetxt(path, columns, ("%.6f", "%.6e", "%.6e"), header=header, comments="")
 
 
-def _stem(row: Mapping[str, Any], number: int, uid: str) -> str:
+def pattern_stems(tags: pd.DataFrame) -> list[str]:
+    """Name each row's pattern. A frame has the same name in its run's table and in its cell's."""
+    counters: dict[tuple[str, str], Iterator[int]] = defaultdict(itertools.count)
+    return [_stem(row, next(counters[row["uid"], row["detector"]])) for row in _rows(tags)]
+
+
+def _rows(tags: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{"uid": tags.attrs.get("uid", ""), **row} for row in tags.to_dict("records")]
+
+
+def _stem(row: Mapping[str, Any], number: int) -> str:
     if row["detector"]:
-        return file_stem(row["sample"], uid[:8], row["detector"], f"{number:05d}")
+        return file_stem(row["sample"], row["uid"][:8], row["detector"], f"{number:05d}")
     return file_stem(Path(row["file"]).stem, f"{number:05d}")
 
 
@@ -116,7 +126,7 @@ def _read_frame(row: Mapping[str, Any]) -> NDArray[Any]:
             raise FileError(f"{problem} Copy it again, or install hdf5plugin.") from None
 
 
-def _header(row: Mapping[str, Any], uid: str, integrator: Integrator) -> str:
+def _header(row: Mapping[str, Any], integrator: Integrator) -> str:
     """Give ``key = value`` lines.
 
     GSAS-II takes any key that holds "temp" or "pressure" for that quantity, so no other does.
@@ -130,7 +140,8 @@ def _header(row: Mapping[str, Any], uid: str, integrator: Integrator) -> str:
         "Flags": row["flags"],
         "Note": row["note"],
         "Sample": row["sample"],
-        "Run": uid,
+        "Run": row["uid"],
+        "Amended": row.get("amended"),
         "Event": row["seq_num"],
         "File": row["file"],
         "Frame index": row["frame_index"],
