@@ -160,7 +160,8 @@ def _write(folder: Path, content: Mapping[str, Any]) -> None:
 
 
 def _amendment(content: Mapping[str, Any], number: int) -> Amendment:
-    names = {key: str(content[key]) for key in ("sample", "cell", "gauge_name") if key in content}
+    keys = content.keys() & {"sample", "cell", "gauge_name"}
+    names: dict[str, Any] = {key: str(content[key]) for key in keys}
     amendment = Amendment(
         number=number,
         id=str(content["id"]),
