@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ophyd import Component as Cpt
 from ophyd import Device, Signal
 from ophyd.status import DeviceStatus
+from scipy.integrate import trapezoid
 
 from ruby_bluesky.devices._waiting import in_background
 from ruby_bluesky.errors import InputError
@@ -24,11 +25,15 @@ from ruby_bluesky.sim._world import World
 
 FRAMES = "/entry/data/data"
 TRUE_PRESSURES = "/entry/simulation/pressure_gpa"
+# How finely an exposure follows the cell.
+_SHORTEST_STEP_S, _MOST_STEPS = 0.005, 500
 
 
 class SimulatedXrd(Device):
-    """Writes a file per stream, and refers to its frames with stream documents.
+    """Writes frames to HDF5, and refers to them with stream documents.
 
+    A new file begins at each stage or unstage, as with a real detector, and for each stream.
+    Beside each frame is its truth: the cell's mean pressure over the exposure.
     A frame is written when its event is, so one that a pause discards leaves no gap in the file.
 
     Attributes:
@@ -51,6 +56,16 @@ class SimulatedXrd(Device):
         self._exposed: list[tuple[NDArray[np.uint16], float]] = []  # each with its true pressure
         self._file: tuple[Path, ComposeStreamResourceBundle] | None = None
 
+    def stage(self) -> list[object]:
+        """Begin a new file with the next frame."""
+        self._file = None
+        return list(super().stage())
+
+    def unstage(self) -> list[object]:
+        """Finish the file."""
+        self._file = None
+        return list(super().unstage())
+
     def trigger(self) -> DeviceStatus:
         """Expose."""
         self._cancel.set()
@@ -60,14 +75,11 @@ class SimulatedXrd(Device):
         def expose() -> None:
             exposed = []
             for _ in range(count):
-                end_s = time.monotonic() + exposure_s
-                if cancel.wait(exposure_s / 2):
+                pressure_gpa = self._mean_pressure_gpa(exposure_s, cancel)
+                if pressure_gpa is None:
                     return
-                pressure_gpa = self._world.cell.pressure_gpa
                 frame = _gold.frame(pressure_gpa, self._world.temperature_k, self._rng)
                 exposed.append((frame, pressure_gpa))
-                if cancel.wait(max(end_s - time.monotonic(), 0)):
-                    return
             self._exposed = exposed
             self.total_counts.put(float(sum(frame.sum() for frame, _ in exposed)))
 
@@ -110,6 +122,19 @@ class SimulatedXrd(Device):
         path = self._made_folder() / f"{self.name}.poni"
         path.write_text(_gold.poni_text(), encoding="ascii")
         return path
+
+    def _mean_pressure_gpa(self, exposure_s: float, cancel: threading.Event) -> float | None:
+        """Follow the cell through one exposure. Gives None if it is cancelled."""
+        times_s, pressures_gpa = [time.monotonic()], [self._world.cell.pressure_gpa]
+        step_s = max(_SHORTEST_STEP_S, exposure_s / _MOST_STEPS)
+        while (left_s := times_s[0] + exposure_s - times_s[-1]) > 0:
+            if cancel.wait(min(step_s, left_s)):
+                return None
+            times_s.append(time.monotonic())
+            pressures_gpa.append(self._world.cell.pressure_gpa)
+        if len(times_s) == 1:
+            return pressures_gpa[0]
+        return float(trapezoid(pressures_gpa, times_s)) / (times_s[-1] - times_s[0])
 
     def _frame_count(self) -> int:
         count = self.frames_per_point.get()
