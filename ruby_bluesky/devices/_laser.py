@@ -1,6 +1,8 @@
 """The excitation laser: a source and, if there is one, a shutter."""
 
+import math
 import threading
+import time
 from typing import Any
 
 from ophyd import Component as Cpt
@@ -9,6 +11,7 @@ from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._exit import may_light, watch_for_exit
 from ruby_bluesky.devices._signals import CheckedSignal
+from ruby_bluesky.devices._stacks import find_device, note_device
 from ruby_bluesky.devices._waiting import in_background, wait_until
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
@@ -17,10 +20,16 @@ from ruby_bluesky.physics.numbers import positive
 DEFAULT_MAX_POWER_MW = 10.0
 # A measured power wanders a little about a setpoint at the cap.
 _POWER_SLACK = 1.1
+_AT_POWER = 0.1  # of the power asked for
+_POWER_POLL_S = 0.02
 
 
 class Shutter(Device):
     """Base class of shutters. A driver defines the two methods."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        note_device(self)
 
     def write_open(self, is_open: bool) -> None:
         """Send the command, without waiting for it to take effect."""
@@ -44,10 +53,16 @@ class Laser(Device):
         max_power_mw: The cap on that power.
         shutter: If given, it gates the light and the source stays warm.
         timeout_s: How long the light may take to come or go.
+        registry: guarneri's registry, in which a ``shutter`` given by name is looked up.
     """
 
     #: False where the power is only declared.
     sets_power = True
+    #: How long ``read_power_mw`` may go on giving the power from before a change.
+    readback_lag_s = 0.0
+    #: The least and the most measured power that counts as lit, as shares of that asked for.
+    lit_shares = (0.0, math.inf)
+    _no_light_cure = "check its key and interlock"
 
     power_mw = Cpt(CheckedSignal, value=0.0, kind="config")
     lit = Cpt(Signal, value=False)
@@ -59,19 +74,22 @@ class Laser(Device):
         name: str,
         power_mw: float = 5.0,
         max_power_mw: float = DEFAULT_MAX_POWER_MW,
-        shutter: Shutter | None = None,
+        shutter: Shutter | str | None = None,
         timeout_s: float = 10.0,
+        registry: Any = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(prefix, name=name, **kwargs)
         self.max_power_mw = positive(max_power_mw, "max_power_mw")
         self.timeout_s = positive(timeout_s, "timeout_s")
-        self.shutter = shutter
+        self.shutter: Shutter | None = find_device(shutter, "shutter", registry)
         self.power_mw.put(power_mw)
         # Commands go out under the lock, so that a late "on" can't follow an "off".
         self._commands = threading.RLock()
         self._request = threading.Event()
+        self._settled_mw: float | None = None  # the last power that was seen to be reached
         watch_for_exit()
+        note_device(self)
 
     def write_emission(self, on: bool) -> None:
         """Switch the source, without waiting for it."""
@@ -88,6 +106,9 @@ class Laser(Device):
     def read_power_mw(self) -> float:
         """Ask the source for its power while it emits."""
         raise NotImplementedError
+
+    def check_ready(self) -> None:
+        """Raise if it could not emit now, as with an open interlock. Change nothing."""
 
     def check_power_mw(self, power_mw: float) -> None:
         """Refuse a power above the cap."""
@@ -173,24 +194,26 @@ class Laser(Device):
             if cancel.is_set():
                 return
             self._request = cancel
+            is_new_power = self.sets_power and power_mw != self._settled_mw
+            if is_new_power:
+                self._settled_mw = None
+                if self.shutter and self.shutter.read_open():
+                    self._close_shutter()
             self.write_power_mw(power_mw)
             if not may_light(self):
                 cancel.set()
                 return
-            if not self.read_emission():
+            if not (was_warm := self.read_emission()):
                 if self.shutter:
                     self._close_shutter()
                 self.write_emission(True)
-        complaint = (
-            f"{self.name} gave no light in {self.timeout_s:g} s: check its key and interlock."
-        )
+        complaint = f"{self.name} gave no light in {self.timeout_s:g} s: {self._no_light_cure}."
         if not wait_until(self.read_emission, self.timeout_s, complaint, cancel):
             return
-        if (actual_mw := self.read_power_mw()) > self.max_power_mw * _POWER_SLACK:
-            raise DeviceError(
-                f"{self.name} gives {actual_mw:g} mW, above its {self.max_power_mw:g} mW cap: "
-                "check that it is in constant-power mode."
-            )
+        lag_s = self.readback_lag_s if was_warm and is_new_power else 0.0
+        if not self._wait_for_power(power_mw, lag_s, cancel, may_fall=was_warm and self.sets_power):
+            return
+        self._settled_mw = power_mw
         if self.shutter:
             with self._commands:
                 if not cancel.is_set():
@@ -201,6 +224,36 @@ class Laser(Device):
             wait_until(self.shutter.read_open, self.timeout_s, complaint, cancel)
         with self._commands:
             self.lit.put(not cancel.is_set())
+
+    def _wait_for_power(
+        self, wanted_mw: float, lag_s: float, cancel: threading.Event, *, may_fall: bool
+    ) -> bool:
+        """Wait until the measured power is the new one. A shutter is still closed meanwhile."""
+        began_s = time.monotonic()
+        least_mw, most_mw = (share * wanted_mw for share in self.lit_shares)
+        while not cancel.is_set():
+            waited_s, actual_mw = time.monotonic() - began_s, self.read_power_mw()
+            is_fresh, is_late = waited_s >= lag_s, waited_s > self.timeout_s + lag_s
+            if abs(actual_mw - wanted_mw) <= _AT_POWER * wanted_mw:
+                return True
+            if actual_mw > self.max_power_mw * _POWER_SLACK:
+                is_harmless = self.shutter is not None and not self.shutter.read_open()
+                if is_late or (is_fresh and not (may_fall and is_harmless)):
+                    raise DeviceError(
+                        f"{self.name} gives {actual_mw:g} mW, above its {self.max_power_mw:g} mW "
+                        "cap: check that it is in constant-power mode."
+                    )
+            elif is_fresh and not (actual_mw < least_mw or actual_mw > most_mw):
+                return True
+            self.check_ready()
+            if is_late:
+                raise DeviceError(
+                    f"{self.name} did not settle at {wanted_mw:g} mW in {self.timeout_s:g} s, and "
+                    f"reads {actual_mw:g}: check the unit of its power, and that it is in "
+                    "constant-power mode. Raise timeout_s if it is warming up."
+                )
+            cancel.wait(_POWER_POLL_S)
+        return False
 
     def _close_shutter(self) -> None:
         if shutter := self.shutter:
@@ -235,7 +288,9 @@ class ShutterOnlyLaser(Laser):
 
     sets_power = False
 
-    def __init__(self, shutter: Shutter, *, name: str, power_mw: float, **kwargs: Any) -> None:
+    def __init__(
+        self, shutter: Shutter | str, *, name: str, power_mw: float, **kwargs: Any
+    ) -> None:
         super().__init__(name=name, power_mw=power_mw, shutter=shutter, **kwargs)
 
     def write_emission(self, on: bool) -> None:

@@ -16,6 +16,7 @@ from ophyd.status import DeviceStatus
 from ruby_bluesky.devices._calibrations import Calibrations, Setting, setting_text
 from ruby_bluesky.devices._describe import data_keys, readings
 from ruby_bluesky.devices._signals import CheckedSignal
+from ruby_bluesky.devices._stacks import note_device
 from ruby_bluesky.devices._waiting import POLL_S, in_background
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.physics.numbers import Floats, positive
@@ -72,6 +73,7 @@ class Spectrometer(Device):
         self._cancel = threading.Event()
         self._last: Exposure | None = None
         self._last_time = 0.0
+        note_device(self)
 
     def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
         """Take a spectrum that starts after this call, and block until it is read out.
@@ -94,6 +96,14 @@ class Spectrometer(Device):
     def identity(self) -> str:
         """Name the instrument for the run's metadata, with a serial number if there is one."""
         return f"{type(self).__name__} {self.prefix}".strip()
+
+    def accumulations(self) -> int:
+        """Give how many exposures of ``exposure_s`` are summed into one spectrum."""
+        return 1
+
+    def read_cooler(self) -> str:
+        """Describe the sensor's cooler, if it has one. Raise if it is off, or not there yet."""
+        return ""
 
     def longest_s(self, exposure_s: float) -> float:
         """Give how long a spectrum may take before the instrument counts as dead."""

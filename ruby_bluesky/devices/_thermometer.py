@@ -5,17 +5,18 @@ import math
 import time
 from typing import Any
 
+from ruby_bluesky.devices._any_signal import Reader
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.physics.numbers import positive
 
 logger = logging.getLogger(__name__)
 
 _KELVIN_AT_ZERO = {"K": 0.0, "C": 273.15}
-_INVALID_SEVERITY = 3  # EPICS
+_INVALID_SEVERITIES = (3, -1)  # of EPICS, and as ophyd-async gives it
 
 
 class Thermometer:
-    """The ruby's temperature, from any ophyd signal.
+    """The ruby's temperature, from any signal of ophyd or ophyd-async.
 
     Args:
         signal: The sensor's readback.
@@ -27,12 +28,15 @@ class Thermometer:
     def __init__(
         self, signal: Any, unit: str = "K", sigma_k: float = 0.0, max_age_s: float | None = 60.0
     ) -> None:
-        if not hasattr(signal, "get") or not hasattr(signal, "read"):
-            raise InputError(f"The temperature must be a number or an ophyd signal: {signal!r}.")
+        if not (hasattr(signal, "read") and (hasattr(signal, "get") or hasattr(signal, "connect"))):
+            raise InputError(
+                f"The temperature must be a number, or a signal of ophyd or ophyd-async: {signal!r}."
+            )
         self.unit = unit.upper().lstrip("°")
         if self.unit not in _KELVIN_AT_ZERO:
             raise unknown_name("temperature unit", unit, _KELVIN_AT_ZERO)
         self.signal = signal
+        self._reader = Reader(signal)
         self.sigma_k = positive(sigma_k, "sigma_k", or_zero=True)
         self.max_age_s = math.inf if max_age_s is None else positive(max_age_s, "max_age_s")
 
@@ -41,12 +45,13 @@ class Thermometer:
         try:
             if not getattr(self.signal, "connected", True):
                 return math.nan, "it is not connected"
-            reading = self.signal.read()[self.signal.name]
+            reading = self._reader.reading()
             temperature_k = float(reading["value"]) + _KELVIN_AT_ZERO[self.unit]
             age_s = time.time() - reading["timestamp"]
         except Exception as error:
-            return math.nan, f"it can't be read ({error})"
-        if getattr(self.signal, "alarm_severity", None) == _INVALID_SEVERITY:
+            return math.nan, f"it can't be read ({str(error) or type(error).__name__})"
+        severity = reading.get("alarm_severity", getattr(self.signal, "alarm_severity", None))
+        if severity in _INVALID_SEVERITIES:
             return math.nan, "its alarm says that the value is invalid"
         if age_s > self.max_age_s:
             return math.nan, f"its value is {age_s:.0f} s old"

@@ -3,40 +3,17 @@
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import ophyd
 from bluesky.protocols import Movable, Readable
 
+from ruby_bluesky._plugins import load_plugin, plugin_names
 from ruby_bluesky.devices import Laser, Shutter, Spectrometer
 from ruby_bluesky.errors import InputError, MissingExtraError, RubyError
 from ruby_bluesky.site._keys import nearest
 
-_EPICS, _DIRECT = "ruby_bluesky.devices.epics", "ruby_bluesky.devices.direct"
-_MOTOR = f"{_EPICS}._positioners:RecordMotor"
-DRIVERS = {
-    "spectrometer": {
-        "areadetector": f"{_EPICS}:AreaDetectorSpectrometer",
-        "lightfield": f"{_EPICS}:LightFieldSpectrometer",
-        "andor": f"{_EPICS}:AndorSpectrometer",
-        "qepro": f"{_EPICS}:QEProSpectrometer",
-        "ocean": f"{_DIRECT}:OceanSpectrometer",
-    },
-    "laser": {
-        "epics": f"{_EPICS}:EpicsLaser",
-        "cobolt": f"{_DIRECT}:CoboltLaser",
-        "obis": f"{_DIRECT}:ObisLaser",
-        "manual": "ruby_bluesky.devices:ShutterOnlyLaser",
-    },
-    "shutter": {"epics": f"{_EPICS}:EpicsShutter"},
-    "membrane": {
-        "pace-epics": f"{_EPICS}:EpicsPace",
-        "pace-scpi": f"{_DIRECT}:ScpiPace",
-        "epics": f"{_EPICS}:EpicsMembrane",
-        "motor": _MOTOR,
-    },
-    "optics": {"motor": _MOTOR, "epics": f"{_EPICS}._positioners:SwitchedOptics"},
-}
 _BASES: dict[str, Any] = {
     "spectrometer": Spectrometer,
     "laser": Laser,
@@ -47,29 +24,49 @@ _BASES: dict[str, Any] = {
 }
 
 
+def driver_names(kind: str) -> list[str]:
+    """Give the short names for a table: ours, then those of other packages."""
+    start = f"{kind}."
+    return [name.removeprefix(start) for name in plugin_names("drivers") if name.startswith(start)]
+
+
 def driver_class(kind: str, driver: object, folder: Path) -> type:
-    """Give the class of a short name, or of ``module:Class``. The module may be in the folder."""
-    known = DRIVERS.get(kind, {})
-    own = 'A class of your own is written "module:Class".'
-    if not isinstance(driver, str):
-        raise InputError(f"needs driver, in quotes. {nearest('', known) if known else own}")
-    module_name, colon, class_name = known.get(driver.lower().strip(), driver).partition(":")
-    if not colon:
+    """Give the class of an entry point, or of ``module:Class``. The module may be in the folder."""
+    if isinstance(driver, str) and ":" in driver:
+        return _own_class(kind, driver, folder)
+    cls = load_plugin("drivers", f"{kind}.{driver.strip()}") if isinstance(driver, str) else None
+    if cls is None:
+        known, own = driver_names(kind), 'A class of your own is written "module:Class".'
+        if not isinstance(driver, str):
+            raise InputError(f"needs driver, in quotes. {nearest('', known) if known else own}")
+        hint = nearest(driver, known) if known else ""
+        raise InputError(f"driver {driver!r} is unknown. {hint} {own}")
+    if not (isinstance(cls, type) and _is_kind(cls, _BASES[kind])):
         raise InputError(
-            f"driver {driver!r} is unknown. {nearest(driver, known) if known else ''} {own}"
+            f"driver {driver!r} is no {_BASES[kind].__name__} class: mend the package that has it."
         )
+    return cls
+
+
+def own_module(key: str, path: str, folder: Path) -> ModuleType:
+    """Import the module of ``module:name``, which is installed or lies in the folder."""
     sys.path.append(str(folder))
     try:
-        module = import_module(module_name)
+        return import_module(path.partition(":")[0])
     except RubyError:
         raise
     except Exception as error:
         raise InputError(
-            f"driver {driver!r} can't be imported ({type(error).__name__}: {error}). Its module "
+            f"{key} {path!r} can't be imported ({type(error).__name__}: {error}). Its module "
             f"must be installed, or in {folder}."
         ) from error
     finally:
         sys.path.remove(str(folder))
+
+
+def _own_class(kind: str, driver: str, folder: Path) -> type:
+    module_name, _, class_name = driver.partition(":")
+    module = own_module("driver", driver, folder)
     classes = {
         name: each
         for name, each in vars(module).items()

@@ -4,10 +4,11 @@ import difflib
 import inspect
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from types import UnionType
-from typing import Any, Union, get_args, get_origin
+from types import SimpleNamespace, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._toml import BACKSLASH_CURE
@@ -23,8 +24,12 @@ _WORDS: dict[object, tuple[str, tuple[type, ...]]] = {
     os.PathLike: ("a path in quotes", (str,)),
     Sequence: ("a list, as in [1, 2]", (list,)),
     tuple: ("a list, as in [1, 2]", (list,)),
+    list: ("a list, as in [1, 2]", (list,)),
     Mapping: ('a table, as in {name = "value"}', (dict,)),
+    dict: ('a table, as in {name = "value"}', (dict,)),
 }
+# Linters move these imports under TYPE_CHECKING.
+_USUAL_NAMES = {"Path": Path, "Sequence": Sequence, "Mapping": Mapping, "os": os}
 
 
 def keys_of(cls: type, without: Iterable[str] = ()) -> Keys:
@@ -33,7 +38,11 @@ def keys_of(cls: type, without: Iterable[str] = ()) -> Keys:
     for base in cls.__mro__[:-1]:
         if "__init__" not in vars(base):
             continue
-        _, *parameters = inspect.signature(vars(base)["__init__"]).parameters.values()
+        init = vars(base)["__init__"]
+        _, *parameters = (
+            each.replace(annotation=_evaluated(each.annotation, base, init))
+            for each in inspect.signature(init).parameters.values()
+        )
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
         if keys and not _passes_positionals(cls):  # the subclass gives its base the prefix itself
             named = [p for p in named if p.kind is p.KEYWORD_ONLY]
@@ -66,6 +75,21 @@ def nearest(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names.values())}."
 
 
+def _evaluated(annotation: Any, cls: type, init: Any) -> Any:
+    """Give the type that a postponed annotation stands for.
+
+    Each is tried alone, so that a name which is imported only for type checkers costs no other key
+    its check.
+    """
+    module = sys.modules.get(cls.__module__)
+    names = getattr(inspect.unwrap(init), "__globals__", {}) | (vars(module) if module else {})
+    holder = SimpleNamespace(__annotations__={"key": annotation})
+    try:
+        return get_type_hints(holder, _USUAL_NAMES | names)["key"]
+    except Exception:  # whatever the text of an annotation may raise
+        return annotation
+
+
 def _passes_positionals(cls: type) -> bool:
     parameters = inspect.signature(cls).parameters.values()
     return any(each.kind is each.VAR_POSITIONAL for each in parameters)
@@ -80,6 +104,9 @@ def _value(key: str, value: Any, annotation: Any, folder: Path) -> Any:
     kinds = [
         get_origin(each) or each for each in (get_args(annotation) if is_union else [annotation])
     ]
+    if get_origin(annotation) is Literal and value not in get_args(annotation):
+        choices = ", ".join(map(repr, get_args(annotation)))
+        raise InputError(f"{key} must be one of {choices}, not {value!r}.")
     allowed = [_WORDS[kind] for kind in kinds if kind in _WORDS]
     if allowed and not any(type(value) in types for _, types in allowed):
         wanted = " or ".join(dict.fromkeys(words for words, _ in allowed))

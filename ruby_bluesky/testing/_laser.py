@@ -1,5 +1,6 @@
 """What the gauge relies on in a laser."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,7 @@ from ruby_bluesky.devices import Laser
 from ruby_bluesky.errors import InputError
 
 Meter = Callable[[], float]
+_POLL_S = 0.002
 
 
 class LaserContract:
@@ -16,6 +18,7 @@ class LaserContract:
 
     ``laser`` is the connected driver, dark. ``light_mw`` is a function that gives the power which
     reaches the sample now, from a simulator or a power meter, and never from the driver.
+    With a simulator, override ``refuse_power`` too.
 
     Attributes:
         sets_power: False if the power is only declared, and the driver can't change it.
@@ -24,6 +27,11 @@ class LaserContract:
 
     sets_power = True
     patience_s = 60.0
+
+    @pytest.fixture
+    def refuse_power(self) -> Callable[[], object]:
+        """Give a function after which the instrument keeps its power, whatever it is sent."""
+        pytest.skip("the fixture refuse_power is not defined")
 
     def test_asking_lights_nothing(self, laser: Laser, light_mw: Meter) -> None:
         """Connecting, staging and reading leave it dark."""
@@ -54,6 +62,34 @@ class LaserContract:
                 assert light_mw() == pytest.approx(power_mw, rel=0.1)
                 assert laser.read_power_mw() == pytest.approx(power_mw, rel=0.1)
                 laser.darken()
+
+    def test_a_new_power_is_waited_for(self, laser: Laser, light_mw: Meter) -> None:
+        """A warm source's readback may be from before the change, and is not believed."""
+        if not self.sets_power:
+            pytest.skip("its power is only declared")
+        half_mw = laser.power_mw.get() / 2
+        with _then_off(laser):
+            laser.light()
+            laser.power_mw.put(half_mw)
+            laser.light()
+            assert light_mw() == pytest.approx(half_mw, rel=0.1), "it is still at the old power"
+
+    def test_a_refused_power_lights_nothing(
+        self, laser: Laser, light_mw: Meter, refuse_power: Callable[[], object]
+    ) -> None:
+        """A write that was sent is not a write that was taken. The old power must not shine."""
+        with _then_off(laser):
+            laser.light()
+            laser.switch_off()
+            refuse_power()
+            laser.power_mw.put(laser.power_mw.get() / 4)
+            status, deadline = laser.set(True), time.monotonic() + self.patience_s
+            while not status.done:
+                assert light_mw() == 0, "it lit at the old power"
+                assert time.monotonic() < deadline, "it neither lights nor fails"
+                time.sleep(_POLL_S)
+            assert not status.success, "the refusal went unnoticed"
+            assert light_mw() == 0
 
     def test_power_above_the_cap_is_refused(self, laser: Laser) -> None:
         """The cap holds."""

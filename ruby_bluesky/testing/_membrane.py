@@ -18,7 +18,7 @@ class MembraneContract:
     ``membrane`` is the connected driver, with room for six steps above its present pressure.
     ``gas`` is a function that gives the true pressure, in the driver's unit, from a simulator or
     a second gauge. Start a simulator as a controller wakes up: control off, a setpoint of 0, full
-    speed, overshoot allowed, and some gas in the line.
+    speed, overshoot allowed, and some gas in the line. With a simulator, override ``jam`` too.
 
     Attributes:
         step_s: Each step is what the ramp covers in this time. It must be many tolerances.
@@ -27,6 +27,11 @@ class MembraneContract:
 
     step_s = 0.5
     patience_s = 60.0
+
+    @pytest.fixture
+    def jam(self) -> Callable[[], object]:
+        """Give a function after which the gas stays where it is, as with an empty bottle."""
+        pytest.skip("the fixture jam is not defined")
 
     def test_asking_moves_nothing(self, membrane: Membrane, gas: Gauge) -> None:
         """Staging, reading and a stop at rest leave the gas alone, and the reading is true."""
@@ -78,13 +83,27 @@ class MembraneContract:
             while gas() < start + step:
                 assert time.monotonic() < deadline, "the gas does not move"
                 time.sleep(_POLL_S)
+            reached = gas()
             getattr(membrane, ending)()
             stopped = gas()
             held = self._after_a_while(gas)
             assert held < stopped + step / 2, "it ramps on"
-            assert held > start + step / 4, "it let gas out"
+            assert held > reached - step / 4, "it let gas out: is it held at an old reading?"
             status.wait(self.patience_s)
         finally:
+            membrane.stop()
+
+    def test_a_move_that_never_happens_fails(
+        self, membrane: Membrane, gas: Gauge, jam: Callable[[], object]
+    ) -> None:
+        """A setpoint that was sent, or even read back, is not a pressure that was reached."""
+        timeout_s, membrane.timeout_s = membrane.timeout_s, self.step_s
+        try:
+            jam()
+            status = membrane.set(gas() + self._step(membrane))
+            assert status.exception(self.patience_s), "it counts as done, and the gas has not moved"
+        finally:
+            membrane.timeout_s = timeout_s
             membrane.stop()
 
     def test_limits_hold(self, membrane: Membrane) -> None:

@@ -12,6 +12,7 @@ import pytest
 from ruby_bluesky.devices import Exposure, Spectrometer
 
 Light = Callable[[bool], object]
+_OUT_OF_RANGE_NM = 1e5
 
 
 class SpectrometerContract:
@@ -20,6 +21,7 @@ class SpectrometerContract:
     ``spectrometer`` is the connected driver. ``light`` is a function: ``light(True)`` returns once
     a steady line shines into the instrument, and ``light(False)`` once it is dark. The line must
     stand well above the noise at the driver's exposure, and not saturate at twice that.
+    If ``spectrometer.centre_nm`` turns a grating, override ``true_centre_nm`` too.
 
     Attributes:
         follows_exposure: False for a source of recorded spectra, whose counts are what they are.
@@ -28,6 +30,11 @@ class SpectrometerContract:
 
     follows_exposure = True
     patience_s = 60.0
+
+    @pytest.fixture
+    def true_centre_nm(self) -> Callable[[], float]:
+        """Give a function that says where the grating really is."""
+        pytest.skip("the fixture true_centre_nm is not defined")
 
     def test_described_shapes_are_read_shapes(self, spectrometer: Spectrometer) -> None:
         """A description made before the first trigger fits the data, or no catalog reads it."""
@@ -70,12 +77,12 @@ class SpectrometerContract:
     def test_each_spectrum_follows_the_exposure(
         self, spectrometer: Spectrometer, light: Light
     ) -> None:
-        """The first spectrum after a change has the new exposure, and says so."""
+        """The first spectrum after a change has the new exposure, and each says what it had."""
         short_s = spectrometer.exposure_s.get()
         with _staged(spectrometer):
             light(True)
             rates = []
-            for exposure_s in (short_s, 2 * short_s, short_s):
+            for exposure_s in (short_s, 2 * short_s, short_s, short_s):
                 spectrometer.exposure_s.put(exposure_s)
                 exposure = _take(spectrometer)
                 assert exposure.exposure_s == pytest.approx(exposure_s, rel=0.2)
@@ -105,6 +112,18 @@ class SpectrometerContract:
             spectrometer.exposure_s.put(2 * spectrometer.exposure_s.get())
             _take(spectrometer)
             assert json.loads(spectrometer.setting_text()) == before
+
+    def test_a_turn_that_is_done_has_happened(
+        self, spectrometer: Spectrometer, true_centre_nm: Callable[[], float]
+    ) -> None:
+        """The setting says where the grating is, also after a turn that it could not make."""
+        start_nm = true_centre_nm()
+        for centre_nm in (start_nm + 5, _OUT_OF_RANGE_NM, start_nm):
+            error = spectrometer.centre_nm.set(centre_nm).exception(self.patience_s)
+            assert bool(error) == (centre_nm == _OUT_OF_RANGE_NM), error
+            assert error or true_centre_nm() == pytest.approx(centre_nm, abs=0.5), "it never turned"
+            shown_nm = spectrometer.read_setting()["centre_nm"]
+            assert shown_nm == pytest.approx(true_centre_nm(), abs=0.5), "the setting is untrue"
 
     def test_time_out_grows_with_the_exposure(self, spectrometer: Spectrometer) -> None:
         """A long exposure is not taken for a dead instrument."""

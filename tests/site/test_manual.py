@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.site._drivers import DRIVERS, driver_class
+from ruby_bluesky.site._drivers import driver_class, driver_names
 from ruby_bluesky.site._keys import keys_of
 from ruby_bluesky.site._station import _GAUGE_OBJECTS
 from ruby_bluesky.testing import SpectrometerContract
@@ -16,6 +16,7 @@ BEAMLINE, OWN_DRIVERS = (
     (PROFILES.parent / f"docs/{page}.md").read_text(encoding="utf-8")
     for page in ("beamline", "drivers")
 )
+KINDS = ("spectrometer", "laser", "shutter", "membrane", "optics")
 
 
 def blocks(page, language):
@@ -24,8 +25,8 @@ def blocks(page, language):
 
 def test_every_driver_and_key_is_listed(tmp_path):
     keys = set(keys_of(RubyGauge, without=_GAUGE_OBJECTS))
-    for kind, names in DRIVERS.items():
-        for name in names:
+    for kind in KINDS:
+        for name in driver_names(kind):
             assert f"| {kind} | `{name}` |" in BEAMLINE
             keys |= set(keys_of(driver_class(kind, name, tmp_path)))
     assert keys - set(re.findall(r"`(\w+)`", BEAMLINE)) == set()
@@ -34,7 +35,7 @@ def test_every_driver_and_key_is_listed(tmp_path):
 def test_the_short_file_has_only_real_keys(tmp_path):
     tables = tomllib.loads(blocks(BEAMLINE, "toml")[0])
     for kind, table in tables.items():
-        cls = driver_class(kind, table.pop("driver"), tmp_path) if kind in DRIVERS else RubyGauge
+        cls = driver_class(kind, table.pop("driver"), tmp_path) if kind in KINDS else RubyGauge
         assert table.keys() <= keys_of(cls).keys()
 
 

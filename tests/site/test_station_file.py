@@ -6,7 +6,7 @@ import pytest
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site import load_station
-from ruby_bluesky.site._drivers import DRIVERS
+from ruby_bluesky.site._drivers import driver_class, driver_names
 from tests.site.stations import PROFILES, write
 
 SHIPPED = (PROFILES / "beamline/startup/station.toml").read_text(encoding="utf-8")
@@ -41,7 +41,8 @@ def folder(tmp_path):
 
 def test_every_driver_has_an_example():
     shown = set(re.findall(r'\[(\w+).*\]\ndriver = "(.*)"', "".join(EXAMPLES)))
-    assert {(kind, name) for kind, names in DRIVERS.items() for name in names} <= shown
+    kinds = ("spectrometer", "laser", "shutter", "membrane", "optics")
+    assert {(kind, name) for kind in kinds for name in driver_names(kind)} <= shown
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda text: " ".join(text.split()[:4]))
@@ -59,8 +60,7 @@ def test_each_commented_example_builds(example, folder, monkeypatch):
         "membrane": station.membrane,
     }
     if kind in built:
-        path = DRIVERS[kind].get(table["driver"], table["driver"])
-        assert type(built[kind]).__name__ == path.partition(":")[2]
+        assert type(built[kind]) is driver_class(kind, table["driver"], folder)
         assert built[kind].name == kind
     elif kind == "optics":
         assert [motor.name for motor in gauge.optics] == [f"optics_{name}" for name in table]

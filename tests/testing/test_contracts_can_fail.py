@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ophyd.status import Status
 
 from ruby_bluesky.devices import Exposure, Laser, Membrane, Spectrometer
+from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.testing import LaserContract, MembraneContract, SpectrometerContract
 
 AXIS_NM = np.linspace(690, 700, 101)
@@ -15,10 +17,25 @@ LINE = np.exp(-(((AXIS_NM - 694.3) / 0.3) ** 2))
 RAMP_FAULTS = ["overshoots", "dips", "full speed"]
 
 
+class Grating:
+    def __init__(self, fault):
+        self.fault, self.true_nm, self.shown_nm = fault, 695.0, 695.0
+
+    def set(self, centre_nm):
+        status, is_refused = Status(), centre_nm > 2000
+        if not is_refused or self.fault == "shows the refused":
+            self.shown_nm = centre_nm
+        if not is_refused and self.fault != "never turns":
+            self.true_nm = centre_nm
+        status.set_exception(DeviceError("out of range")) if is_refused else status.set_finished()
+        return status
+
+
 class Ccd(Spectrometer):
     def __init__(self, fault):
         super().__init__(name="ccd", exposure_s=0.01)
         self.fault, self.on, self.was_on, self.last_s, self.left = fault, False, False, 0.01, None
+        self.centre_nm = Grating(fault)
 
     def acquire(self, exposure_s, cancel):
         share = {"stale": self.was_on, "early": self.on * (1 + self.was_on) / 2}
@@ -41,13 +58,16 @@ class Ccd(Spectrometer):
         return 100 if self.fault == "pixels" else 101
 
     def read_setting(self):
-        return {"exposure": self.exposure_s.get()} if self.fault == "restless" else {}
+        restless = {"exposure": self.exposure_s.get()} if self.fault == "restless" else {}
+        return {"centre_nm": self.centre_nm.shown_nm} | restless
 
     def longest_s(self, exposure_s):
         return 60 if self.fault == "impatient" else super().longest_s(exposure_s)
 
 
 class Diode(Laser):
+    refuses = False
+
     def __init__(self, fault):
         self.fault, self.told, self.on, self.mw = fault, False, fault == "wakes lit", 5.0
         super().__init__(name="diode")
@@ -60,7 +80,10 @@ class Diode(Laser):
         return self.told
 
     def write_power_mw(self, power_mw):
-        self.mw = self.mw if self.fault == "deaf" else power_mw
+        if self.refuses and self.fault != "unchecked write":
+            raise DeviceError("refused")
+        if not (self.refuses or self.fault == "deaf" or (self.on and self.fault == "slow power")):
+            self.mw = power_mw
 
     def read_power_mw(self):
         return self.mw / 1000 if self.fault == "watts" else self.mw
@@ -77,6 +100,8 @@ class Diode(Laser):
 class Regulator(Membrane):
     """A faulty ramp moves only when the check looks, so a busy computer can't hide it."""
 
+    is_jammed = False
+
     def __init__(self, fault):
         slew_per_s = 0.2 if fault == "full speed" else 20
         super().__init__(
@@ -87,7 +112,7 @@ class Regulator(Membrane):
     def gas(self):
         with self._commands:
             since_s, self.since_s = self.since_s, time.monotonic()
-            if self.path:
+            if self.path and not self.is_jammed:
                 reach = self.slew_per_s * (self.since_s - since_s)
                 reach = 1e9 if self.fault == "full speed" else reach
                 self.pressure += np.clip(self.path[0] - self.pressure, -reach, reach)
@@ -99,6 +124,10 @@ class Regulator(Membrane):
 
     def read_pressure(self):
         pressure = self.pressure if self.fault in RAMP_FAULTS else self.gas()
+        if self.fault == "reads its setpoint" and self.path:
+            return self.path[-1]
+        if self.fault == "old reading" and self.path:
+            return 10.0
         return pressure * (14.5 if self.fault == "psi" else 1)
 
     def write_setpoint(self, pressure):
@@ -129,6 +158,9 @@ def run(test, fault):
         "membrane": regulator,
         "gas": regulator.gas,
         "ending": "stop",
+        "refuse_power": lambda: setattr(diode, "refuses", True),
+        "jam": lambda: setattr(regulator, "is_jammed", True),
+        "true_centre_nm": lambda: ccd.centre_nm.true_nm,
     }
     contract = CHECKS[test]()
     contract.step_s = 60 if fault == "full speed" else 0.2
@@ -160,7 +192,11 @@ CATCHES = {
     "asking_moves_nothing": ["psi", "vents"],
     "ramp_goes_from_here_to_there": RAMP_FAULTS,
     "end_of_a_plan_keeps_the_pressure": ["vents"],
-    "interrupted_ramp_holds": ["ramps on", "vents"],
+    "interrupted_ramp_holds": ["ramps on", "vents", "old reading"],
+    "a_move_that_never_happens_fails": ["reads its setpoint"],
+    "a_new_power_is_waited_for": ["slow power"],
+    "a_refused_power_lights_nothing": ["unchecked write"],
+    "a_turn_that_is_done_has_happened": ["never turns", "shows the refused"],
     "limits_hold": ["no limits"],
 }
 

@@ -1,5 +1,6 @@
 """Commands and replies on a port, kept in step through time-outs and reconnections."""
 
+import math
 import re
 import threading
 import time
@@ -46,14 +47,27 @@ class Line:
     """
 
     def __init__(
-        self, owner: str, port: SerialPort | TcpPort, dialect: Dialect, timeout_s: float
+        self,
+        owner: str,
+        port: SerialPort | TcpPort,
+        dialect: Dialect,
+        timeout_s: float,
+        gap_s: float = 0.0,
     ) -> None:
         self._owner, self._port, self._dialect = owner, port, dialect
         self._timeout_s = positive(timeout_s, "reply_timeout_s")
         self._turn = threading.RLock()  # re-entered by the SIGTERM handler
+        self._gap_s = positive(gap_s, "command_gap_s", or_zero=True)
+        self._busy_at_s = -math.inf
         self._unread = b""
         self._in_step = False
         self.identity = ""
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other threads off the line for several commands."""
+        with self._turn:
+            yield
 
     def ask(self, query: str) -> str:
         """Give the reply to a query."""
@@ -139,7 +153,9 @@ class Line:
         return before
 
     def _send(self, command: str) -> None:
+        time.sleep(max(self._busy_at_s + self._gap_s - time.monotonic(), 0.0))
         self._port.send((command + self._dialect.ending).encode("ascii"))
+        self._busy_at_s = time.monotonic()
 
     def _lines(self) -> Iterator[str]:
         deadline = time.monotonic() + self._timeout_s

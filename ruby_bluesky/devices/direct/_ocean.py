@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from importlib import import_module
 from time import monotonic
 from typing import Any
 
@@ -16,6 +17,7 @@ _FREE_RUNNING = 0
 _BAD_READS_AFTER_OPENING = 2  # python-seabreeze issue 174
 # Where the exposure is as short as the USB transfer, every read looks like a wait.
 _LEAST_READS = 3
+_NEWER_MODELS = "An HR2, HR4, HR6, SR2, SR4, SR6, ST or HDX"
 
 
 class OceanSpectrometer(Spectrometer):
@@ -128,6 +130,8 @@ class OceanSpectrometer(Spectrometer):
             if self._device is None:
                 try:
                     self._open()
+                except DeviceError:
+                    raise
                 except Exception as error:
                     raise DeviceError(
                         f"Can't open {self.name} ({self._identity}): {str(error).rstrip('.')}. "
@@ -137,10 +141,7 @@ class OceanSpectrometer(Spectrometer):
             return self._device
 
     def _open(self) -> None:
-        if not self.prefix and len(found := self._seabreeze.list_devices()) > 1:
-            numbers = ", ".join(each.serial_number for each in found)
-            raise LookupError(f"there are several, so give a serial_number out of {numbers}")
-        device = self._seabreeze.Spectrometer.from_serial_number(self.prefix or None)
+        device = self._find()
         try:
             device.trigger_mode(_FREE_RUNNING)
             axis_nm = device.wavelengths()
@@ -156,9 +157,54 @@ class OceanSpectrometer(Spectrometer):
         self._device, self._settled_us = device, None
         self._bad_reads_left = _BAD_READS_AFTER_OPENING
 
+    def _find(self) -> Any:
+        """Ask seabreeze's usual backend, and then its Python one, which knows the newer models."""
+        usual = self._seabreeze.Spectrometer
+        found = self._wanted(self._seabreeze.list_devices())
+        if found is not None:
+            return _opened_as(usual, found)
+        backend, devices = _python_backend()
+        if (found := self._wanted(devices)) is not None:
+            # seabreeze.use() would switch every other spectrometer in this process too.
+            return _opened_as(type(usual.__name__, (usual,), {"_backend": backend}), found)
+        raise LookupError("none is free on USB" + (" with that serial number" * bool(self.prefix)))
+
+    def _wanted(self, devices: list[Any]) -> Any:
+        if not self.prefix and len(devices) > 1:
+            numbers = ", ".join(each.serial_number for each in devices)
+            raise LookupError(f"there are several, so give a serial_number out of {numbers}")
+        return next((each for each in devices if self.prefix in ("", each.serial_number)), None)
+
     def _close(self) -> None:
         with self._opening:
             device, self._device = self._device, None
             if device is not None:
                 with suppress(Exception):  # it may be gone
                     device.close()
+
+
+def _opened_as(spectrometer_class: Any, device: Any) -> Any:
+    if device.is_open:
+        raise LookupError("another device in this Python has it open")
+    return spectrometer_class(device)
+
+
+def _python_backend() -> tuple[Any, list[Any]]:
+    """Give pyseabreeze and its free devices. Its own listing would search the network too."""
+    try:
+        backend = import_module("seabreeze.pyseabreeze")
+        transport = import_module("seabreeze.pyseabreeze.transport")
+        handles = list(transport.USBTransport.list_devices())
+    except (ImportError, ValueError, RuntimeError) as error:  # the last two: no libusb
+        raise DeviceError(
+            f"No Ocean spectrometer of the older kinds is on USB. {_NEWER_MODELS} can't be looked "
+            f"for ({error}): it needs pyusb, from the 'ocean' extra, and the system's libusb-1.0. "
+            "For an older one, check its cable, and run `seabreeze_os_setup` once."
+        ) from error
+    devices = []
+    for device in map(backend.SeaBreezeDevice, handles):
+        with suppress(transport.USBTransportDeviceInUse):
+            device.open()  # which reads its serial number
+            device.close()
+            devices.append(device)
+    return backend, devices

@@ -1,10 +1,13 @@
 """A Druck PACE controller, over SCPI (manual K0472)."""
 
 import math
+import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+from weakref import WeakValueDictionary
 
-from ruby_bluesky.devices._membrane import Membrane
+from ruby_bluesky.devices._membrane import Membrane, module_suffix
 from ruby_bluesky.devices.direct._line import Dialect, Line
 from ruby_bluesky.devices.direct._ports import SerialPort, TcpPort
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
@@ -14,15 +17,21 @@ _UNITS = {unit.upper(): unit for unit in _PA_PER_UNIT}
 _DIALECT = Dialect(ending="\r\n", marker="*IDN?", marker_reply=r"\*IDN .*")
 _VENT = ":SOUR:PRES:LEV:IMM:AMPL:VENT"
 _ERROR_QUEUE_LENGTH = 5
+_ENDINGS = {"CRLF": "\r\n", "CR": "\r", "LF": "\n"}
+
+# A controller takes one connection, so its two modules share it.
+_lines: WeakValueDictionary[str, Line] = WeakValueDictionary()
 
 
 class ScpiPace(Membrane):
-    """The first control module of a PACE5000 or PACE6000. Give ``host`` or ``port``.
+    """A control module of a PACE5000 or PACE6000. Give ``host`` or ``port``.
 
     Args:
         host: Its network name or address.
         port: Its serial port, such as ``/dev/ttyUSB0`` or ``COM4``.
         name: The device's name.
+        channel: The module: 1, or on a PACE6000, 2. Make a device for each.
+        line_end: What ends a command: CRLF, CR or LF.
         tcp_port: Where it listens on the network.
         baud: The serial port's speed.
         reply_timeout_s: How long one reply may take.
@@ -36,6 +45,8 @@ class ScpiPace(Membrane):
         *,
         port: str = "",
         name: str,
+        channel: int = 1,
+        line_end: str = "CRLF",
         tcp_port: int = 5025,
         baud: int = 9600,
         reply_timeout_s: float = 2.0,
@@ -50,16 +61,23 @@ class ScpiPace(Membrane):
         if self.unit.upper() not in _UNITS:
             raise unknown_name("unit", self.unit, _PA_PER_UNIT)
         self.unit: str = _UNITS[self.unit.upper()]
-        self._line = Line(name, link, _DIALECT, reply_timeout_s)
+        if line_end not in _ENDINGS:
+            raise unknown_name("line_end", line_end, _ENDINGS)
+        self._module = module_suffix(channel)
+        line = Line(name, link, replace(_DIALECT, ending=_ENDINGS[line_end]), reply_timeout_s)
+        self._line = _lines.setdefault(link.address, line)
 
     def read_pressure(self) -> float:
         """Ask for the gas pressure, whichever unit the front panel shows."""
-        with self._commands:  # so that our own change of unit can't come between the two
-            shown = self._ask(":UNIT:PRES").upper()
-            if shown not in _UNITS:
-                raise DeviceError(f"{self.name} shows {shown}: set its front panel to {self.unit}.")
-            scale = _PA_PER_UNIT[_UNITS[shown]] / _PA_PER_UNIT[self.unit]
-            return self._ask_number(":SENS:PRES") * scale
+        return self._ask_pressure(":SENS:PRES")
+
+    def read_supply_pressure(self) -> float | None:
+        """Ask for the pressure in the bottle."""
+        return self._ask_pressure(":SOUR:PRES:COMP1")
+
+    def read_effort_percent(self) -> float | None:
+        """Ask how far the valves are open."""
+        return self._ask_number(":SOUR:PRES:EFF")
 
     def prepare_ramp(self) -> None:
         """Undo its defaults, which are full speed with overshoot."""
@@ -94,7 +112,7 @@ class ScpiPace(Membrane):
     def write_vent(self) -> None:
         """Let all the gas out."""
         self._errors()
-        self._line.tell(f"{_VENT} 1")
+        self._line.tell(f"{self._addressed(_VENT)} 1")
         if errors := self._errors():
             raise DeviceError(f"{self.name} did not vent: {errors}.")
 
@@ -107,6 +125,7 @@ class ScpiPace(Membrane):
         """Give the front panel back, and let go of the connection."""
         self._release_panel()
         self._line.close()
+        _lines.pop(self.prefix, None)
         super().destroy()
 
     def _release_panel(self) -> None:
@@ -116,7 +135,7 @@ class ScpiPace(Membrane):
     def _set(self, header: str, value: str | float, within: float = 0.0) -> None:
         """Write and read back: a write has no reply, and a refusal only joins a queue."""
         text = value if isinstance(value, str) else f"{value:.7f}"
-        self._line.tell(f"{header} {text}")
+        self._line.tell(f"{self._addressed(header)} {text}")
         if isinstance(value, str):
             is_taken = self._ask(header).upper() == value
         else:
@@ -137,11 +156,23 @@ class ScpiPace(Membrane):
 
     def _ask(self, header: str) -> str:
         """Give the value of a reply, whose header may be longer than the query's."""
+        header = self._addressed(header)
         reply = self._line.ask(f"{header}?")
         echo, _, value = reply.partition(" ")
         if not echo.upper().startswith(header.rstrip("1")):
             raise self._line.nonsense(f"{header}?", reply)
         return value.strip()
+
+    def _addressed(self, header: str) -> str:
+        return re.sub(r"^:(SOUR|SENS|OUTP|UNIT)", rf"\g<0>{self._module}", header)
+
+    def _ask_pressure(self, header: str) -> float:
+        with self._line.held():  # so that our own change of unit can't come between the two
+            shown = self._ask(":UNIT:PRES").upper()
+            if shown not in _UNITS:
+                raise DeviceError(f"{self.name} shows {shown}: set its front panel to {self.unit}.")
+            scale = _PA_PER_UNIT[_UNITS[shown]] / _PA_PER_UNIT[self.unit]
+            return self._ask_number(header) * scale
 
     def _ask_number(self, header: str) -> float:
         value = self._ask(header)

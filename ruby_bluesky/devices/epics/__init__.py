@@ -5,8 +5,11 @@ from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._laser import EpicsLaser, EpicsShutter
 from ruby_bluesky.devices.epics._lightfield import LightFieldSpectrometer
 from ruby_bluesky.devices.epics._membrane import EpicsMembrane
+from ruby_bluesky.devices.epics._motor import RecordMotor
 from ruby_bluesky.devices.epics._pace import EpicsPace
+from ruby_bluesky.devices.epics._positioners import SwitchedOptics
 from ruby_bluesky.devices.epics._qepro import QEProSpectrometer
+from ruby_bluesky.devices.epics._waveform import WaveformSpectrometer
 
 __all__ = [
     "AndorSpectrometer",
@@ -17,4 +20,7 @@ __all__ = [
     "EpicsShutter",
     "LightFieldSpectrometer",
     "QEProSpectrometer",
+    "RecordMotor",
+    "SwitchedOptics",
+    "WaveformSpectrometer",
 ]

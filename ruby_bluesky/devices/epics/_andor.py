@@ -1,11 +1,13 @@
 """Andor cameras on a Shamrock or Kymera spectrograph, through ADAndor."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from ophyd.areadetector import AndorDetectorCam
 
 from ruby_bluesky.devices._calibrations import Setting
+from ruby_bluesky.devices._waiting import wait_until
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._positioners import Turret
@@ -17,12 +19,14 @@ _SAME_NM = 1e-3  # the waveform holds 32-bit floats
 
 
 class AndorSpectrometer(AreaDetectorSpectrometer):
-    """An Andor camera. The axis is the Shamrock's, cut, binned and flipped as the frame is.
+    """An Andor camera. The axis is the Shamrock's, cut and binned as the frame is.
 
     Args:
         prefix: What comes before ``cam1:``, ``image1:`` and ``sham1:``.
         name: The device's name.
         shamrock_suffix: The spectrograph's part of the PV names.
+        mirrored_sensor: Whether pixel 0 lies at the red end, which the Shamrock doesn't know. If
+            not given, ``ReverseX`` is taken to be on for just that reason.
         **kwargs: As for ``AreaDetectorSpectrometer``.
 
     Attributes:
@@ -30,17 +34,62 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
     """
 
     _cam_class = AndorDetectorCam
+    _is_cooled = True
 
     def __init__(
-        self, prefix: str, *, name: str, shamrock_suffix: str = "sham1:", **kwargs: Any
+        self,
+        prefix: str,
+        *,
+        name: str,
+        shamrock_suffix: str = "sham1:",
+        mirrored_sensor: bool | None = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(prefix, name=name, **kwargs)
         link, shamrock = self._link, prefix + shamrock_suffix
         self.centre_nm = Turret(link, shamrock, "Wavelength", name=f"{name}_centre_nm")
         self._first_nm = link.signal(shamrock, "MinWavelength")
         self._sensor_axis = link.signal(shamrock, "Calibration")
-        grating = link.signal(shamrock, "Grating_RBV")
-        self._setting_signals |= {"grating": grating, "centre_nm": self.centre_nm.readback}
+        self._is_mirrored = mirrored_sensor
+        self._grating = link.signal(shamrock, "Grating_RBV")
+        self._wanted_grating = link.signal(shamrock, "Grating", writable=True)
+        self._setting_signals |= {"grating": self._grating, "centre_nm": self.centre_nm.readback}
+        self._period = link.signal(self.cam.prefix, "AndorAccumulatePeriod", writable=True)
+        self._period_used = link.signal(self.cam.prefix, "AndorAccumulatePeriod_RBV")
+        self._cooler = link.signal(self.cam.prefix, "AndorCooler_RBV")
+
+    def read_setting(self) -> Setting:
+        """Ask for the setting once the spectrograph is at rest, which is before the light comes."""
+        self._link.connect(self._grating)
+        with suppress(DeviceError):  # the spectrum names one that never gets there
+            wait_until(self._is_at_rest, self.timeout_s, "", poll_s=0.05)
+        setting = super().read_setting()
+        if self._is_mirrored not in (None, setting["reverse_x"] == "Yes"):
+            setting["mirrored_sensor"] = "Yes" if self._is_mirrored else "No"
+        return setting
+
+    def read_cooler(self) -> str:
+        """Fail too if the cooler is off."""
+        if not self._link.get(self._cooler):
+            raise DeviceError(
+                f"{self._cooler.pvname} is Off, so its dark current is high: switch the cooler on."
+            )
+        return super().read_cooler()
+
+    def _is_at_rest(self) -> bool:
+        link, wanted = self._link, self._wanted_grating
+        has_grating = link.label(wanted) == link.label(self._grating) or link.was_refused(wanted)
+        return has_grating and self.centre_nm.has_arrived()
+
+    def _set_exposure(self, exposure_s: float) -> None:
+        super()._set_exposure(exposure_s)
+        if self._summed_by_camera() > 1:
+            # It boots at 2 s, with the laser lit meanwhile. The camera rounds this up.
+            self._link.put_and_wait(self._period, exposure_s)
+
+    def _accumulation_period_s(self, exposure_s: float) -> float:
+        held_s = float(self._link.get(self._period_used))
+        return max(held_s, super()._accumulation_period_s(exposure_s))
 
     def _prepare(self, watch: Watch) -> None:
         link, shutter = self._link, self.cam.andor_shutter_mode
@@ -49,9 +98,9 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         super()._prepare(watch)
         # The spectrograph has its own queue, so the camera would not wait for it.
         watch.until(
-            self.centre_nm.has_arrived,
-            f"{self.centre_nm.readback.pvname} never reached its setpoint",
-            "set the wavelength again",
+            self._is_at_rest,
+            f"{self._grating.pvname} or {self.centre_nm.readback.pvname} is not at its setpoint",
+            "wait for the turret, or set it again",
         )
 
     def _axis_nm(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
@@ -65,14 +114,20 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         end = start + pixels * binning
         is_reversed = setting["reverse_x"] == "Yes"
         if is_reversed and start != sensor - end:
-            raise NoAxisError("ReverseX makes an off-centre region ambiguous, so switch it off")
+            raise NoAxisError(
+                "ReverseX makes an off-centre region ambiguous, so switch it off and, if the "
+                "sensor needed it, give mirrored_sensor"
+            )
+        is_mirrored = is_reversed if self._is_mirrored is None else self._is_mirrored
+        if is_mirrored:
+            start, end = sensor - end, sensor - start
         if end > sensor_nm.size:
             raise NoAxisError(
                 f"{self._sensor_axis.pvname} covers {sensor_nm.size} of {sensor} pixels, so raise "
                 "PIXELS in the IOC"
             )
         axis_nm: Floats = sensor_nm[start:end].reshape(pixels, binning).mean(axis=1)
-        return axis_nm[::-1] if is_reversed else axis_nm
+        return axis_nm[::-1] if is_reversed != is_mirrored else axis_nm
 
     def _whole_sensor_nm(self, watch: Watch) -> Floats:
         """Wait for the waveform, which is posted after the readbacks."""

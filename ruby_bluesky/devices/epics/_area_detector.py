@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from ophyd.areadetector import CamBase, ImagePlugin
 
@@ -14,7 +15,6 @@ from ruby_bluesky.devices._calibrations import Setting
 from ruby_bluesky.devices._spectrometer import Exposure
 from ruby_bluesky.devices.epics import _frames
 from ruby_bluesky.devices.epics._axis_file import AxisFile, NoAxisError, PathLike
-from ruby_bluesky.devices.epics._link import label_of
 from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive
@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 _FAULTS = ("Aborted", "Error", "Disconnected")
 _AT_REST = ("Idle", *_FAULTS)
 _READOUT_S = 0.1  # allowed for each further accumulation
+_FRAME_S = 0.5  # and for each further frame
+_AT_TEMPERATURE_C = 2.0
 
 
 class AreaDetectorSpectrometer(EpicsSpectrometer):
@@ -36,6 +38,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         prefix: What comes before ``cam1:`` and ``image1:``.
         name: The device's name.
         rows: The first and last row to sum, counting from 0; all if not given.
+        accumulations: How many frames to take and sum here, for more light than one can hold.
         axis_file: A spectrum file with this camera's axis, saved at the present setting.
         setting_pvs: Whole PV names of whatever else moves the axis, by any name you like, as in
             ``{"centre_nm": "13IDD:Mono:Wavelength_RBV"}``.
@@ -47,10 +50,12 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
     Attributes:
         cam: ophyd's camera, for its other settings.
         image: ophyd's image plugin.
+        last_frame: The image behind the last spectrum, from which to choose ``rows``.
     """
 
     _cam_class: Any = CamBase
     _single_mode = "Single"
+    _is_cooled = False  # a plain camera has the PVs of a cooler, whether it has one or not
 
     def __init__(
         self,
@@ -58,6 +63,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         *,
         name: str,
         rows: Sequence[int] | None = None,
+        accumulations: int = 1,
         axis_file: PathLike | None = None,
         setting_pvs: Mapping[str, str] | None = None,
         full_scale: float | None = None,
@@ -66,13 +72,16 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         **kwargs: Any,
     ) -> None:
         super().__init__(prefix, name=name, **kwargs)
-        self._rows = _frames.checked_rows(rows)
+        self.rows = _frames.checked_rows(rows)
+        if type(accumulations) is not int or accumulations < 1:
+            raise InputError(f"accumulations is a whole number from 1, not {accumulations!r}.")
+        self._frame_count = accumulations
+        self.last_frame: NDArray[Any] | None = None
         self._full_scale = None if full_scale is None else positive(full_scale, "full_scale")
         folder = kwargs.get("calibrations_dir")
         self._axis_file = None if axis_file is None else AxisFile(axis_file, folder)
-        if not isinstance(setting_pvs or {}, Mapping):
-            raise InputError(f"setting_pvs gives each PV a name, as in a dict: {setting_pvs!r}.")
-        extra = {key: self._link.signal("", pv) for key, pv in (setting_pvs or {}).items()}
+        extra = self._signals_by_name(setting_pvs)
+        self._field_type = self._link.signal(prefix + image_suffix, "ArrayData.FTVL")
         self._queued = self._link.signal(prefix + cam_suffix, "NumQueuedArrays")
         # Not components: ophyd would stage them with no time-out, and in the wrong image mode.
         cam = self.cam = self._cam_class(prefix + cam_suffix, name=f"{name}_cam")
@@ -95,13 +104,9 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
 
     def read_setting(self) -> Setting:
         """Ask for the region, the binning and the spectrograph's position."""
-        setting: Setting = {}
-        for key, signal in self._setting_signals.items():
-            value = self._link.get(signal)
-            is_text = signal.enum_strs or isinstance(value, str)
-            setting[key] = label_of(signal, value) if is_text else _plain(value)
-        if self._rows:
-            setting["rows"] = "{}-{}".format(*self._rows)
+        setting = self._read_signals(self._setting_signals)
+        if self.rows:
+            setting["rows"] = "{}-{}".format(*self.rows)
         if self._axis_file:
             setting["axis_file"] = self._axis_file.id
         return setting
@@ -112,40 +117,77 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         # Some drivers count their region in binned pixels, which only a frame shows.
         return self._widths.get((size, binning)) or int(size // max(binning, 1))
 
+    def accumulations(self) -> int:
+        """Count the frames that are summed here, and the exposures that the camera sums."""
+        return self._frame_count * self._summed_by_camera()
+
+    def read_cooler(self) -> str:
+        """Give the sensor's temperature, and fail if a cooled one is not at its setpoint."""
+        link, cam = self._link, self.cam
+        if not (self._is_cooled or link.is_served(cam.temperature_actual)):
+            return ""
+        actual_c = link.get(cam.temperature_actual)
+        if not self._is_cooled:
+            return f"Its sensor is at {actual_c:.1f} °C." if actual_c else ""
+        wanted_c = link.get(cam.temperature)
+        text = f"Its sensor is at {actual_c:.1f} °C, and set to {wanted_c:.1f}"
+        if abs(actual_c - wanted_c) > _AT_TEMPERATURE_C:
+            raise DeviceError(
+                f"{text}: wait for it before you measure the reference, as its dark current "
+                "changes meanwhile."
+            )
+        return f"{text}."
+
     def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
-        """Take one frame, and read it once the plugin holds that very frame."""
+        """Take the frames, and read each once the plugin holds that very frame."""
         link = self._link
         link.connect(self.cam.acquire)
         watch = Watch(link, self.cam.acquire, self._budget_s(exposure_s), cancel)
         try:
             self._come_to_rest(watch)
             self._prepare(watch)
-            if not math.isclose(link.get(self.cam.acquire_time), exposure_s):
-                link.put_and_wait(self.cam.acquire_time, exposure_s)
+            self._set_exposure(exposure_s)
             setting = self.read_setting()
-            frame = self._expose(watch)
+            # Stacked as further rows, so that a pixel which clips in any frame is seen to.
+            kept = []
+            for _ in range(self._frame_count):
+                frame = self.last_frame = self._expose(watch)
+                kept.append(_frames.cut_rows(frame, self.rows))
             width = self._widths[setting["size_x"], setting["bin_x"]] = frame.shape[1]
             axis_nm = self._axis_or_none(setting, width, watch)
         except CancelledError:
             return None
-        counts, full_scale = _frames.sum_rows(frame, self._rows, self._clips_at(frame))
-        # The driver may have rounded or clamped it.
-        total_s = float(link.get(self.cam.acquire_time)) * self._accumulations()
+        counts, full_scale = _frames.sum_rows(np.concatenate(kept), self._clips_at(frame))
+        total_s = self._used_exposure_s(exposure_s) * self.accumulations()
         return Exposure(counts, axis_nm, total_s, full_scale)
 
-    def _accumulations(self) -> int:
+    def _set_exposure(self, exposure_s: float) -> None:
+        if not math.isclose(self._link.get(self.cam.acquire_time), exposure_s):
+            self._link.put_and_wait(self.cam.acquire_time, exposure_s)
+
+    def _used_exposure_s(self, asked_s: float) -> float:
+        """The driver may have rounded or clamped it."""
+        return float(self._link.get(self.cam.acquire_time))
+
+    def _summed_by_camera(self) -> int:
         return max(int(self._link.get(self.cam.num_exposures)), 1)
 
+    def _accumulation_period_s(self, exposure_s: float) -> float:
+        return exposure_s + _READOUT_S
+
     def _budget_s(self, exposure_s: float) -> float:
-        count = self._accumulations()
-        return 1.2 * exposure_s * count + _READOUT_S * (count - 1) + self.timeout_s
+        frame_s = exposure_s
+        if (count := self._summed_by_camera()) > 1:
+            frame_s += (count - 1) * self._accumulation_period_s(exposure_s)
+        frames = self._frame_count
+        return 1.2 * frame_s * frames + _FRAME_S * (frames - 1) + self.timeout_s
 
     def _clips_at(self, frame: NDArray[Any]) -> float:
         by_type = _frames.type_full_scale(frame)
         if self._full_scale is None:
             return by_type
         is_sum = math.isnan(by_type)
-        return self._full_scale * (self._accumulations() if is_sum else 1)
+        return self._full_scale * (self._summed_by_camera() if is_sum else 1)
 
     def _axis_nm(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
         return self._axis_file.at(setting, pixels) if self._axis_file else None
@@ -251,9 +293,6 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
             raise DeviceError(
                 f"{error} If only this PV fails, raise EPICS_CA_MAX_ARRAY_BYTES, in the IOC too."
             ) from error
-        return _frames.unpack(waveform, link.label(image.data_type), shape, image.array_data.pvname)
-
-
-def _plain(number: Any) -> int | float:
-    """Drop the last digits of a float readback, which may jitter."""
-    return round(float(number), 4) if isinstance(number, float) else int(number)
+        field_type = link.label(self._field_type) if link.is_served(self._field_type) else ""
+        data_type = link.label(image.data_type)
+        return _frames.unpack(waveform, field_type, data_type, shape, image.array_data.pvname)

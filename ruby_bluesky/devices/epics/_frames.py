@@ -11,6 +11,9 @@ from ruby_bluesky.physics.numbers import Floats
 
 Rows = tuple[int, int]
 
+# Channel Access has no unsigned types, and serves these FTVLs as wider ones.
+_SERVED_WIDER = {"USHORT": np.uint16, "ULONG": np.uint32}
+
 
 def checked_rows(rows: Any) -> Rows | None:
     """Check the ``rows`` option."""
@@ -22,9 +25,13 @@ def checked_rows(rows: Any) -> Rows | None:
     return rows[0], rows[1]
 
 
-def unpack(waveform: Any, data_type: str, shape: tuple[int, int], pv: str) -> NDArray[Any]:
-    """Give the frame as the camera made it. The plugin casts it to the waveform's signed type."""
+def unpack(
+    waveform: Any, field_type: str, data_type: str, shape: tuple[int, int], pv: str
+) -> NDArray[Any]:
+    """Give the frame as the camera made it, which the plugin has cast to the waveform's type."""
     flat = np.atleast_1d(waveform)
+    if field_type in _SERVED_WIDER:
+        flat = flat.astype(np.int64).astype(_SERVED_WIDER[field_type])
     size = math.prod(shape)
     if flat.size < size or not size:
         raise DeviceError(
@@ -48,15 +55,18 @@ def type_full_scale(frame: NDArray[Any]) -> float:
     return float(np.iinfo(frame.dtype).max) if is_raw else math.nan
 
 
-def sum_rows(frame: NDArray[Any], rows: Rows | None, full_scale: float) -> tuple[Floats, float]:
+def cut_rows(frame: NDArray[Any], rows: Rows | None) -> NDArray[Any]:
+    """Give the rows that make the spectrum."""
+    if rows and rows[1] >= len(frame):
+        raise DeviceError(
+            f"rows goes up to {rows[1]}, but the frame's last row is {len(frame) - 1}: change "
+            "rows, or the camera's region and binning."
+        )
+    return frame[rows[0] : rows[1] + 1] if rows else frame
+
+
+def sum_rows(frame: NDArray[Any], full_scale: float) -> tuple[Floats, float]:
     """Give the sum of the rows, and its full scale."""
-    if rows:
-        if rows[1] >= len(frame):
-            raise DeviceError(
-                f"rows goes up to {rows[1]}, but the frame's last row is {len(frame) - 1}: change "
-                "rows, or the camera's region and binning."
-            )
-        frame = frame[rows[0] : rows[1] + 1]
     counts = frame.sum(axis=0, dtype=np.float64)
     # Dimmer rows would hide that the brightest one is clipped.
     counts[(frame >= full_scale).any(axis=0)] = full_scale * len(frame)

@@ -1,5 +1,6 @@
 """Any laser or shutter, given its PVs and labels."""
 
+import math
 from typing import Any
 
 from ruby_bluesky.devices import _exit
@@ -7,11 +8,12 @@ from ruby_bluesky.devices._laser import Laser, Shutter
 from ruby_bluesky.devices._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.devices.epics._switch import Interlock, Switch
-from ruby_bluesky.errors import InputError, unknown_name
+from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import positive
 
 _MW_PER_UNIT = {"mW": 1.0, "W": 1000.0}
 _LIT_SHARE = 0.5  # of the power asked for
+_READBACK_LAG_S = 2.5  # two polls of a Ventus (GSECARS-EPICS, LQVentus.db), and their queries
 
 
 class EpicsShutter(Shutter):
@@ -147,6 +149,9 @@ class EpicsLaser(Laser):
         self._power = None if power_pv is None else link.signal(prefix, power_pv, writable=True)
         has_readback = power_readback_pv not in (None, power_pv)
         self._measured = link.signal(prefix, str(power_readback_pv)) if has_readback else None
+        self.sets_power = self._power is not None
+        if has_readback:
+            self.readback_lag_s, self.lit_shares = _READBACK_LAG_S, (_LIT_SHARE, math.inf)
 
     def write_emission(self, on: bool) -> None:
         """Switch the source, after enabling it if need be."""
@@ -170,21 +175,23 @@ class EpicsLaser(Laser):
 
     def write_power_mw(self, power_mw: float) -> None:
         """Set the power, if there is a PV for it, before any light comes at the old one."""
-        if self._power:
-            self._link.put_and_wait(self._power, power_mw / self._mw_per_unit)
+        if not self._power:
+            return
+        self._link.put_and_wait(self._power, power_mw / self._mw_per_unit)
+        held_mw = float(self._link.get(self._power)) * self._mw_per_unit
+        if not math.isclose(held_mw, power_mw, rel_tol=0.1):
+            raise DeviceError(
+                f"{self._power.pvname} holds {held_mw:g} mW in place of {power_mw:g}: set power_mw "
+                "within the record's drive limits."
+            )
 
     def read_power_mw(self) -> float:
-        """Give the measured power once it has come up, or else the one set or declared."""
-        if self._measured:
-            least_mw = _LIT_SHARE * self.power_mw.get()
-            wait_until(
-                lambda: self._mw(self._measured) >= least_mw or not self.read_emission(),
-                self.timeout_s,
-                f"{self.name} says that it is on, but {self._measured.pvname} stays below "
-                f"{least_mw:g} mW: check the laser, and power_unit.",
-            )
+        """Give the measured power, or else the one set or declared."""
         source = self._measured or self._power
-        return self._mw(source) if source else float(self.power_mw.get())
+        if source is None:
+            return float(self.power_mw.get())
+        value = self._link.get_valid(source) if self._measured else self._link.get(source)
+        return float(value) * self._mw_per_unit
 
     def switch_off(self) -> None:
         """Go dark, and take back an enable that was given here."""
@@ -202,6 +209,3 @@ class EpicsLaser(Laser):
         enable.write(on)
         complaint = f"The enable of {self.name} did not follow: check its key and interlock."
         wait_until(lambda: enable.read() == on, self.timeout_s, complaint)
-
-    def _mw(self, signal: Any) -> float:
-        return float(self._link.get_valid(signal)) * self._mw_per_unit

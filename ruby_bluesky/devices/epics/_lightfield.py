@@ -1,6 +1,9 @@
 """Princeton Instruments spectrometers, through ADLightField."""
 
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,12 +12,14 @@ from ophyd.areadetector import ADComponent, EpicsSignalWithRBV, LightFieldDetect
 from ruby_bluesky.devices._calibrations import Setting
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
-from ruby_bluesky.devices.epics._positioners import Turret
+from ruby_bluesky.devices.epics._link import RefusedWriteError
+from ruby_bluesky.devices.epics._positioners import Turret, put_slowly
 from ruby_bluesky.devices.epics._spectrometer import Watch
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import Floats
 
 _CENTRE_SLACK_NM = 1.0
+_SCRATCH_FILE = "ruby_bluesky_scratch"
 
 
 class _Cam(LightFieldDetectorCam):
@@ -35,16 +40,76 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
 
     _cam_class = _Cam
     _single_mode = "Normal"
+    _is_cooled = True
 
     def __init__(self, prefix: str, *, name: str, **kwargs: Any) -> None:
         super().__init__(prefix, name=name, **kwargs)
-        cam = self.cam
-        self.centre_nm = Turret(self._link, cam.prefix, "LFGratingWL", name=f"{name}_centre_nm")
+        link, cam = self._link, self.cam
+        self.centre_nm = Turret(
+            link, cam.prefix, "LFGratingWL", name=f"{name}_centre_nm", prepare=self._stop_camera
+        )
         self._setting_signals |= {"grating": cam.grating, "centre_nm": cam.grating_wavelength}
+        self._file_name = link.signal(cam.prefix, "FileName", writable=True)
+        self._counts_files = link.signal(cam.prefix, "AutoIncrement", writable=True)
+        self._confirmed: dict[str, float] = {}  # by PV, the timestamp of a readback known as true
 
-    def _accumulations(self) -> int:
+    def _summed_by_camera(self) -> int:
         on_chip = max(int(self._link.get(self.cam.num_accumulations)), 1)
-        return on_chip * super()._accumulations()
+        return on_chip * super()._summed_by_camera()
+
+    def _set_exposure(self, exposure_s: float) -> None:
+        self._link.put_and_wait(self.cam.acquire_time, exposure_s)  # the readback may be in ms
+
+    def _used_exposure_s(self, asked_s: float) -> float:
+        # The driver leaves its ms in the readback, until LightField reports a change.
+        shown = super()._used_exposure_s(asked_s)
+        return asked_s if math.isclose(shown, 1000 * asked_s, rel_tol=1e-6) else shown
+
+    def _stop_camera(self) -> None:
+        """LightField ignores a new setting while it acquires."""
+        with self._busy:  # a spectrum of our own may finish
+            self._come_to_rest(
+                Watch(self._link, self.cam.acquire, self.timeout_s, threading.Event())
+            )
+
+    def _confirm_settings(self) -> None:
+        """Enter again, at rest, each setting that has changed since the last spectrum.
+
+        LightField.cpp sets a readback first, and then skips the change if the camera is acquiring.
+        So a grating that someone turned during a live view is not where its readback says.
+        """
+        link, cam = self._link, self.cam
+        # Entering one of these makes a single region of the user's, so they are trusted at first.
+        region = (cam.min_x, cam.size.size_x, cam.bin_x, cam.min_y, cam.size.size_y, cam.bin_y)
+        others = (cam.grating, cam.grating_wavelength, cam.reverse.reverse_x)
+        counts = (cam.num_images, cam.num_exposures, cam.num_accumulations)
+        for signal in (*region, *others, *counts):
+            posted = link.posted_at(signal)
+            if self._confirmed.setdefault(signal.pvname, posted * (signal in region)) == posted:
+                continue
+            # A readback that differs from its setpoint has come from LightField itself.
+            if (value := link.get(signal)) == link.get_setpoint(signal):
+                try:
+                    put_slowly(link, signal, link.resolve(signal, value))
+                except RefusedWriteError as error:
+                    raise DeviceError(
+                        f"{signal.pvname} shows {value}, which LightField has refused, so the "
+                        f"true setting is unknown: put a valid value in {signal.setpoint_pvname}."
+                    ) from error
+            self._confirmed[signal.pvname] = link.posted_at(signal)
+
+    @contextmanager
+    def _own_file(self) -> Iterator[None]:
+        """LightField saves each acquisition, and would overwrite the user's file unasked."""
+        link = self._link
+        name, counts_files = link.get_text(self._file_name), link.get(self._counts_files)
+        try:
+            link.put_and_wait(self._file_name, _SCRATCH_FILE)
+            link.ensure(self._counts_files, 0)
+            yield
+        finally:
+            link.put_and_wait(self._file_name, name)
+            link.ensure(self._counts_files, counts_files)
 
     def _prepare(self, watch: Watch) -> None:
         link, cam = self._link, self.cam
@@ -56,13 +121,16 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
         if link.label(cam.lf_shutter_mode) == "Always closed":
             raise DeviceError(f"{cam.lf_shutter_mode.pvname} is Always closed: set it to Normal.")
         super()._prepare(watch)
+        link.ensure(cam.num_images, 1)
+        self._confirm_settings()
 
     def _trigger(self, watch: Watch) -> int:
         # A start that LightField refuses looks like an exposure that never ends.
         ready = self.cam.ready_to_run
         what = f"{ready.pvname} is NotReady"
         watch.until(lambda: self._link.get(ready), what, "look at LightField's window")
-        return super()._trigger(watch)
+        with self._own_file():
+            return super()._trigger(watch)
 
     def _clips_at(self, frame: NDArray[Any]) -> float:
         # Less its background, a clipped pixel can have any value.

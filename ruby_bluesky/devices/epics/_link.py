@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import ophyd
 from ophyd import EpicsSignal, EpicsSignalRO
 
@@ -15,8 +16,15 @@ from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 Value = str | int | float
 
 _INVALID_SEVERITY = 3
+_UNDEFINED_STATUS = 17  # never processed, or holding NaN: no news of the instrument
+# A command's record may stay busy for as long as its device moves.
+_COMMAND_S = 1.0
 # Cleaning up after a dead IOC touches many PVs, which must not each wait a whole time-out.
 _CLEANUP_S = 1.0
+
+
+class RefusedWriteError(DeviceError):
+    """A record went into INVALID alarm when it was written. The put completes all the same."""
 
 
 class Link:
@@ -29,7 +37,9 @@ class Link:
             raise MissingExtraError(f"The EPICS device {owner}", "epics")
         self.owner, self.timeout_s = owner, timeout_s
         self._answered: set[str] = set()
+        self._sought: set[str] = set()
         self._is_down = False
+        self._unfinished: dict[str, threading.Event] = {}
 
     def check_prefix(self, prefix: str) -> None:
         """Refuse what can't be the start of a PV's name."""
@@ -64,6 +74,27 @@ class Link:
             )
         return value
 
+    def get_text(self, signal: Any) -> str:
+        """Read a string, an enum's label or a char waveform."""
+        value = self.get(signal)
+        if isinstance(value, np.ndarray):
+            return value.astype(np.uint8).tobytes().partition(b"\0")[0].decode(errors="replace")
+        return label_of(signal, value)
+
+    def posted_at(self, signal: Any) -> float:
+        """Read when the record last processed, by the IOC's clock."""
+        self.get(signal, count=1)
+        return float(signal.timestamp)
+
+    def is_served(self, signal: Any) -> bool:
+        """Tell whether an IOC that answers has this PV, which some lack."""
+        if signal.pvname not in self._sought:
+            self._sought.add(signal.pvname)
+            deadline = time.monotonic() + _COMMAND_S
+            while not signal.connected and time.monotonic() < deadline:
+                time.sleep(POLL_S)
+        return bool(signal.connected)
+
     def label(self, signal: Any) -> str:
         """Read an enum's label."""
         return label_of(signal, self.get(signal))
@@ -96,11 +127,48 @@ class Link:
             )
 
     def put_and_wait(self, signal: Any, value: Value) -> None:
-        """Send a value, and wait until the IOC has processed it."""
+        """Send a value, wait until the IOC has processed it, and fail if the instrument refused."""
+        if not self.start_put(signal, value).wait(self._patience_s(self._is_down, _CLEANUP_S)):
+            raise self._give_up(signal)
+        self.require_taken(signal, value)
+
+    def start_put(self, signal: Any, value: Value) -> threading.Event:
+        """Send a value, and give what is set once the IOC has processed it."""
         done = threading.Event()
         self.put(signal, value, callback=lambda **_: done.set())
-        if not done.wait(self._patience_s(self._is_down, _CLEANUP_S)):
-            raise self._give_up(signal)
+        return done
+
+    def command(self, signal: Any, value: Value, *, urgent: bool = False) -> None:
+        """Send a value whose effect a readback shows, and fail if it is refused at once.
+
+        A put with completion queues behind an unfinished one, so an urgent value that is slow to
+        complete is sent again as a plain put, which doesn't.
+        """
+        earlier = self._unfinished.get(signal.pvname)
+        if earlier and not earlier.is_set():
+            self.put(signal, value)
+            return
+        done = self._unfinished[signal.pvname] = self.start_put(signal, value)
+        if done.wait(min(_COMMAND_S, self.timeout_s)):
+            self.require_taken(signal, value)
+        elif urgent:
+            self.put(signal, value)
+
+    def was_refused(self, signal: Any) -> bool:
+        """Tell whether the last write, by anyone, left the record in INVALID alarm."""
+        self.get_setpoint(signal)
+        part = "" if signal.setpoint_pvname == signal.pvname else "setpoint_"
+        severity, status = (signal.metadata.get(part + key) for key in ("severity", "status"))
+        return bool(severity == _INVALID_SEVERITY and status != _UNDEFINED_STATUS)
+
+    def require_taken(self, signal: Any, value: Value) -> None:
+        """Fail if the write that has just completed was refused."""
+        if self.was_refused(signal):
+            raise RefusedWriteError(
+                f"{signal.setpoint_pvname} went into INVALID alarm at the value "
+                f"{label_of(signal, value)}, so {self.owner} did not take it: check the value's "
+                "range, and the instrument's power, cable and remote mode."
+            )
 
     def ensure(self, signal: Any, value: Value) -> None:
         """Set a value unless it is already so, and wait for its readback."""
@@ -146,6 +214,7 @@ class Link:
 
     def _give_up(self, signal: Any) -> DeviceError:
         self._is_down = True
+        self._unfinished.clear()  # a restarted IOC would never complete them
         Link._gave_up_s = time.monotonic()
         return DeviceError(
             f"{self.owner} gets no answer from {signal.pvname}: check that its IOC is running, "
@@ -156,4 +225,4 @@ class Link:
 def label_of(signal: Any, value: Any) -> str:
     """Give a value as a person would see it."""
     labels = signal.enum_strs or ()
-    return str(labels[value] if value in range(len(labels)) else value)
+    return str(labels[int(value)] if value in range(len(labels)) else value)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from typing import Any
 
 from ruby_bluesky.devices._membrane import Membrane
@@ -12,6 +13,7 @@ from ruby_bluesky.physics.numbers import positive
 
 # A stop waits behind a command, so a PV gets less time than the gas does.
 LONGEST_ANSWER_S = 10.0
+_SLOWEST_POLL_S = 1.2  # a readback that posts only changes may have none to post
 
 
 class EpicsMembrane(Membrane):
@@ -23,6 +25,8 @@ class EpicsMembrane(Membrane):
         setpoint_pv: The setpoint, in ``unit``.
         readback_pv: The measured gas pressure, in ``unit``.
         max_age_s: A readback with an older timestamp is stale. ``None`` accepts any age.
+        supply_pv: The pressure of the gas supply, in ``unit``.
+        effort_pv: How far the valves are open, in percent: positive while filling.
         **kwargs: ``max_pressure``, ``slew_per_s`` and the others of ``Membrane``.
     """
 
@@ -36,6 +40,8 @@ class EpicsMembrane(Membrane):
         setpoint_pv: str,
         readback_pv: str,
         max_age_s: float | None = 60.0,
+        supply_pv: str | None = None,
+        effort_pv: str | None = None,
         **kwargs: Any,
     ) -> None:
         if setpoint_pv == readback_pv:
@@ -45,6 +51,8 @@ class EpicsMembrane(Membrane):
         self._link = Link(name, min(self.timeout_s, LONGEST_ANSWER_S))
         self._setpoint = self._link.signal(prefix, setpoint_pv, writable=True)
         self._readback = self._link.signal(prefix, readback_pv)
+        self._supply = None if supply_pv is None else self._link.signal(prefix, supply_pv)
+        self._effort = None if effort_pv is None else self._link.signal(prefix, effort_pv)
 
     def read_pressure(self) -> float:
         """Ask for the gas pressure."""
@@ -56,6 +64,14 @@ class EpicsMembrane(Membrane):
             )
         return pressure
 
+    def read_supply_pressure(self) -> float | None:
+        """Ask ``supply_pv``, if there is one."""
+        return float(self._link.get_valid(self._supply)) if self._supply else None
+
+    def read_effort_percent(self) -> float | None:
+        """Ask ``effort_pv``, if there is one."""
+        return float(self._link.get_valid(self._effort)) if self._effort else None
+
     def check_ready(self) -> None:
         """Try the setpoint's PV, without writing to it."""
         self._link.require_writable(self._setpoint)
@@ -64,9 +80,17 @@ class EpicsMembrane(Membrane):
         """Send a setpoint, and check that the record did not clamp it."""
         link, setpoint = self._link, self._setpoint
         link.get_valid(self._readback)  # or the rest of a ramp would be sent blind
-        link.put(setpoint, pressure)
+        link.command(setpoint, pressure)
         wait_until(
             lambda: abs(link.get(setpoint) - pressure) <= self.tolerance,
             link.timeout_s,
             f"{setpoint.pvname} did not take {pressure:g} {self.unit}: check its drive limits.",
         )
+
+    def _pressure_now(self) -> float:
+        """Wait for the next poll: a hold at the last one would let gas out."""
+        link, readback = self._link, self._readback
+        before = link.posted_at(readback)
+        with suppress(DeviceError):
+            wait_until(lambda: link.posted_at(readback) != before, _SLOWEST_POLL_S, "", poll_s=0.02)
+        return self.read_pressure()

@@ -7,7 +7,7 @@ from ophyd import Signal
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._waiting import in_background
-from ruby_bluesky.devices.epics._link import Link, label_of
+from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError
 
 _TIMEOUT_S = 10.0
@@ -29,10 +29,7 @@ class NoticePv(Signal):
 
     def get(self, **_: Any) -> str:
         """Ask for the value, as text."""
-        value = self._link.get(self._pv)
-        if isinstance(value, np.ndarray):
-            return value.astype(np.uint8).tobytes().partition(b"\0")[0].decode(errors="replace")
-        return label_of(self._pv, value)
+        return self._link.get_text(self._pv)
 
     def put(self, value: Any, **_: Any) -> None:
         """Write, and wait until the IOC has the value."""

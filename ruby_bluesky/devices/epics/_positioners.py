@@ -1,88 +1,43 @@
-"""What moves for a spectrum: motor records, gratings, and optics that a PV puts in and out."""
+"""What moves for a spectrum: gratings, and optics that a PV puts in and out."""
 
-import threading
+from collections.abc import Callable
 from typing import Any
 
-from ophyd import Device, EpicsMotor
+from ophyd import Device
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._waiting import in_background, wait_until
-from ruby_bluesky.devices.epics._link import Link
+from ruby_bluesky.devices.epics._link import Link, RefusedWriteError
 from ruby_bluesky.devices.epics._switch import Interlock, Switch
-from ruby_bluesky.errors import InputError
+from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
 
 _ARRIVED_NM = 0.5  # a turret stops at its nearest step
-_TURN_S = 120.0
+TURN_S = 120.0
+_POLL_S = 0.05
 
 
-class RecordMotor(EpicsMotor):
-    """ophyd's motor, which waits for its connection and names the PV if there is none.
+def put_slowly(link: Link, signal: Any, value: float) -> None:
+    """Write to a record that completes only once a grating has turned."""
+    done = link.start_put(signal, value)
 
-    Args:
-        prefix: The motor record.
-        name: The device's name.
-        timeout_s: How long the record may take to answer.
-    """
+    def is_done() -> bool:
+        link.require_connected(signal)
+        return done.wait(_POLL_S)
 
-    def __init__(self, prefix: str, *, name: str, timeout_s: float = 10.0) -> None:
-        self._link = Link(name, positive(timeout_s, "timeout_s"))
-        self._link.check_prefix(prefix)
-        self._handover = threading.RLock()
-        super().__init__(prefix, name=name)
-
-    @property
-    def limits(self) -> Any:
-        """The soft limits, which ophyd gives as 0 until it has connected."""
-        self._connect()
-        return super().limits
-
-    @property
-    def position(self) -> float:
-        """Where it is."""
-        self._connect()
-        return float(self.user_readback.get())
-
-    def check_value(self, position: float) -> None:
-        """Refuse a position outside the soft limits."""
-        self._connect()
-        super().check_value(position)
-
-    def move(self, position: float, wait: bool = True, **kwargs: Any) -> Any:
-        """Move, and give the status."""
-        self._connect()
-        with self._handover:
-            status = super().move(position, wait=False, **kwargs)
-        try:
-            if wait:
-                status.wait()
-        except KeyboardInterrupt:
-            self.stop()
-            raise
-        return status
-
-    def read(self) -> Any:
-        """Give the position."""
-        self._connect()
-        return super().read()
-
-    def _done_moving(self, **kwargs: Any) -> None:
-        # ophyd ends a status and then forgets all that wait, so a move begun between never ends.
-        with self._handover:
-            super()._done_moving(**kwargs)
-
-    def _connect(self) -> None:
-        self._link.connect(self.user_readback)
-        complaint = f"{self.prefix} lacks fields of a motor record: check the PV of {self.name}."
-        wait_until(lambda: self.connected, self._link.timeout_s, complaint)
+    complaint = f"{signal.setpoint_pvname} is still busy after {TURN_S:g} s: check {link.owner}."
+    wait_until(is_done, TURN_S, complaint, poll_s=0)
+    link.require_taken(signal, value)
 
 
 class Turret(Device):
-    """The centre wavelength of a spectrograph, in nm."""
+    """The centre wavelength of a spectrograph, in nm. ``prepare`` runs before each turn."""
 
-    def __init__(self, link: Link, prefix: str, pv: str, *, name: str) -> None:
+    def __init__(
+        self, link: Link, prefix: str, pv: str, *, name: str, prepare: Callable[[], object] = bool
+    ) -> None:
         super().__init__(prefix, name=name)
-        self._link = link
+        self._link, self._prepare = link, prepare
         self.setpoint = link.signal(prefix, pv, writable=True)
         self.readback = link.signal(prefix, f"{pv}_RBV")
 
@@ -92,25 +47,32 @@ class Turret(Device):
         return float(self._link.get(self.readback))
 
     def has_arrived(self) -> bool:
-        """Tell whether it is where it was last sent, by anyone."""
-        return bool(abs(self._link.get(self.setpoint) - self.position) < _ARRIVED_NM)
+        """Tell whether it is where it was last sent, by anyone, or has refused to go."""
+        is_near = abs(self._link.get(self.setpoint) - self.position) < _ARRIVED_NM
+        return bool(is_near) or self._link.was_refused(self.setpoint)
 
     def set(self, centre_nm: float) -> DeviceStatus:
         """Turn the grating, and end once it is there."""
         centre_nm = positive(centre_nm, self.name)
+        return in_background(self, lambda: self._turn(centre_nm))
 
-        def turn() -> None:
-            # A readback within a step of the target may still be the old one.
-            done = threading.Event()
-            self._link.put(self.setpoint, centre_nm, callback=lambda **_: done.set())
-
-            def is_there() -> bool:
-                return abs(self.position - centre_nm) < _ARRIVED_NM and done.is_set()
-
-            complaint = f"{self.readback.pvname} never reached {centre_nm:g} nm: check its range."
-            wait_until(is_there, _TURN_S, complaint, poll_s=0.05)
-
-        return in_background(self, turn)
+    def _turn(self, centre_nm: float) -> None:
+        link = self._link
+        self._prepare()
+        before_nm = self.position
+        try:
+            put_slowly(link, self.setpoint, centre_nm)
+        except RefusedWriteError as error:
+            # LightField's readback shows what was asked, whether the grating went there or not.
+            put_slowly(link, self.setpoint, before_nm)
+            raise DeviceError(
+                f"{link.owner} refused a centre of {centre_nm:g} nm, and stays at {before_nm:g}: "
+                "check the grating's range."
+            ) from error
+        complaint = f"{self.readback.pvname} never reached {centre_nm:g} nm: check its range."
+        wait_until(
+            lambda: abs(self.position - centre_nm) < _ARRIVED_NM, TURN_S, complaint, poll_s=_POLL_S
+        )
 
 
 class SwitchedOptics(Device):

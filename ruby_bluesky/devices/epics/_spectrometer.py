@@ -3,12 +3,13 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from ruby_bluesky.devices._calibrations import Setting
 from ruby_bluesky.devices._spectrometer import Spectrometer
-from ruby_bluesky.devices.epics._link import Link
-from ruby_bluesky.errors import DeviceError
+from ruby_bluesky.devices.epics._link import Link, label_of
+from ruby_bluesky.errors import DeviceError, InputError
 
 _POLL_S = 0.01
 # The driver's own deadline comes first, because its message says more than the base class's.
@@ -55,10 +56,13 @@ class Watch:
 class EpicsSpectrometer(Spectrometer):
     """A spectrometer with a link."""
 
+    _needs_prefix = True
+
     def __init__(self, prefix: str, *, name: str, **kwargs: Any) -> None:
         super().__init__(prefix, name=name, **kwargs)
         self._link = Link(name, self.timeout_s)
-        self._link.check_prefix(prefix)
+        if prefix or self._needs_prefix:
+            self._link.check_prefix(prefix)
 
     def longest_s(self, exposure_s: float) -> float:
         """Give how long a spectrum may take, with all of its accumulations."""
@@ -76,3 +80,21 @@ class EpicsSpectrometer(Spectrometer):
 
     def _budget_s(self, exposure_s: float) -> float:
         raise NotImplementedError
+
+    def _signals_by_name(self, pvs: Mapping[str, str] | None) -> dict[str, Any]:
+        if not isinstance(pvs or {}, Mapping):
+            raise InputError(f"setting_pvs gives each PV a name, as in a dict: {pvs!r}.")
+        return {key: self._link.signal("", pv) for key, pv in (pvs or {}).items()}
+
+    def _read_signals(self, signals: Mapping[str, Any]) -> Setting:
+        setting: Setting = {}
+        for key, signal in signals.items():
+            value = self._link.get(signal)
+            is_text = signal.enum_strs or isinstance(value, str)
+            setting[key] = label_of(signal, value) if is_text else _plain(value)
+        return setting
+
+
+def _plain(number: Any) -> int | float:
+    """Drop the last digits of a float readback, which may jitter."""
+    return round(float(number), 4) if isinstance(number, float) else int(number)

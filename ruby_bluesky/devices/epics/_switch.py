@@ -3,7 +3,7 @@
 from typing import Any
 
 from ruby_bluesky.devices._waiting import wait_until
-from ruby_bluesky.devices.epics._link import Link, Value, label_of
+from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value, label_of
 from ruby_bluesky.errors import DeviceError, InputError
 
 
@@ -71,8 +71,14 @@ class Switch:
         if on:
             self.check()  # never switch on what could not be switched off again, or seen to be
         signal, value = self._commands[on]
-        self._told_on = on
-        link.put(signal, link.resolve(signal, value))
+        may_be_on, self._told_on = self._told_on, on
+        try:
+            link.command(signal, link.resolve(signal, value), urgent=not on)
+        except RefusedWriteError:
+            # A polled status may not show the last "on" yet, so it can't vouch for this "off".
+            self._told_on = may_be_on
+            if on or may_be_on:
+                raise
 
     def read(self) -> bool:
         """Ask for the status, and wait out one that is neither on nor off, such as Moving."""

@@ -45,7 +45,7 @@ class Motor:
     def __init__(
         self, bench: Bench, name: str, limits_mm: tuple[float, float], go: Callable[[float], None]
     ) -> None:
-        self._go = go
+        self._bench, self._go = bench, go
         pvs = self._pvs = bench.records(f"{name}.", self._show_limits)
         pvs.output("VAL", 0.0, then=self._move)
         pvs.input("RBV", 0.0)
@@ -53,9 +53,17 @@ class Motor:
         pvs.output("HLM", limits_mm[1], then=self._show_limits)
         pvs.output("EGU", "mm")
         pvs.output("DIR", "Pos", ("Pos", "Neg"))
-        for field, value in {"BDST": 0.0, "OFF": 0.0, "VELO": 1.0, "ACCL": 0.1}.items():
+        for field, value in {
+            "BDST": 0.0,
+            "RDBD": 1e-4,
+            "OFF": 0.0,
+            "VELO": 1.0,
+            "ACCL": 0.1,
+        }.items():
             pvs.output(field, value)
-        for field in ("FOFF", "SET", "STOP", "HOMF", "HOMR"):
+        pvs.output("SPMG", "Go", ("Stop", "Pause", "Move", "Go"))
+        pvs.output("SET", "Use", ("Use", "Set"))
+        for field in ("FOFF", "STOP", "HOMF", "HOMR"):
             pvs.output(field, "No", NO_YES)
         for field, flag in {"DMOV": 1, "MOVN": 0, "HLS": 0, "LLS": 0, "TDIR": 0}.items():
             pvs.input(field, flag)
@@ -66,8 +74,17 @@ class Motor:
 
     async def _move(self, mm: float) -> None:
         pvs = self._pvs
+        if pvs["SPMG"] in ("Stop", "Pause"):
+            return
+        await pvs.post("TDIR", int(mm > pvs["RBV"]))
         await pvs.post("DMOV", 0)
         await pvs.post("MOVN", 1)
+        if (fault := self._bench.faults["Motors"]) == "Stalled":
+            return
+        if fault != "OK":  # the record ends such a move as any other, with VAL where it stands
+            mm = (pvs["RBV"] + mm) / 2
+            await pvs.post("VAL", mm)
+        await pvs.update("HLS", int(fault == "Limit switch"))
         for place_mm in (mm - pvs["BDST"], mm):
             await asyncio.sleep(_MOVE_S)
             self._go(place_mm)
@@ -110,6 +127,7 @@ def add_motors(bench: Bench) -> None:
     def shift(axis: int, mm: float) -> None:
         bench.world.stage_mm[axis] = mm
 
+    bench.faults.output("Motors", "OK", ("OK", "Stalled", "Limit switch", "Stopped"))
     Motor(bench, "SIM:m1", (0.0, 2.0), lambda mm: bench.load("motor", _BAR_PER_MM * mm))
     for axis, name in enumerate(("SIM:m2", "SIM:m3")):
         Motor(bench, name, (-5.0, 5.0), partial(shift, axis))

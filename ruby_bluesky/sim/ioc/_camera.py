@@ -54,6 +54,8 @@ class AreaDetector:
     bin_y_at_boot = 1
     has_queue_pv = True  # since ADCore 3.3
     first_id = 7000  # many cameras number their own frames
+    waveform_type = "SHORT"
+    sensor_c = 0.0  # what a camera with no cooler shows
 
     def __init__(self, bench: Bench, prefix: str) -> None:
         self.bench, self.prefix = bench, prefix
@@ -70,6 +72,8 @@ class AreaDetector:
         cam.pair("ReverseX", "No", NO_YES)
         cam.pair("ArrayCounter", 0)
         cam.pair("NumExposures", 1, accept=lambda count: max(count, 1))
+        cam.pair("Temperature", self.sensor_c)
+        cam.input("TemperatureActual", lambda: self.sensor_c + 40 * bench.has_fault("SensorWarm"))
         for axis, size, binning in (("X", PIXELS, 1), ("Y", _ROWS, self.bin_y_at_boot)):
             cam.input(f"MaxSize{axis}_RBV", size)
             for name, value, low in (("Min", 0, 0), ("Size", size, 1), ("Bin", binning, 1)):
@@ -83,7 +87,8 @@ class AreaDetector:
         image.pair("ArrayCounter", 0)
         image.output("ProcessPlugin", 0, then=self._reprocess)
         image.input("PluginType_RBV", "NDPluginStdArrays")
-        image.input("ArrayData", np.zeros(0, np.int16), length=PIXELS * _ROWS)
+        image.input("ArrayData", self._as_served(np.zeros(0)), length=PIXELS * _ROWS)
+        image.input("ArrayData.FTVL", self.waveform_type, ("SHORT", "USHORT"))
         image.input("DataType_RBV", "Int8", _TYPES)
         image.input("TimeStamp_RBV", 0.0)
         for name in ("UniqueId", "NDimensions", "ArraySize0", "ArraySize1"):
@@ -102,6 +107,20 @@ class AreaDetector:
     def accumulations(self) -> int:
         """Give how many exposures make a frame."""
         return int(self.cam["NumExposures_RBV"])
+
+    def exposure_s(self) -> float:
+        """Give the exposure that the sensor really gets."""
+        return float(self.cam["AcquireTime_RBV"])
+
+    async def collect_light(self) -> Frame:
+        """Expose, and give one row of counts from the sensor's pixel 0."""
+        return await self.bench.expose(self.centre_nm(), self.exposure_s() * self.accumulations())
+
+    async def take_frames(self) -> None:
+        """Do what one start asks for."""
+        await self._take_frame()
+        while self.cam["ImageMode_RBV"] == self.endless_mode:
+            await self._take_frame()
 
     def can_start(self) -> bool:
         """Tell whether a start would be obeyed."""
@@ -125,9 +144,7 @@ class AreaDetector:
     async def _acquire(self) -> None:
         if not self.can_start():
             await asyncio.Event().wait()
-        await self._take_frame()
-        while self.cam["ImageMode_RBV"] == self.endless_mode:
-            await self._take_frame()
+        await self.take_frames()
         await self._show("Idle")
 
     async def _show(self, state: str) -> None:
@@ -137,8 +154,7 @@ class AreaDetector:
 
     async def _take_frame(self) -> None:
         cam = self.cam
-        exposure_s = cam["AcquireTime_RBV"] * self.accumulations()
-        light = await self.bench.expose(self.centre_nm(), exposure_s) - _BIAS_COUNTS
+        light = await self.collect_light() - _BIAS_COUNTS
         frame = np.outer(_ROW_SHARES, light)
         for axis, name in enumerate("YX"):
             start, size, binning = (cam[f"{each}{name}_RBV"] for each in ("Min", "Size", "Bin"))
@@ -157,6 +173,12 @@ class AreaDetector:
             self._queued += 1
             self._queue.put_nowait((frame, self.first_id + number, time.time()))
 
+    def _as_served(self, frame: Frame) -> Frame:
+        """Cast to 16 bits. Channel Access has no unsigned type, and serves USHORT as 32 bits."""
+        flat = frame.ravel().astype(np.int64)
+        is_signed = self.waveform_type == "SHORT"
+        return flat.astype(np.int16) if is_signed else flat.astype(np.uint16).astype(np.int32)
+
     async def _reprocess(self, _: int) -> None:
         """Count the last frame again, under its old id."""
         await self.image.post("ArrayCounter_RBV", self.image["ArrayCounter_RBV"] + 1)
@@ -168,7 +190,7 @@ class AreaDetector:
         while True:
             frame, unique_id, taken = await self._queue.get()
             await asyncio.sleep(self.bench.faults["PluginLag"])
-            await image.post("ArrayData", frame.ravel().astype(np.int64).astype(np.int16))
+            await image.post("ArrayData", self._as_served(frame))
             for name, value in {
                 "DataType": {"uint16": "UInt16", "uint32": "UInt32"}[frame.dtype.name],
                 "NDimensions": 2,

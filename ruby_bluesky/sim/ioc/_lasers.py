@@ -1,12 +1,15 @@
 """Two lasers and a shutter. Each obeys late, and its readbacks are later still."""
 
 import asyncio
+import time
 
 from ruby_bluesky.sim.ioc._bench import Bench
 from ruby_bluesky.sim.ioc._records import NO_YES, OFF_ON
 
 _TICK_S = 0.01
 _PLC_MW = 5.0
+_MW_AT_BOOT = 200.0
+_FAULTS = ("InterlockOpen", "LaserStuck", "LaserUnplugged", "LaserRefusesPower", "ShutterStuck")
 
 
 class Lasers:
@@ -15,13 +18,14 @@ class Lasers:
     def __init__(self, bench: Bench) -> None:
         self._bench = bench
         self._light_mw = 0.0
-        for fault in ("InterlockOpen", "LaserStuck", "LaserUnplugged", "ShutterStuck"):
+        for fault in _FAULTS:
             bench.faults.output(fault, "No", NO_YES)
+        bench.faults.output("LaserPoll", 0.03)  # in s; a real Ventus is polled each second
         bench.truth.input("Light", lambda: self._light_mw)
         ventus = self._ventus = bench.records("SIM:Laser:", self._run)
         ventus.output("On", 0, then=lambda _: self._command(True))
         ventus.output("Off", 0, then=lambda _: self._command(False))
-        ventus.output("PowerOut", 200.0)
+        ventus.output("PowerOut", _MW_AT_BOOT, then=self._set_power)
         ventus.input("PowerIn", 0.0)
         ventus.input("Status", "DISABLED")
         states = ("Closed", "Open")
@@ -38,8 +42,14 @@ class Lasers:
         if not (self._bench.has_fault("LaserStuck") or self._bench.has_fault("LaserUnplugged")):
             self._is_on = on
 
+    async def _set_power(self, power_mw: float) -> None:
+        is_refused = any(map(self._bench.has_fault, ("LaserRefusesPower", "LaserUnplugged")))
+        await self._ventus.post("PowerOut", power_mw, invalid=is_refused)
+        if not is_refused:
+            self._set_mw = power_mw
+
     async def _run(self) -> None:
-        self._is_on = False
+        self._is_on, self._set_mw, self._polled_s = False, _MW_AT_BOOT, 0.0
         while True:
             is_allowed = not self._bench.has_fault("InterlockOpen")
             self._is_on = self._is_on and is_allowed
@@ -51,9 +61,11 @@ class Lasers:
     async def _step_ventus(self) -> float:
         ventus = self._ventus
         # The status comes a tick before the light.
-        power_mw = ventus["PowerOut"] if self._is_on and ventus["Status"] == "ENABLED" else 0.0
+        power_mw = self._set_mw if self._is_on and ventus["Status"] == "ENABLED" else 0.0
         is_unplugged = self._bench.has_fault("LaserUnplugged")
-        now = {"Status": "ENABLED" if self._is_on else "DISABLED", "PowerIn": power_mw}
+        now: dict[str, str | float] = {"Status": "ENABLED" if self._is_on else "DISABLED"}
+        if time.monotonic() - self._polled_s >= self._bench.faults["LaserPoll"]:
+            self._polled_s, now["PowerIn"] = time.monotonic(), power_mw
         for name, value in now.items():
             await ventus.update(name, ventus[name] if is_unplugged else value, invalid=is_unplugged)
         return float(power_mw)

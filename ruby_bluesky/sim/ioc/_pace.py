@@ -11,7 +11,7 @@ from ruby_bluesky.sim.ioc._records import NO_YES, OFF_ON
 
 _KPA = {"BAR": 100.0, "MPA": 1000.0, "KG/CM2": 98.0665, "PSI": 6.894757}
 _VENT_STATES = ("Vent OK", "Vent in progress", "Vent complete")
-_FULL_SCALE_BAR = 210.0
+_FULL_SCALE_BAR, _SUPPLY_BAR = 210.0, 230.0
 _FULL_SPEED_BAR_PER_S = 300.0
 _OVERSHOOT_SHARE = 0.3
 _TICK_S, _SCAN_S = 0.01, 1.0
@@ -30,6 +30,11 @@ class _Controller:
     control: str = "Off"
     vent: str = "Vent OK"
     overshoots: bool = True
+    supply_bar: float = _SUPPLY_BAR
+
+    def effort_percent(self) -> float:
+        gap_bar = (self.setpoint_bar - self.gas_bar) * (self.control == "On")
+        return min(max(100 * gap_bar, -100.0), 100.0)
 
     def step(self, elapsed_s: float) -> None:
         is_venting = self.vent == "Vent in progress"
@@ -37,6 +42,7 @@ class _Controller:
             is_slow = self.mode == "LIN" and not is_venting
             reach = elapsed_s * (self.slew_bar_per_s if is_slow else _FULL_SPEED_BAR_PER_S)
             goal_bar = 0.0 if is_venting else self.turn_at_bar
+            goal_bar = min(goal_bar, max(self.supply_bar, self.gas_bar))
             self.gas_bar = min(max(goal_bar, self.gas_bar - reach), self.gas_bar + reach)
             if self.gas_bar == goal_bar:
                 self.turn_at_bar = self.setpoint_bar
@@ -49,8 +55,9 @@ class Pace:
     def __init__(self, bench: Bench, prefix: str) -> None:
         self._bench, self._unit = bench, _Controller()
         self._since_s = time.monotonic()
-        for fault in ("PaceUnplugged", "PaceOvershoots"):
+        for fault in ("PaceUnplugged", "PaceOvershoots", "PaceInMbar", "PaceBottleEmpty"):
             bench.faults.output(fault, "No", NO_YES)
+        bench.faults.output("PacePoll", 0.0)  # in s; at 9600 baud, its nine queries take 0.5
         bench.truth.input("PaceGas", lambda: self._step().gas_bar)
         pvs = self._pvs = bench.records(prefix, self._run)
         for name, value, labels in (
@@ -65,6 +72,7 @@ class Pace:
         pvs.output("Vent", "Stop vent", ("Stop vent", "Start vent"), partial(self._send, "Vent"))
         pvs.input("Vent_RBV", _VENT_STATES[0], _VENT_STATES)
         pvs.input("Pressure_RBV", GAS_AT_BOOT_BAR)
+        pvs.input("Effort_RBV", 0.0)
         pvs.output("ReadSettings", 0, then=lambda _: self._poll())
         pvs.output("Asyn.OEOS", r"\r\n")
         pvs.output("Asyn.TMOD", "Write/Read", ("Write/Read", "Write", "Read", "Flush", "NoI/O"))
@@ -73,18 +81,19 @@ class Pace:
 
     def _step(self) -> _Controller:
         now_s = time.monotonic()
+        self._unit.supply_bar = 0.0 if self._bench.has_fault("PaceBottleEmpty") else _SUPPLY_BAR
         self._unit.step(now_s - self._since_s)
         self._since_s = now_s
         return self._unit
 
     async def _run(self) -> None:
-        self._unit = _Controller()
+        self._unit, self._is_polling = _Controller(), False
         scan_s = 0.0
         while True:
             self._bench.load("PACE", self._step().gas_bar)
             if time.monotonic() > scan_s:
                 scan_s = time.monotonic() + _SCAN_S
-                await self._poll()
+                self._pvs.spawn(self._poll())
             await asyncio.sleep(_TICK_S)
 
     async def _send(self, name: str, value: Any) -> None:
@@ -109,12 +118,26 @@ class Pace:
         if self._pvs["Asyn.OEOS"] and not self._bench.has_fault("PaceUnplugged"):
             if words == [":SOUR:PRES:SLEW:OVER?"]:
                 reply = f":SOUR:PRES:SLEW:OVER:STAT {self._unit.overshoots:d}"
+            elif words == [":SOUR:PRES:COMP1?"]:
+                reply = (
+                    f":SOUR:PRES:COMP {100 * self._step().supply_bar / _KPA[self._unit.units]:.7f}"
+                )
             elif words[:1] == [":SOUR:PRES:SLEW:OVER"]:
                 self._unit.overshoots = words[1:] != ["0"]
         if self._pvs["Asyn.TMOD"] == "Write/Read":
             await self._pvs.post("Asyn.TINP", reply)
 
     async def _poll(self) -> None:
+        """Ask the controller. A request that comes meanwhile ends at once, and is forgotten."""
+        if not self._is_polling:
+            self._is_polling = True
+            try:
+                await asyncio.sleep(self._bench.faults["PacePoll"])
+                await self._post_readbacks()
+            finally:
+                self._is_polling = False
+
+    async def _post_readbacks(self) -> None:
         pvs, unit = self._pvs, self._step()
         bar_per_unit = _KPA[unit.units] / 100
         is_unplugged = self._bench.has_fault("PaceUnplugged")
@@ -126,5 +149,8 @@ class Pace:
             "SlewMode_RBV": unit.mode,
             "Control_RBV": unit.control,
             "Vent_RBV": unit.vent,
+            "Effort_RBV": unit.effort_percent(),
         }.items():
-            await pvs.update(name, pvs[name] if is_unplugged else value, invalid=is_unplugged)
+            # The record of the units has no state for mbar.
+            is_lost = is_unplugged or (name == "Units_RBV" and self._bench.has_fault("PaceInMbar"))
+            await pvs.post(name, pvs[name] if is_lost else value, invalid=is_lost)

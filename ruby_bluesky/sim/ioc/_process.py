@@ -22,6 +22,7 @@ PREFIXES = {
     "SIM:LF:": "a LightField spectrometer: cam1:, image1:",
     "SIM:Andor:": "an Andor camera on a Shamrock: cam1:, image1:, sham1:",
     "SIM:QEPro:": "an Ocean QE Pro",
+    "SIM:Wave:": "a plain spectrometer: Spectra, SpectraAxis, SetIntegration (s), Acquire, Mode",
     "SIM:Laser:": "a Ventus laser: On, Off, Status, PowerOut, PowerIn, Interlock",
     "SIM:PLC:": "a 5 mW laser behind a PLC: LQ_Enable_ and LQ_Emission_, Control and Status",
     "SIM:Shutter:": "a shutter after both lasers: ShutterControl, ShutterStatus_RBV",

@@ -44,6 +44,7 @@ _KINDS = {
         "float64": caproto.ChannelDouble,
         "float32": caproto.ChannelFloat,
         "int16": caproto.ChannelShort,
+        "int32": caproto.ChannelInteger,
     }.items()
 }
 

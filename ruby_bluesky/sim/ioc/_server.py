@@ -18,16 +18,19 @@ from ruby_bluesky.sim.ioc._pace import Pace
 from ruby_bluesky.sim.ioc._qepro import QEPro
 from ruby_bluesky.sim.ioc._records import NO_YES
 from ruby_bluesky.sim.ioc._vendors import Andor, LightField
+from ruby_bluesky.sim.ioc._waveform import WaveformIoc
 
 
 def build(seed: int) -> Bench:
     """Make every instrument."""
     bench = Bench(seed)
-    bench.faults.output("CameraHangs", "No", NO_YES)
+    for fault in ("CameraHangs", "SensorWarm"):
+        bench.faults.output(fault, "No", NO_YES)
     AreaDetector(bench, "SIM:AD:")
     LightField(bench, "SIM:LF:")
     Andor(bench, "SIM:Andor:")
     QEPro(bench, "SIM:QEPro:")
+    WaveformIoc(bench, "SIM:Wave:")
     Lasers(bench)
     Pace(bench, "SIM:PACE:")
     Pump(bench, "SIM:Pump:")

@@ -5,6 +5,7 @@ import re
 import time
 
 _MAX_W = 0.1
+_FROM_REMOTE = 0x80000000  # in both of its words, also when all is well
 _DIODE_OFFSET_W = 0.0001
 
 
@@ -17,6 +18,7 @@ class _Source:
         constant_power: If False, it gives its full power whatever the setpoint.
         delay_s: From the command to half power. Full power comes as long after that.
         interlock_open: Commands are still acknowledged, but no light comes.
+        keeps_power: It acknowledges a new power, and keeps the old one.
         stuck_on: It acknowledges "off", and shines on.
         fault: Its fault code.
         starts: How often it was switched on.
@@ -25,7 +27,7 @@ class _Source:
     def __init__(self, delay_s: float = 0.03) -> None:
         self.on, self.setpoint_w, self.constant_power = False, 0.08, False
         self.delay_s = delay_s
-        self.interlock_open = self.stuck_on = False
+        self.interlock_open = self.stuck_on = self.keeps_power = False
         self.fault = self.starts = 0
         self._since_s = -math.inf
 
@@ -48,7 +50,7 @@ class _Source:
 
     def _take_setpoint(self, text: str) -> bool:
         if is_taken := bool(re.fullmatch(r"\d*\.?\d+", text)) and float(text) <= _MAX_W:
-            self.setpoint_w = float(text)
+            self.setpoint_w = self.setpoint_w if self.keeps_power else float(text)
         return is_taken
 
 
@@ -57,9 +59,14 @@ class SimulatedCobolt(_Source):
 
     Attributes:
         autostart: If True it refuses ``l1``.
+        has_key: If True, ``@cob1`` switches it off until :meth:`turn_key`, as CDRH rules ask.
     """
 
-    autostart = True
+    autostart, has_key = True, False
+
+    def turn_key(self) -> None:
+        """Turn the key off and on, which starts it."""
+        self._switch(True)
 
     def answer(self, command: str) -> str:
         """Obey one command."""
@@ -81,6 +88,8 @@ class SimulatedCobolt(_Source):
                 return values[query]
             case ["l1"] if self.autostart:
                 return "Syntax error: not allowed in autostart mode"
+            case ["@cob1"] if self.has_key:
+                self._switch(False)
             case ["l1" | "@cob1" | "l0"]:
                 self._switch(command != "l0")
             case ["cp"]:
@@ -94,7 +103,7 @@ class SimulatedCobolt(_Source):
 
 
 class SimulatedObis(_Source):
-    """A Coherent OBIS laser, which wakes up with a prompt.
+    """A Coherent OBIS laser behind an OBIS Remote, which wakes up with a prompt.
 
     Attributes:
         handshake: Whether ``OK`` or an error follows every reply.
@@ -114,14 +123,14 @@ class SimulatedObis(_Source):
         return "".join(f"{line}\r\n" for line in lines if line) + "\r\n> " * self.prompt
 
     def _values(self) -> dict[str, str]:
-        status = 0x80000000 + 0x04000000 * self.interlock_open + 0x02000000 * self.key_at_standby
+        status = _FROM_REMOTE + 0x04000000 * self.interlock_open + 0x02000000 * self.key_at_standby
         return {
             "*IDN?": "Coherent, Inc - OBIS 532nm 100mW - V2.1 - 20190412",
             "SOUR:AM:STAT?": "ON" if self.on else "OFF",
             "SOUR:POW:LEV:IMM:AMPL?": f"{self.setpoint_w:.5f}",
             "SOUR:POW:LEV?": f"{self._measured_w():.5f}",
             "SYST:STAT?": f"{status + 2 * self.on + bool(self.fault):08X}",
-            "SYST:FAUL?": f"{self.fault:08X}",
+            "SYST:FAUL?": f"{_FROM_REMOTE | self.fault:08X}",
         }
 
     def _obey(self, header: str, argument: str) -> str:

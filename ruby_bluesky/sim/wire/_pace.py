@@ -1,6 +1,7 @@
 """A Druck PACE that wakes up as the real one does: full speed, overshoot, a setpoint of 0."""
 
 import math
+import re
 import threading
 import time
 
@@ -18,6 +19,7 @@ class SimulatedPace:
         supply_bar: The pressure in the bottle.
         unit: What the front panel shows, and every number on the wire is in.
         ignored: Headers of commands that it refuses, as it does: only into its error queue.
+        second: The other control module of a PACE6000, which ``:SOUR2`` and its like address.
     """
 
     def __init__(self, pressure_bar: float = 10.0, unit: str = "PSI") -> None:
@@ -26,6 +28,7 @@ class SimulatedPace:
         self.setpoint_bar, self.slew_bar_per_s = 0.0, 100.0
         self.mode, self.overshoot, self.control, self.vent = "MAX", 1, 0, 0
         self.ignored: set[str] = set()
+        self.second: SimulatedPace | None = None
         self._errors: list[str] = []
         self._path: list[float] = []
         self._since_s = time.monotonic()
@@ -50,6 +53,8 @@ class SimulatedPace:
 
     def answer(self, command: str) -> str:
         """Obey one command. Only a query gets a reply, with a header in front."""
+        if self.second and (found := re.match(r"(:[A-Z]+)2(:.*)", command.upper())):
+            return self.second.answer(found[1] + found[2]).replace(found[1], f"{found[1]}2", 1)
         header, _, argument = command.upper().partition(" ")
         with self._lock:
             self.pressure_bar()
@@ -75,6 +80,7 @@ class SimulatedPace:
             ":SENS:PRES": ("", f"{self._bar * per_bar:.7f}"),
             ":SOUR:PRES": (":LEV:IMM:AMPL", f"{self.setpoint_bar * per_bar:.7f}"),
             ":SOUR:PRES:COMP1": ("", f"{self.supply_bar * per_bar:.7f}"),
+            ":SOUR:PRES:EFF": ("", f"{self._effort_percent():.7f}"),
             ":SOUR:PRES:SLEW": ("", f"{self.slew_bar_per_s * per_bar:.7f}"),
             ":SOUR:PRES:SLEW:MODE": ("", self.mode),
             ":SOUR:PRES:SLEW:OVER": (":STAT", self.overshoot),
@@ -108,6 +114,9 @@ class SimulatedPace:
                 pass
             case _:
                 raise KeyError(header)
+
+    def _effort_percent(self) -> float:
+        return min(max(100 * (self.setpoint_bar - self._bar), -100), 100) * self.control
 
     def _aim(self) -> None:
         goal = min(self.setpoint_bar, max(self.supply_bar, self._bar))

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from seabreeze import spectrometers
+from seabreeze.pyseabreeze.transport import USBTransport
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.devices.direct import OceanSpectrometer
@@ -95,6 +96,7 @@ def ocean(request, monkeypatch):
     fake = FakeOcean(*request.param)
     backend = SimpleNamespace(SeaBreezeDevice=FakeOcean, SeaBreezeError=RuntimeError)
     monkeypatch.setattr(spectrometers, "list_devices", lambda: [fake] * fake.plugged)
+    monkeypatch.setattr(USBTransport, "list_devices", lambda: [])
     monkeypatch.setattr(vars(spectrometers.Spectrometer)["_backend"], "_backend", backend)
     monkeypatch.setattr("ruby_bluesky.devices.direct._ocean.monotonic", lambda: fake.now_s)
     return fake
@@ -174,6 +176,33 @@ def test_it_never_guesses_between_two(spectrometer, ocean, monkeypatch):
     other = SimpleNamespace(serial_number="HR4C0007")
     monkeypatch.setattr(spectrometers, "list_devices", lambda: [other, ocean])
     with pytest.raises(DeviceError, match="serial_number out of HR4C0007, QEP00123"):
+        spectrometer.take()
+
+
+@one_kind
+def test_a_newer_model_is_found_by_the_python_backend(spectrometer, ocean, monkeypatch):
+    class Hr4(FakeOcean):
+        model = "HR4"
+
+        def __new__(cls, handle):
+            ocean.__class__ = cls
+            return ocean
+
+        def __init__(self, handle):
+            pass
+
+    monkeypatch.setattr(spectrometers, "list_devices", lambda: [])
+    monkeypatch.setattr(USBTransport, "list_devices", lambda: ["a handle"])
+    monkeypatch.setattr("seabreeze.pyseabreeze.SeaBreezeDevice", Hr4)
+    assert spectrometer.take().counts.size == 1044
+    assert spectrometer.identity() == "Ocean HR4 QEP00123"
+
+
+@one_kind
+def test_without_pyusb_the_cable_is_not_blamed(spectrometer, ocean, monkeypatch):
+    ocean.plugged = False
+    monkeypatch.setitem(sys.modules, "seabreeze.pyseabreeze", None)
+    with pytest.raises(DeviceError, match=r"HR4.*needs pyusb"):
         spectrometer.take()
 
 

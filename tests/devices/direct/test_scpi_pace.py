@@ -46,6 +46,20 @@ class TestContract(MembraneContract):
     def gas(self, pace):
         return pace.pressure_bar
 
+    @pytest.fixture
+    def jam(self, pace):
+        return lambda: setattr(pace, "supply_bar", 0.0)
+
+
+def test_two_modules_share_a_connection_and_move_apart(membrane, pace, wire):
+    pace.second = SimulatedPace(pressure_bar=1)
+    release = connect(wire, name="release", channel=2)
+    release.set(3).wait(30)
+    membrane.set(11).wait(30)
+    assert (pace.pressure_bar(), pace.second.pressure_bar()) == pytest.approx((11, 3), abs=0.1)
+    assert pace.second.highest_bar <= 3
+    assert (release.read_supply_pressure(), release.read_effort_percent()) == (180, 0)
+
 
 def test_the_gas_never_leaves_the_way_from_start_to_target(membrane, pace):
     pace.answer(":NONSENSE 1")  # another program's error, still in the queue

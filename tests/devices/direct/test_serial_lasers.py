@@ -1,5 +1,6 @@
 import math
 import sys
+import time
 
 import pytest
 from bluesky import RunEngine
@@ -37,7 +38,7 @@ def wire(source):
 def laser(source, wire, monkeypatch):
     # Python's exit would otherwise look for lasers that are long gone.
     monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
-    driver = DRIVERS[type(source)](wire.port, name="laser", reply_timeout_s=30)
+    driver = DRIVERS[type(source)](wire.port, name="laser", reply_timeout_s=30, command_gap_s=0)
     yield driver
     driver.destroy()
 
@@ -51,6 +52,10 @@ class TestContract(LaserContract):
     @pytest.fixture
     def light_mw(self, source):
         return source.light_mw
+
+    @pytest.fixture
+    def refuse_power(self, source):
+        return lambda: setattr(source, "keeps_power", True)
 
 
 class Flap(Shutter):
@@ -111,6 +116,43 @@ def test_handshake_and_prompt_shift_no_reply(laser, source):
     laser.light()
     for source.handshake, source.prompt in [(True, True), (False, True), (True, False)]:
         assert [laser.read_power_mw(), laser.is_lit(), laser.read_fault()] == [5, True, ""]
+
+
+@obis_only
+def test_the_fault_word_of_a_healthy_remote_is_no_fault(laser, source):
+    assert source.answer("SYSTem:FAULt?").startswith("80000000")
+    assert laser.read_fault() == ""
+
+
+@cobolt_only
+def test_a_source_that_only_its_key_starts_is_held_at_zero_between_spectra(laser, source, wire):
+    source.has_key, source.constant_power = True, True
+    source.setpoint_w = 0.005
+    source.turn_key()
+    for _ in range(3):
+        assert laser.light()
+        assert source.light_mw() == pytest.approx(5)
+        laser.darken()
+        assert (source.light_mw(), laser.is_lit()) == (0, False)
+    assert "@cob1" not in wire.heard
+    laser.switch_off()
+    assert not source.on
+
+
+@cobolt_only
+def test_a_source_that_waits_for_its_key_says_so(laser, source):
+    source.has_key, laser.timeout_s = True, 0.2
+    with pytest.raises(DeviceError, match="turn its key off and on"):
+        laser.light()
+
+
+@cobolt_only
+def test_a_cobolt_gets_its_commands_100_ms_apart(wire):
+    laser = CoboltLaser(wire.port, name="laser", reply_timeout_s=30)
+    began_s = time.monotonic()
+    laser.is_lit()
+    assert time.monotonic() - began_s >= 0.1 * (len(wire.heard) - 1) >= 0.2
+    laser.destroy()
 
 
 @cobolt_only

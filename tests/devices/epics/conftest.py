@@ -9,6 +9,13 @@ from ruby_bluesky.sim._ruby import true_r1_nm
 from tests.site.stations import ioc  # noqa: F401
 
 PATIENCE_S = 30.0
+WAVEFORM = {
+    "counts_pv": "Spectra",
+    "axis_pv": "SpectraAxis",
+    "exposure_pv": "SetIntegration",
+    "exposure_unit": "s",
+    "acquire_pv": "Acquire",
+}
 
 
 class Rig:
@@ -45,11 +52,14 @@ class Rig:
         return path
 
     def spectrometer(self, kind="Andor", **options):
+        if kind == "Wave":
+            options = WAVEFORM | options
         cls = {
             "AD": epics.AreaDetectorSpectrometer,
             "LF": epics.LightFieldSpectrometer,
             "Andor": epics.AndorSpectrometer,
             "QEPro": epics.QEProSpectrometer,
+            "Wave": epics.WaveformSpectrometer,
         }[kind]
         defaults = {"exposure_s": 0.04, "timeout_s": PATIENCE_S}
         if kind in ("AD", "LF"):

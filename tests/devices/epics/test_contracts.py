@@ -9,7 +9,7 @@ from ruby_bluesky.testing import LaserContract, MembraneContract, SpectrometerCo
 class TestSpectrometers(SpectrometerContract):
     made: ClassVar = {}
 
-    @pytest.fixture(params=["AD", "LF", "Andor", "QEPro"])
+    @pytest.fixture(params=["AD", "LF", "Andor", "QEPro", "Wave"])
     def spectrometer(self, rig, request):
         if request.param not in self.made:  # connecting takes longer than most tests
             self.made[request.param] = rig.spectrometer(request.param, exposure_s=0.02)
@@ -18,6 +18,16 @@ class TestSpectrometers(SpectrometerContract):
     @pytest.fixture
     def light(self, rig):
         return rig.light
+
+    @pytest.fixture
+    def true_centre_nm(self, rig, spectrometer):
+        pvs = {
+            "SIM:LF:": "SIM:Truth:LightFieldCentre",
+            "SIM:Andor:": "SIM:Andor:sham1:Wavelength_RBV",
+        }
+        if spectrometer.prefix not in pvs:
+            pytest.skip("it turns no grating")
+        return lambda: rig.get(pvs[spectrometer.prefix])
 
 
 @pytest.fixture
@@ -29,6 +39,10 @@ class TestLasersWithPower(LaserContract):
     @pytest.fixture(params=["alone", "behind a shutter"])
     def laser(self, rig, request):
         return rig.ventus(shutter=None if request.param == "alone" else rig.shutter())
+
+    @pytest.fixture
+    def refuse_power(self, rig):
+        return lambda: rig.fault("LaserRefusesPower")
 
 
 class TestLasersOfDeclaredPower(LaserContract):
@@ -55,6 +69,10 @@ class TestPace(MembraneContract):
     def gas(self, rig):
         return lambda: rig.truth("PaceGas")
 
+    @pytest.fixture
+    def jam(self, rig):
+        return lambda: rig.fault("PaceBottleEmpty")
+
 
 class TestPump(MembraneContract):
     step_s = 0.3
@@ -66,3 +84,7 @@ class TestPump(MembraneContract):
     @pytest.fixture
     def gas(self, rig):
         return lambda: rig.truth("PumpGas")
+
+    @pytest.fixture
+    def jam(self, rig):
+        return lambda: rig.fault("Pump", "Frozen")

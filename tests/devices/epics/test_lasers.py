@@ -100,3 +100,19 @@ def test_only_an_enable_given_here_is_taken_back(rig):
     laser.light()
     laser.switch_off()
     assert rig.get("SIM:PLC:LQ_Enable_Control") == "On"
+
+
+def test_a_refused_power_is_named_and_the_old_one_never_shines(rig):
+    rig.fault("LaserRefusesPower")
+    with pytest.raises(DeviceError, match="PowerOut went into INVALID alarm at the value 5"):
+        rig.ventus().light()
+    assert rig.get("SIM:Laser:On") == 0
+
+
+def test_a_warm_source_is_not_judged_by_the_reading_from_before(rig):
+    rig.put("SIM:Shutter:ShutterControl", "Close")
+    rig.put("SIM:Laser:On", 1)
+    rig.until(lambda: rig.get("SIM:Laser:PowerIn") == 200)
+    rig.fault("LaserPoll", 1.0)
+    assert rig.ventus(shutter=rig.shutter()).light()
+    assert rig.truth("Light") == 5

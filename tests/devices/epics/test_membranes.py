@@ -1,5 +1,6 @@
 import pytest
 
+from ruby_bluesky.devices.epics import RecordMotor
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.sim import CellResponse
 
@@ -81,3 +82,51 @@ def test_a_pump_with_a_stale_readback_is_not_moved(rig, fault, words):
     with pytest.raises(DeviceError, match=words):
         membrane.set(5.0).wait()
     assert rig.truth("PumpGas") == 0
+
+
+def test_a_reading_during_the_iocs_own_poll_is_not_the_old_one(rig):
+    membrane = rig.pace()
+    membrane.read_pressure()
+    rig.fault("PacePoll", 0.4)
+    membrane._pvs.poll.put(1)  # as its own scan does
+    rig.put("SIM:PACE:Control", "On")  # at a setpoint of 0
+    assert membrane.read_pressure() == 0
+
+
+def test_a_pace_in_mbar_is_told_from_a_silent_one(rig):
+    rig.fault("PaceInMbar")
+    with pytest.raises(DeviceError, match=r"such as mbar: set SIM:PACE:Units"):
+        rig.pace().set(3.0).wait()
+    rig.fault("PaceUnplugged")
+    with pytest.raises(DeviceError, match="check the instrument's power and cable"):
+        rig.pace().set(3.0).wait()
+
+
+def test_the_pace_gives_its_supply_and_its_effort(rig):
+    membrane = rig.pace()
+    assert (membrane.read_supply_pressure(), membrane.read_effort_percent()) == (230, 0)
+    rig.fault("PaceBottleEmpty")
+    membrane.set(5.0)
+    rig.until(lambda: membrane.read_effort_percent() == 100)
+    assert membrane.read_supply_pressure() == 0
+    membrane.stop()
+
+
+@pytest.mark.parametrize(
+    ("pv", "bad", "words"),
+    [
+        ("m2.SPMG", "Stop", "SIM:m2.SPMG is Stop, so x stays: set it to Go"),
+        ("m2.SET", "Set", "would only relabel"),
+        ("Fault:Motors", "Limit switch", "x is at 0.05 and not at 0.1: it is on its high limit"),
+        ("Fault:Motors", "Stopped", "at 0.05 and not at 0.1: another program stopped"),
+        ("Fault:Motors", "Stalled", "its move did not end"),
+    ],
+)
+def test_a_motor_that_does_not_arrive_says_why(rig, pv, bad, words):
+    motor = RecordMotor("SIM:m2", name="x", timeout_s=30)
+    motor.check_ready()
+    rig.put(f"SIM:{pv}", bad)
+    if bad == "Stalled":
+        motor._link.timeout_s = 0.5
+    with pytest.raises(DeviceError, match=words):
+        motor.set(0.1).wait(30)

@@ -1,5 +1,6 @@
 """What needs no IOC."""
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,9 @@ NEEDS = {
     "LightFieldSpectrometer": {},
     "AndorSpectrometer": {},
     "QEProSpectrometer": {},
+    "WaveformSpectrometer": {"counts_pv": "Y", "exposure_pv": "Time", "exposure_unit": "s"},
+    "RecordMotor": {},
+    "SwitchedOptics": SWITCH,
     "EpicsLaser": SWITCH | {"power_mw": 1.0},
     "EpicsShutter": SWITCH,
     "EpicsPace": GAS,
@@ -32,9 +36,10 @@ def make(kind, prefix="ABSENT:", **options):
 @pytest.mark.parametrize("kind", epics.__all__)
 def test_an_absent_ioc_is_named_on_first_use(kind):
     device = make(kind, timeout_s=0.05)
-    use = next(
-        filter(None, (getattr(device, n, None) for n in ("take", "is_lit", "read_open", "read")))
-    )
+    uses = ("take", "is_lit", "read_open", "read")
+    use = next(filter(None, (getattr(device, each, None) for each in uses)))
+    if kind == "SwitchedOptics":
+        use = partial(device.check_value, "in")
     with pytest.raises(DeviceError, match="thing gets no answer from ABSENT:"):
         use()
 
@@ -45,7 +50,7 @@ def test_an_absent_spectrometer_is_named_when_a_run_opens(engine, fresh_bl):
         count([spectrometer]),
         with_pressure(count([fresh_bl.xrd]), RubyGauge(spectrometer, fresh_bl.laser)),
     ):
-        with pytest.raises(DeviceError, match="ABSENT:cam1:"):
+        with pytest.raises(DeviceError, match="ABSENT:(cam1|sham1):"):
             engine(plan)
 
 
@@ -64,6 +69,11 @@ def test_a_missing_extra_is_named(kind, monkeypatch):
         ("AreaDetectorSpectrometer", {"rows": "2-5"}, "first and last row"),
         ("AreaDetectorSpectrometer", {"setting_pvs": ["A"]}, "gives each PV a name"),
         ("AreaDetectorSpectrometer", {"axis_file": "absent.spe"}, "absent.spe"),
+        ("AreaDetectorSpectrometer", {"accumulations": 0}, "whole number from 1"),
+        ("WaveformSpectrometer", {"exposure_unit": "min"}, "s, ms, us"),
+        ("WaveformSpectrometer", {"drop": 0}, "without an acquire_pv at least 1"),
+        ("WaveformSpectrometer", {"axis_pv": "Y"}, "two different waveforms"),
+        ("EpicsPace", {"channel": 3}, "channel is 1 or 2"),
         ("EpicsLaser", {"interlock_pv": "Door"}, "interlock_ok"),
         ("EpicsLaser", {"enable_pv": "Enable"}, "enable_status_pv"),
         ("EpicsLaser", {"power_unit": "kW"}, "mW, W"),
@@ -97,7 +107,7 @@ def test_a_laser_without_a_power_pv_must_declare_its_power():
 )
 def test_a_frame_is_cut_from_its_waveform_and_given_its_type_back(sent, data_type, waveform_type):
     waveform = np.array([*sent, 9, 9]).astype(data_type.lower()).astype(waveform_type)
-    assert unpack(waveform, data_type, (2, 2), "PV").tolist() == [sent[:2], sent[2:]]
+    assert unpack(waveform, "", data_type, (2, 2), "PV").tolist() == [sent[:2], sent[2:]]
 
 
 @pytest.mark.parametrize(
@@ -105,4 +115,4 @@ def test_a_frame_is_cut_from_its_waveform_and_given_its_type_back(sent, data_typ
 )
 def test_a_frame_that_lost_something_in_its_waveform_is_refused(size, data_type, words):
     with pytest.raises(DeviceError, match=words):
-        unpack(np.zeros(size, np.int16), data_type, (2, 2), "PV")
+        unpack(np.zeros(size, np.int16), "", data_type, (2, 2), "PV")

@@ -208,7 +208,7 @@ def test_lightfield_refuses_a_file_of_another_centre(rig, caplog):
 def test_the_shamrocks_axis_follows_the_frame(lit, changes):
     for name, value in changes.items():
         lit.put(f"SIM:Andor:cam1:{name}", value)
-    spectrometer = lit.spectrometer()
+    spectrometer = lit.spectrometer(mirrored_sensor=False)
     pixels, exposure = spectrometer.pixels(), spectrometer.take()
     assert pixels == exposure.counts.size
     assert_shows(exposure, 0.0)
