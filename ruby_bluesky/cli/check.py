@@ -11,6 +11,7 @@ import typer
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import exit_if_refused, print_json
+from ruby_bluesky.errors import InputError
 
 JOB = Job.BEAMLINE
 
@@ -20,17 +21,23 @@ def check(
     light: Annotated[
         bool, typer.Option("--light", help="Also light the laser, for one spectrum.")
     ] = False,
+    image: Annotated[
+        Path | None,
+        typer.Option(metavar="PNG", help="Draw the camera's image, to choose its rows from."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Connect to each device of a station, and say what works and what to fix. Nothing moves."""
     from ruby_bluesky.site._check import check_station
 
+    if image and image.suffix.lower() != ".png":
+        raise InputError(f"--image takes the name of a PNG file, such as image.png, not {image}.")
     logging.getLogger("ophyd").addHandler(logging.NullHandler())  # it logs what it also raises
     rows = []
-    for finding in check_station(config, light=light):
+    for finding in check_station(config, light=light, image=image):
         rows.append(asdict(finding))
         if not as_json:
-            start = f"{'ok' if finding.ok else 'FIX':<5}{finding.part:<14}"
+            start = f"{'ok' if finding.ok else 'FIX':<5}{finding.part:<13} "
             lines = textwrap.wrap(finding.text, 80, break_long_words=False, break_on_hyphens=False)
             print(start + f"\n{'':<{len(start)}}".join(lines), flush=True)
     if as_json:

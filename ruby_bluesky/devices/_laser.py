@@ -10,6 +10,7 @@ from ophyd import Device, Signal
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._exit import may_light, watch_for_exit
+from ruby_bluesky.devices._shutter import Shutter
 from ruby_bluesky.devices._signals import CheckedSignal
 from ruby_bluesky.devices._stacks import find_device, note_device
 from ruby_bluesky.devices._waiting import in_background, wait_until
@@ -22,22 +23,6 @@ DEFAULT_MAX_POWER_MW = 10.0
 _POWER_SLACK = 1.1
 _AT_POWER = 0.1  # of the power asked for
 _POWER_POLL_S = 0.02
-
-
-class Shutter(Device):
-    """Base class of shutters. A driver defines the two methods."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        note_device(self)
-
-    def write_open(self, is_open: bool) -> None:
-        """Send the command, without waiting for it to take effect."""
-        raise NotImplementedError
-
-    def read_open(self) -> bool:
-        """Ask the instrument. Anything but surely closed is open."""
-        raise NotImplementedError
 
 
 class Laser(Device):

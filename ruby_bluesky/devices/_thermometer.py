@@ -30,7 +30,7 @@ class Thermometer:
     ) -> None:
         if not (hasattr(signal, "read") and (hasattr(signal, "get") or hasattr(signal, "connect"))):
             raise InputError(
-                f"The temperature must be a number, or a signal of ophyd or ophyd-async: {signal!r}."
+                f"The temperature is a number, or a signal of ophyd or ophyd-async, not {signal!r}."
             )
         self.unit = unit.upper().lstrip("°")
         if self.unit not in _KELVIN_AT_ZERO:

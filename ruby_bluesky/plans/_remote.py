@@ -3,36 +3,45 @@
 import inspect
 from collections.abc import Callable, Generator, Mapping
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, Unpack, get_args, get_origin, get_type_hints
 
 from bluesky.protocols import Flyable, Movable, Readable
 from bluesky.utils import Msg
 from ophyd import Device
 
+from ruby_bluesky.devices import Membrane
 from ruby_bluesky.errors import InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_MEMBRANE_ARGUMENTS = ("membrane", "release")
+
 
 def remote_plan(
     plan: Callable[P, Generator[Msg, Any, T]],
 ) -> Callable[P, Generator[Msg, Any, T]]:
-    """Have the queue server look names up, and refuse by name those that it did not find."""
-    signature = inspect.signature(plan)
+    """Have the queue server look names up, and refuse by name those that it did not find.
+
+    ``**options: Unpack[SomeTypedDict]`` is shown as one typed keyword for each key, so that both
+    servers check them when a plan is submitted. None stands for a key that is not given.
+    """
+    own = inspect.signature(plan)
+    signature = _with_options_spelt_out(own)
     parameters = signature.parameters
-    devices = [name for name, each in parameters.items() if _takes_devices(each.annotation)]
+    options = parameters.keys() - own.parameters.keys()
 
     @wraps(plan)
     def checked(*args: P.args, **kwargs: P.kwargs) -> Generator[Msg, Any, T]:
+        for name in options:
+            if kwargs.get(name) is None:
+                kwargs.pop(name, None)
         steps = plan(*args, **kwargs)
-        given = signature.bind(*args, **kwargs).arguments
-        for name in devices:
-            _refuse_text("device", name, given.get(name))
-        if isinstance(places := given.get("at"), Mapping | list | tuple):
-            for each in places:
-                _refuse_text("device", "at", each[:1] if isinstance(each, list | tuple) else each)
-        _refuse_text("plan", "per_step", given.get("per_step"))
+        try:
+            given = signature.bind(*args, **kwargs).arguments
+        except TypeError as error:
+            raise TypeError(f"{plan.__name__}() {error}") from None
+        _check_devices(given, parameters)
         return (yield from steps)
 
     # The queue server's own decorator sets this attribute, but importing it takes seconds.
@@ -40,15 +49,59 @@ def remote_plan(
     vars(checked)["_custom_parameter_annotation_"] = {
         "parameters": {name: how for name, how in lookups.items() if name in parameters}
     }
+    vars(checked)["__signature__"] = signature
+    checked.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    checked.__annotations__["return"] = signature.return_annotation
     return checked
 
 
-def _takes_devices(annotation: Any) -> bool:
-    if annotation in (Movable, Readable, Flyable):
+def _with_options_spelt_out(signature: inspect.Signature) -> inspect.Signature:
+    *named, last = signature.parameters.values()
+    if last.kind is not last.VAR_KEYWORD or get_origin(last.annotation) is not Unpack:
+        return signature
+    options = [
+        inspect.Parameter(name, last.KEYWORD_ONLY, default=None, annotation=_or_none(annotation))
+        for name, annotation in get_type_hints(get_args(last.annotation)[0]).items()
+    ]
+    return signature.replace(parameters=[*named, *options])
+
+
+def _or_none(annotation: Any) -> Any:
+    return annotation if annotation is Any else annotation | None
+
+
+def _check_devices(given: Mapping[str, Any], parameters: Mapping[str, inspect.Parameter]) -> None:
+    for name, value in given.items():
+        annotation = parameters[name].annotation
+        if name == "at":
+            _check_places(value, given)
+        elif name == "per_step":
+            _refuse_text("plan", name, value)
+        elif _mentions(annotation, (Movable, Readable, Flyable, Device)):
+            _refuse_text("device", name, value)
+            if name not in _MEMBRANE_ARGUMENTS and _mentions(annotation, (Movable,)):
+                _refuse_membrane(name, value, given)
+
+
+def _check_places(places: object, given: Mapping[str, Any]) -> None:
+    if isinstance(places, Mapping) and any(isinstance(each, str) for each in places):
+        raise InputError(
+            'A name can\'t be a key of at. In a queue, give pairs, as in [["stage_x", 0.5]]. In '
+            "Python, give the motor itself, without quotes."
+        )
+    if isinstance(places, list | tuple):
+        motors = [pair[0] for pair in places if isinstance(pair, list | tuple) and pair]
+        _refuse_text("device", "at", motors)
+        for motor in motors:
+            _refuse_membrane("at", motor, given)
+
+
+def _mentions(annotation: Any, kinds: tuple[Any, ...]) -> bool:
+    if (get_origin(annotation) or annotation) in kinds:
         return True
-    if isinstance(annotation, type) and issubclass(annotation, Device):
+    if Device in kinds and isinstance(annotation, type) and issubclass(annotation, Device):
         return True
-    return any(_takes_devices(each) for each in get_args(annotation))
+    return any(_mentions(each, kinds) for each in get_args(annotation))
 
 
 def _refuse_text(what: str, argument: str, value: object) -> None:
@@ -58,3 +111,14 @@ def _refuse_text(what: str, argument: str, value: object) -> None:
                 f"Unknown {what} {each!r} in {argument}. In a queue, check its spelling and that "
                 f"your group may use it. In Python, give the {what} itself, without quotes."
             )
+
+
+def _refuse_membrane(argument: str, device: Any, given: Mapping[str, Any]) -> None:
+    """In any other part, a membrane would be moved with no look at the ruby."""
+    known = [given.get(name) for name in _MEMBRANE_ARGUMENTS]
+    known.append(getattr(given.get("gauge"), "membrane", None))
+    if isinstance(device, Membrane) or any(device is each is not None for each in known):
+        raise InputError(
+            f"{device.name} squeezes the cell, so it can't be given in {argument}: it would move "
+            "with no look at the ruby. Use go_to_pressure for it."
+        )

@@ -23,6 +23,8 @@ Placed = tuple[str, AnyDocument, Place | None]
 def documents_of(run: Any) -> Iterator[tuple[str, AnyDocument]]:
     """Give the documents of a databroker run or header, a stored run, or a list of documents."""
     source: Iterable[Any] = run
+    if type(run).__module__.startswith("bluesky_tiled_plugins") and "SQL" in type(run).__name__:
+        require_documents(run, "This Tiled server")
     if callable(documents := getattr(run, "documents", None)):
         fill = inspect.signature(documents).parameters.get("fill")
         needs_fill = fill is not None and fill.default is fill.empty  # databroker 1.2
@@ -36,6 +38,16 @@ def documents_of(run: Any) -> Iterator[tuple[str, AnyDocument]]:
             yield from (("event", event) for event in unpack_event_page(item[1]))  # type: ignore[arg-type]
         else:
             yield item[0], item[1]
+
+
+def require_documents(client: Any, server: str) -> None:
+    """Name the setting without which a Tiled server can't give a run's documents back."""
+    if "application/json-seq" not in client.context.server_info.formats.get("BlueskyRun", ()):
+        raise StoreError(
+            f"{server} can't export Bluesky documents, so its runs can't be replayed. They are not "
+            "damaged. Add to its configuration, and restart it: media_types: {BlueskyRun: "
+            "{application/json-seq: 'bluesky_tiled_plugins.exporters:json_seq_exporter'}}"
+        )
 
 
 def placed_documents(run: Any) -> Iterator[Placed]:

@@ -22,8 +22,8 @@ class Finding:
     text: str
 
 
-def check_station(path: Path, *, light: bool) -> Iterator[Finding]:
-    """Give a finding for each part, going on past dead ones.
+def check_station(path: Path, *, light: bool, image: Path | None = None) -> Iterator[Finding]:
+    """Give a finding for each part, going on past dead ones. ``image`` gets the last frame.
 
     Raises:
         InputError: The file is wrong. That is found before any instrument is asked.
@@ -34,27 +34,35 @@ def check_station(path: Path, *, light: bool) -> Iterator[Finding]:
     probes: dict[str, Callable[[Any], str]] = {
         "store": _probes.probe_store,
         "spectrometer": partial(_probes.probe_spectrometer, parts.get("gauge")),
+        "cooler": lambda spectrometer: spectrometer.read_cooler(),
         "shutter": _probes.probe_shutter,
         "laser": _probes.probe_laser,
         "temperature": _probes.probe_temperature,
         "membrane": _probes.probe_membrane,
+        "release_membrane": _probes.probe_membrane,
         "optics": _probes.probe_optics,
         "stage": _probes.probe_stage,
         "publish": partial(_probes.probe_publish, parts.get("gauge")),
         "by_hand": _probes.probe_by_hand,
         "live_view": _probes.probe_live_view,
+        "pager": lambda _: "Holds and failures go to it. Nothing was sent.",
         "tiled": _probes.probe_tiled,
         "gauge": _probes.probe_gauge,
     }
     failed = set()
     for name, probe in probes.items():
-        if parts.get(name):
-            yield (finding := _finding(name, probe, parts[name]))
+        is_skipped = name == "cooler" and "spectrometer" in failed
+        if parts.get(name) and not is_skipped:
+            finding = _finding(name, probe, parts[name])
             failed |= set() if finding.ok else {name}
+            if finding.text:
+                yield finding
     if light and (dead := sorted(failed & _NEEDED_FOR_LIGHT)):
         yield Finding("light", False, f"Not lit: first fix the {' and the '.join(dead)}.")
     elif light:
         yield _finding("light", partial(_probes.probe_light, parts["optics"]), parts["gauge"])
+    if image:
+        yield _finding("image", partial(_probes.probe_image, image), parts["spectrometer"])
 
 
 def _built(config: Config) -> dict[str, Any]:
@@ -68,8 +76,10 @@ def _built(config: Config) -> dict[str, Any]:
             return error
 
     parts: dict[str, Any] = {key: getattr(config, key) for key in ("store", "tiled", "live_view")}
-    for kind in ("spectrometer", "shutter", "membrane"):
+    for kind in ("spectrometer", "shutter", "membrane", "release_membrane"):
         parts[kind] = build(partial(_station.build_device, kind=kind))
+    parts["cooler"] = parts["spectrometer"]
+    parts["pager"] = _surroundings.build_pager(config)
     parts["laser"] = build(_station.build_laser, parts["shutter"])
     parts["temperature"] = build(_station.build_temperature)
     parts["optics"] = build(_surroundings.build_optics)

@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 TABLES = (
     *("store", "gauge", "spectrometer", "laser", "shutter", "membrane", "temperature"),
-    *("optics", "stage", "publish", "by_hand", "live_view", "tiled"),
+    *("optics", "stage", "publish", "by_hand", "live_view", "tiled", "pager", "release_membrane"),
 )
 
 

@@ -11,12 +11,22 @@ from typing import Any
 import numpy as np
 from bluesky import RunEngine
 
-from ruby_bluesky.devices import Laser, RubyGauge, RubyStage, Shutter, Spectrometer, Thermometer
+from ruby_bluesky._saving import saving
+from ruby_bluesky.devices import (
+    Laser,
+    Membrane,
+    RubyGauge,
+    RubyStage,
+    Shutter,
+    Spectrometer,
+    Thermometer,
+)
 from ruby_bluesky.errors import DeviceError, StoreError
 from ruby_bluesky.plans import read_pressure
 from ruby_bluesky.plans._by_hand import _NO_WORD, WORDS
 from ruby_bluesky.plans._membrane import checked_limits
 from ruby_bluesky.plans._messages import Plan, value_of
+from ruby_bluesky.runs._documents import require_documents
 from ruby_bluesky.site._tiled import TiledServer
 
 _CONNECT_S = 5.0
@@ -66,6 +76,29 @@ def probe_spectrometer(gauge: RubyGauge | None, spectrometer: Spectrometer) -> s
     return f"{text}."
 
 
+def probe_image(path: Path, spectrometer: Any) -> str:
+    from ruby_bluesky.views.camera import camera_figure, lit_rows
+
+    if not hasattr(spectrometer, "last_frame"):
+        raise DeviceError(
+            f"{spectrometer.name} is no camera, so it has no rows: leave --image out."
+        )
+    if (frame := spectrometer.last_frame) is None:
+        raise DeviceError("There is no image: first fix the spectrometer.")
+    with saving(path, overwrite=True) as scratch:
+        camera_figure(frame, spectrometer.rows).savefig(scratch, dpi=120)
+    text = f"{path} shows its {frame.shape[1]} × {len(frame)} pixels"
+    if len(frame) == 1:
+        return f"{text}. The camera bins all its rows into one: set BinY to 1 to see them."
+    if (lit := lit_rows(frame)) is None:
+        return f"{text}. No line stands out: add --light, with a ruby in focus."
+    if spectrometer.rows and (lit[1] < spectrometer.rows[0] or lit[0] > spectrometer.rows[1]):
+        raise DeviceError(
+            f"{text}. The light misses the rows that are summed: try rows = {list(lit)}."
+        )
+    return f"{text}. The light falls on rows = {list(lit)}."
+
+
 def _check_ready(device: Any) -> None:
     if hasattr(device, "check_ready"):
         device.check_ready()
@@ -105,6 +138,8 @@ def probe_membrane(membrane: Any) -> str:
     _check_ready(membrane)
     if position > high:
         raise DeviceError(f"{text}: check its unit and its upper limit.")
+    if isinstance(membrane, Membrane) and (supply := membrane.read_supply_pressure()) is not None:
+        text += f". Its supply has {supply:.1f} {unit}"
     return f"{text}."
 
 
@@ -169,7 +204,7 @@ def probe_live_view(view: bool | Path) -> str:
 
 
 def probe_tiled(server: TiledServer) -> str:
-    server.connect()
+    require_documents(server.connect(), server.url)
     return f"{server.url} answers, and accepts the key."
 
 

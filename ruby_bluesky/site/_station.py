@@ -1,6 +1,7 @@
 """Build the devices that the station's file names."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,22 @@ from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.site._config import Config
 from ruby_bluesky.site._drivers import construct, driver_class
 from ruby_bluesky.site._keys import checked, keys_of
-from ruby_bluesky.site._surroundings import build_by_hand, build_optics, build_publish, build_stage
+from ruby_bluesky.site._surroundings import (
+    build_by_hand,
+    build_optics,
+    build_pager,
+    build_publish,
+    build_stage,
+)
 from ruby_bluesky.site._tiled import TiledServer
 from ruby_bluesky.spectra.fit import FitOptions
 
-# Arguments that have tables or keys of their own.
-_GAUGE_OBJECTS = ("spectrometer", "laser", "temperature", "fit", "optics", "stage_xy", "publish")
+_FOR_REGISTRIES = ("registry", "labels")
+# Arguments that have tables or keys of their own, or that only Python can give.
+_GAUGE_OBJECTS = (
+    *("spectrometer", "laser", "temperature", "fit", "optics", "stage_xy", "publish"),
+    *("membrane", "detectors", "park", *_FOR_REGISTRIES),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +47,8 @@ class Station:
         gauge: The ruby gauge, which holds the spectrometer, the laser and the thermometer.
         store: The journal's folder.
         membrane: What sets the pressure, if anything does.
+        release_membrane: A second membrane, which lowers it: a scan's ``release``.
+        pager: What is called with each hold, failure and end of a long scan.
         tiled: The server that finished runs are sent to, if there is one.
         live_view: True for a window that follows each run, or a PNG file to keep up to date.
     """
@@ -43,6 +56,8 @@ class Station:
     gauge: RubyGauge
     store: Path
     membrane: Any = None
+    release_membrane: Any = None
+    pager: Callable[[Any], object] | None = None
     tiled: TiledServer | None = None
     live_view: bool | Path = False
 
@@ -62,10 +77,13 @@ def load_station(path: str | os.PathLike[str]) -> Station:
     gauge.publish = build_publish(config, gauge)
     for role, signal in build_by_hand(config).items():
         setattr(gauge, role, signal)
+    gauge.membrane = build_device(config, "membrane")
     return Station(
         gauge=gauge,
         store=config.store,
-        membrane=build_device(config, "membrane"),
+        membrane=gauge.membrane,
+        release_membrane=build_device(config, "release_membrane"),
+        pager=build_pager(config),
         tiled=config.tiled,
         live_view=config.live_view,
     )
@@ -85,10 +103,12 @@ def build_device(config: Config, kind: str, **given: Any) -> Any:
     if kind not in config.tables:
         return None
     with config.table(kind) as table:
-        cls = driver_class(kind, table.pop("driver", None), config.path.parent)
+        cls = driver_class(
+            kind.removeprefix("release_"), table.pop("driver", None), config.path.parent
+        )
         if issubclass(cls, ShutterOnlyLaser) and not given.get("shutter"):
             raise InputError("is run by hand, so the file needs a [shutter] too.")
-        keys = keys_of(cls, without=["shutter"])
+        keys = keys_of(cls, without=["shutter", *_FOR_REGISTRIES])
         defaults = {"name": kind, "calibrations_dir": "calibrations"}
         table = {key: value for key, value in defaults.items() if key in keys} | table
         return construct(cls, checked(table, keys, config.path.parent) | given)
@@ -142,8 +162,9 @@ def build_gauge(
     with config.table("gauge") as table:
         fit_keys = keys_of(FitOptions, without=["any_ratio"])  # the kind decides that
         keys = keys_of(RubyGauge, without=_GAUGE_OBJECTS)
+        auto = table.pop("auto_exposure", False)
         values = checked(table, keys | fit_keys, config.path.parent)
-        if isinstance(auto := values.pop("auto_exposure", False), dict):
+        if isinstance(auto, dict):
             options = checked(auto, keys_of(AutoExposure), config.path.parent)
             values["auto_exposure"] = AutoExposure(**options)
         elif not isinstance(auto, bool):

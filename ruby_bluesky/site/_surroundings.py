@@ -1,5 +1,6 @@
 """The tables of what is around the gauge: optics, a stage, and PVs for other programs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ from ruby_bluesky.devices.epics import RecordMotor, SwitchedOptics
 from ruby_bluesky.devices.epics._notice import NoticePv
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._config import Config
-from ruby_bluesky.site._drivers import construct, driver_class
+from ruby_bluesky.site._drivers import construct, driver_class, own_module
 from ruby_bluesky.site._keys import checked, keys_of, nearest
 
 
@@ -28,6 +29,25 @@ class _Motors:
 class _Talk:
     word_pv: str
     question_pv: str | None = None
+
+
+@dataclass(frozen=True)
+class _Pager:
+    function: str
+
+
+def build_pager(config: Config) -> Callable[[Any], object] | None:
+    """Give the site's function that calls a person."""
+    if "pager" not in config.tables:
+        return None
+    with config.table("pager") as table:
+        path = checked(table, keys_of(_Pager), config.path.parent)["function"]
+        if ":" not in path:
+            raise InputError(f'function is written "module:function", not {path!r}.')
+        send = getattr(own_module("function", path, config.path.parent), path.split(":")[1], None)
+        if not callable(send):
+            raise InputError(f"function {path!r} is not a function of that module.")
+        return send  # type: ignore[no-any-return]
 
 
 def build_optics(config: Config) -> dict[Any, tuple[Any, Any]]:

@@ -14,6 +14,10 @@ from ruby_bluesky.runs._mend import mended, without_detector_files
 from ruby_bluesky.runs._store import StoredRun
 
 _LOCK_WAIT_S = 600.0
+_STORAGE = (
+    "Its writable_storage must list both a folder, for spectra, and an SQL database, for tables: "
+    '[arrays, "sqlite:///tables.sqlite"]. If it does, see the server\'s log.'
+)
 
 
 class ServerError(StoreError):
@@ -108,7 +112,12 @@ class TiledServer:
             # A file that the server may not read gets the same status as a key that may not write.
             if isinstance(error, ServerError) and error.status != HTTPStatus.FORBIDDEN:
                 raise
-            _write(client, uid, without_detector_files(mended(run)))
+            try:
+                _write(client, uid, without_detector_files(mended(run)))
+            except Exception:
+                if _status_of(error) != HTTPStatus.INTERNAL_SERVER_ERROR:
+                    raise
+                raise StoreError(f"{self.url} failed to store it (HTTP 500). {_STORAGE}") from None
             why = "list their folder in its readable_storage"
             why = why if isinstance(error, ServerError) else self._safe(error)
             return f"sent without its detector files, which it refused: {why}"
@@ -144,6 +153,10 @@ class TiledServer:
 
     def _safe(self, error: Exception) -> str:
         return self.without_key(str(error) or type(error).__name__)
+
+
+def _status_of(error: Exception) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
 
 
 def _metadata(client: Any, uid: str) -> dict[str, Any]:

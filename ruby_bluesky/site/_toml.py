@@ -6,8 +6,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.errors import FileError
 
+_LARGEST_BYTES = 1_000_000
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,12 +33,11 @@ _CURES = {
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Give the file's tables."""
-    try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        raise FileError(f"Can't read {path}: {error.strerror}. Name the station's file.") from error
+    text = _decode(read_bounded(path, _LARGEST_BYTES, "a station's file"))
     try:
         return tomllib.loads(text)
+    except RecursionError:
+        raise FileError(f"{path} nests its brackets too deeply: it is no station's file.") from None
     except tomllib.TOMLDecodeError as error:
         lines = text.rstrip().split("\n")
         found = re.search(r"line (\d+)", str(error))

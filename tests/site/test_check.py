@@ -30,7 +30,7 @@ def test_a_sound_station_passes_and_nothing_is_moved_lit_or_made(ioc, cli, tmp_p
     assert status == 0, out
     passed = [line.split()[1] for line in out.splitlines() if line.startswith("ok ")]
     assert passed == [
-        *("store", "spectrometer", "shutter", "laser", "temperature", "membrane"),
+        *("store", "spectrometer", "cooler", "shutter", "laser", "temperature", "membrane"),
         *("optics", "stage", "publish", "by_hand", "live_view", "gauge"),
     ]
     assert "296.00 K" in out
@@ -98,6 +98,29 @@ def test_the_grating_must_show_the_line_of_the_gauges_kind(ioc, check):
     assert (status, "ν0 = 1334.0 cm⁻¹" in good["gauge"]) == (0, True)
 
 
+@pytest.mark.parametrize(
+    ("pv", "bad", "words"),
+    [
+        ("Fault:SensorWarm", "Yes", "-20.0 °C, and set to -60.0"),
+        ("Andor:cam1:AndorCooler", 0, "Off"),
+    ],
+)
+def test_a_cooler_that_is_not_there_yet_is_named(ioc, check, pv, bad, words):
+    ioc.put(f"SIM:{pv}", bad)
+    status, _, to_fix = check(ON_THE_IOC)
+    assert (status, list(to_fix), words in to_fix["cooler"]) == (1, ["cooler"], True)
+
+
+def test_the_image_shows_which_rows_to_sum(ioc, check, tmp_path):
+    ioc.put("SIM:Andor:cam1:BinY", 1)
+    picture = tmp_path / "image.png"
+    assert "No line stands out" in check(ON_THE_IOC, "--image", picture)[1]["image"]
+    text = ON_THE_IOC.replace('"SIM:Andor:"', '"SIM:Andor:"\nrows = [6, 7]')
+    _, _, bad = check(text, "--image", picture, "--light")
+    assert "misses the rows that are summed: try rows = [3, 4]" in bad["image"]  # 1 and 0.2 of it
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_missing_axis_is_named_and_a_motor_is_read(ioc, check):
     text = ON_THE_IOC.replace('"andor"', '"lightfield"').replace("SIM:Andor:", "SIM:LF:")
     text = text.partition("[membrane]")[0] + '[membrane]\ndriver = "motor"\nprefix = "SIM:m1"'
@@ -129,7 +152,7 @@ def test_direct_devices_are_only_asked(check, monkeypatch):
 def test_a_wrong_file_is_a_wrong_call(command, cli, tmp_path):
     status, out, err = cli(command, "missing.toml")
     assert (status, out) == (2, "")
-    assert "Can't read" in err
+    assert "missing.toml: check the name" in err
     status, out, err = cli(command, write(tmp_path, "[store]\nfolder = 'runs'"))
     assert (status, out) == (2, "")
     assert {"check": "no [spectrometer]", "send": "no [tiled]"}[command] in err

@@ -28,7 +28,7 @@ def test_every_driver_and_key_is_listed(tmp_path):
     for kind in KINDS:
         for name in driver_names(kind):
             assert f"| {kind} | `{name}` |" in BEAMLINE
-            keys |= set(keys_of(driver_class(kind, name, tmp_path)))
+            keys |= set(keys_of(driver_class(kind, name, tmp_path), without=["registry"]))
     assert keys - set(re.findall(r"`(\w+)`", BEAMLINE)) == set()
 
 

@@ -26,6 +26,8 @@ class MyLaser(Laser):
         super().__init__(**kwargs)
         self.channel = 1 / channel
 
+def page(alert): ...
+
 class MySensor(Signal):
     def __init__(self, *, name, reads: float):
         super().__init__(name=name, value=reads)
@@ -58,9 +60,12 @@ def test_each_commented_example_builds(example, folder, monkeypatch):
         "laser": gauge.laser,
         "shutter": gauge.laser.shutter,
         "membrane": station.membrane,
+        "release_membrane": station.release_membrane,
     }
     if kind in built:
-        assert type(built[kind]) is driver_class(kind, table["driver"], folder)
+        assert type(built[kind]) is driver_class(
+            kind.removeprefix("release_"), table["driver"], folder
+        )
         assert built[kind].name == kind
     elif kind == "optics":
         assert [motor.name for motor in gauge.optics] == [f"optics_{name}" for name in table]
@@ -72,6 +77,8 @@ def test_each_commented_example_builds(example, folder, monkeypatch):
         assert gauge.word._pv.pvname == table["word_pv"]
     elif kind == "live_view":
         assert station.live_view == folder / table["picture"]
+    elif kind == "pager":
+        assert station.pager.__name__ == "page"
     elif kind == "tiled":
         assert station.tiled.url == table["url"]
     elif "pv" in table:
@@ -206,3 +213,39 @@ def test_a_code_page_passes_in_a_comment_and_is_refused_in_a_value(folder):
     path.write_bytes(f"{LEAST}[store]\nfolder = 'Läufe'".encode("cp1252"))
     with pytest.raises(InputError, match=r"folder .* save the file as UTF-8"):
         load_station(path)
+
+
+POSTPONED = """
+from __future__ import annotations
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Optional
+from ruby_bluesky.devices import Laser
+
+if TYPE_CHECKING:
+    from pathlib import Path
+    from vendor import Handle
+
+class MyLaser(Laser):
+    def __init__(
+        self, *, cooled: bool = True, log: Path | None = None, handle: Handle = None,
+        mode: Literal["cw", "pulsed"] = "cw", channel: Optional["int"] = None, **kwargs
+    ):
+        super().__init__(**kwargs)
+        self.log = log
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ('cooled = "false"', "cooled must be true or false, not 'false'"),
+        ('mode = "CW"', "mode must be one of 'cw', 'pulsed'"),
+        ("channel = 1.5", "channel must be a whole number"),
+    ],
+)
+def test_postponed_annotations_are_checked_too(folder, line, words):
+    write(folder, POSTPONED, "my_drivers.py")
+    text = f'{SPECTROMETER}[laser]\ndriver = "my_drivers:MyLaser"\nlog = "a.log"\nhandle = 3\n'
+    assert load_station(write(folder, text)).gauge.laser.log == folder / "a.log"
+    with pytest.raises(InputError, match=words):
+        load_station(write(folder, text + line))

@@ -10,10 +10,12 @@ import pytest
 from bluesky.plans import count
 from tiled.client import from_uri
 
+from ruby_bluesky.errors import StoreError
 from ruby_bluesky.plans import with_pressure
 from ruby_bluesky.runs import Journal, open_run, replay
 from ruby_bluesky.sim import SimulatedBeamline
 from ruby_bluesky.site import Station, start_session
+from ruby_bluesky.site._probes import probe_tiled
 from ruby_bluesky.site._tiled import TiledServer
 from tests.site.stations import PATIENCE_S, PROFILES, free_port, program, serving, write
 
@@ -118,6 +120,25 @@ def test_frames_that_the_server_may_not_read_cost_no_pressure(site, bl, engine, 
     status, out, _ = cli("send", station_file(tmp_path, site.url), "--run", "-1")
     assert (status, "readable_storage" in out) == (0, True), out
     assert list(replay(client[uid])["pressure_gpa"]) == pytest.approx([0], abs=0.05)
+
+
+def test_a_stock_server_is_told_which_settings_it_lacks(beamline, engine, cli, tmp_path, site):
+    text = (PROFILES / "beamline/tiled.yml").read_text().partition("media_types")[0]
+    text = text.replace(', "sqlite:///tables.sqlite"', "")
+    port, config = free_port(), write(tmp_path, text, "stock.yml")
+    url, command = f"http://127.0.0.1:{port}", [program("tiled"), "serve", "config", config]
+    engine.subscribe(Journal(tmp_path / "runs"))
+    (uid,) = engine(with_pressure(count([beamline.true_pressure_gpa]), beamline.gauge))
+    with serving([*command, "--port", str(port)], port, tmp_path):
+        status, out, err = cli("send", station_file(tmp_path, url))
+        assert (status, "writable_storage" in out + err) == (1, True), out + err
+        with pytest.raises(StoreError, match=r"media_types.*json_seq_exporter"):
+            probe_tiled(TiledServer(url))
+        with pytest.raises(StoreError, match="media_types"):
+            replay(from_uri(url, api_key=KEY)[uid])
+        for command in ("replay", "tag"):
+            _, out, err = cli(command, uid, "--store", url)
+            assert "media_types" in out + err, out + err
 
 
 def test_a_wrong_key_is_named_and_not_shown(site, engine, cli, tmp_path, monkeypatch):

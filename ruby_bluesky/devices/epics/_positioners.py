@@ -7,7 +7,7 @@ from ophyd import Device
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._waiting import in_background, wait_until
-from ruby_bluesky.devices.epics._link import Link, RefusedWriteError
+from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value
 from ruby_bluesky.devices.epics._switch import Interlock, Switch
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
@@ -17,7 +17,7 @@ TURN_S = 120.0
 _POLL_S = 0.05
 
 
-def put_slowly(link: Link, signal: Any, value: float) -> None:
+def put_slowly(link: Link, signal: Any, value: Value) -> None:
     """Write to a record that completes only once a grating has turned."""
     done = link.start_put(signal, value)
 

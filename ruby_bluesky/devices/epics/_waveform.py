@@ -118,7 +118,7 @@ class WaveformSpectrometer(EpicsSpectrometer):
         except CancelledError:
             self._settled = None  # the abandoned spectrum is still to come
             return None
-        if drops and np.ptp(spectra[-1]) and np.array_equal(*spectra[-2:]):
+        if drops and np.ptp(spectra[-1]) and np.array_equal(spectra[-2], spectra[-1]):
             raise DeviceError(
                 f"{self._counts.pvname} gave the same counts twice, so its IOC posts faster than "
                 f"{self.name} exposes, or can't read it: check the cable, and the record's SCAN."

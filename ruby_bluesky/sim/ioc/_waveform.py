@@ -5,6 +5,7 @@ import asyncio
 import numpy as np
 
 from ruby_bluesky.sim._optics import PIXELS, Camera
+from ruby_bluesky.sim._ruby import Floats
 from ruby_bluesky.sim.ioc._bench import Bench
 from ruby_bluesky.sim.ioc._camera import CENTRE_NM
 
@@ -13,6 +14,8 @@ _LENGTH = 2048  # the records are longer than the sensor
 
 class WaveformIoc:
     """``Acquire`` posts the spectrum that it already holds. In Continuous mode it posts each."""
+
+    _held: Floats
 
     def __init__(self, bench: Bench, prefix: str) -> None:
         self._bench = bench
@@ -27,7 +30,7 @@ class WaveformIoc:
         held, self._held = self._held, await self._expose()
         await self._pvs.post("Spectra", held)
 
-    async def _expose(self) -> np.ndarray:
+    async def _expose(self) -> Floats:
         return _padded(await self._bench.expose(CENTRE_NM, self._pvs["SetIntegration"]))
 
     async def _run(self) -> None:
@@ -39,5 +42,5 @@ class WaveformIoc:
                 await asyncio.sleep(0.05)
 
 
-def _padded(values: np.ndarray) -> np.ndarray:
+def _padded(values: Floats) -> Floats:
     return np.pad(values, (0, _LENGTH - PIXELS))

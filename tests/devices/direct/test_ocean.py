@@ -96,7 +96,7 @@ def ocean(request, monkeypatch):
     fake = FakeOcean(*request.param)
     backend = SimpleNamespace(SeaBreezeDevice=FakeOcean, SeaBreezeError=RuntimeError)
     monkeypatch.setattr(spectrometers, "list_devices", lambda: [fake] * fake.plugged)
-    monkeypatch.setattr(USBTransport, "list_devices", lambda: [])
+    monkeypatch.setattr(USBTransport, "list_devices", list)
     monkeypatch.setattr(vars(spectrometers.Spectrometer)["_backend"], "_backend", backend)
     monkeypatch.setattr("ruby_bluesky.devices.direct._ocean.monotonic", lambda: fake.now_s)
     return fake
@@ -191,7 +191,7 @@ def test_a_newer_model_is_found_by_the_python_backend(spectrometer, ocean, monke
         def __init__(self, handle):
             pass
 
-    monkeypatch.setattr(spectrometers, "list_devices", lambda: [])
+    monkeypatch.setattr(spectrometers, "list_devices", list)
     monkeypatch.setattr(USBTransport, "list_devices", lambda: ["a handle"])
     monkeypatch.setattr("seabreeze.pyseabreeze.SeaBreezeDevice", Hr4)
     assert spectrometer.take().counts.size == 1044

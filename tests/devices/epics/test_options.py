@@ -50,7 +50,7 @@ def test_an_absent_spectrometer_is_named_when_a_run_opens(engine, fresh_bl):
         count([spectrometer]),
         with_pressure(count([fresh_bl.xrd]), RubyGauge(spectrometer, fresh_bl.laser)),
     ):
-        with pytest.raises(DeviceError, match="ABSENT:(cam1|sham1):"):
+        with pytest.raises(DeviceError, match=r"ABSENT:(cam1|sham1):"):
             engine(plan)
 
 

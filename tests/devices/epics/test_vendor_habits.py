@@ -35,7 +35,7 @@ def test_a_centre_that_lightfield_refused_someone_else_gives_no_spectrum(rig):
     spectrometer = warm(rig.spectrometer("LF"), 30)
     with pytest.raises(DeviceError, match="INVALID"):
         rig.put("SIM:LF:cam1:LFGratingWL", 7130.0)
-    with pytest.raises(DeviceError, match="shows 7130.0, which LightField has refused"):
+    with pytest.raises(DeviceError, match=r"shows 7130\.0, which LightField has refused"):
         spectrometer.take()
 
 
