@@ -3,6 +3,7 @@
 import inspect
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from http import HTTPStatus
 from typing import Any
 
 from event_model import unpack_event_page
@@ -23,12 +24,10 @@ Placed = tuple[str, AnyDocument, Place | None]
 def documents_of(run: Any) -> Iterator[tuple[str, AnyDocument]]:
     """Give the documents of a databroker run or header, a stored run, or a list of documents."""
     source: Iterable[Any] = run
-    if type(run).__module__.startswith("bluesky_tiled_plugins") and "SQL" in type(run).__name__:
-        require_documents(run, "This Tiled server")
     if callable(documents := getattr(run, "documents", None)):
         fill = inspect.signature(documents).parameters.get("fill")
         needs_fill = fill is not None and fill.default is fill.empty  # databroker 1.2
-        source = documents(fill="no") if needs_fill else documents()
+        source = documents(fill="no") if needs_fill else _explained(run, documents())
     elif isinstance(run, str | bytes | Mapping) or not isinstance(run, Iterable):
         raise _not_a_run(run)
     for item in source:
@@ -48,6 +47,15 @@ def require_documents(client: Any, server: str) -> None:
             "damaged. Add to its configuration, and restart it: media_types: {BlueskyRun: "
             "{application/json-seq: 'bluesky_tiled_plugins.exporters:json_seq_exporter'}}"
         )
+
+
+def _explained(run: Any, documents: Iterable[Any]) -> Iterator[Any]:
+    try:
+        yield from documents
+    except Exception as error:
+        if getattr(getattr(error, "response", None), "status_code", 0) == HTTPStatus.NOT_ACCEPTABLE:
+            require_documents(run, "This Tiled server")
+        raise
 
 
 def placed_documents(run: Any) -> Iterator[Placed]:
