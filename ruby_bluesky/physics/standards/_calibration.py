@@ -126,6 +126,8 @@ def _usable(
     labels = np.array(["all"] * p.size if groups is None else groups, dtype=str)
     if labels.shape != p.shape:
         raise InputError(f"Give a group for each of the {p.size} points, not {labels.size}.")
+    spellings: dict[str, str] = {}  # the first of each calibrant
+    labels = np.array([spellings.setdefault(_key(each), each.strip()) for each in labels.tolist()])
     known = np.isfinite(shift) & np.isfinite(p)
     shift, p, labels = shift[known], p[known], labels[known]
     if np.unique(p[p > 0]).size < _FEWEST_POINTS:
@@ -141,13 +143,19 @@ def _usable(
 
 def _shares(labels: NDArray[np.str_], weights: Mapping[str, float] | None) -> dict[str, float]:
     present = list(dict.fromkeys(labels.tolist()))
+    keys = sorted(map(_key, present))
     if not weights:
-        is_ruby2020 = set(present) == set(_RUBY2020_WEIGHTS)
+        is_ruby2020 = keys == sorted(map(_key, _RUBY2020_WEIGHTS))
         weights = _RUBY2020_WEIGHTS if is_ruby2020 else dict.fromkeys(present, 1.0)
-    if set(weights) != set(present):
+    if sorted(map(_key, weights)) != keys:
         raise InputError(f"Give a weight for each of these, and no other: {', '.join(present)}.")
-    total = sum(positive(weights[label], f"The weight of {label}") for label in present)
-    return {label: weights[label] / total for label in present}
+    by_key = {_key(name): positive(each, f"The weight of {name}") for name, each in weights.items()}
+    return {label: by_key[_key(label)] / sum(by_key.values()) for label in present}
+
+
+def _key(calibrant: str) -> str:
+    """Spell ``AU`` and ``Au`` alike."""
+    return " ".join(str(calibrant).split()).casefold()
 
 
 def _with_slope(scale: Scale, ratio: Floats, p: Floats, shared_gpa: float) -> tuple[float, Scale]:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats, as_floats, finite, positive
 from ruby_bluesky.physics.standards._curve import slope
-from ruby_bluesky.physics.standards._eos_result import SYMBOLS, EosFit
+from ruby_bluesky.physics.standards._eos_faults import implausible, misfits, unconstrained
+from ruby_bluesky.physics.standards._eos_result import EosFit
 from ruby_bluesky.physics.standards._isotherms import (
     AP2,
     BirchMurnaghan,
@@ -19,7 +20,7 @@ from ruby_bluesky.physics.standards._isotherms import (
     Isotherm,
     Vinet,
 )
-from ruby_bluesky.physics.standards._points import left_out, paired, rms
+from ruby_bluesky.physics.standards._points import AMBIENT_GPA, left_out, paired
 from ruby_bluesky.physics.standards._published import A3_PER_CM3_MOL
 
 _COMMON = ("v0", "k0_gpa", "k0_prime")
@@ -30,11 +31,7 @@ FORMS = {
     "extended_vinet": (*_COMMON, "beta", "xi", "delta"),
 }
 _POSITIVE = ("v0", "k0_gpa")
-# A fit is unconstrained if its 95 % interval reaches further than this from the value.
-_LOOSE_K0, _LOOSE_K0_PRIME = 0.25, 2.0
-_PLAUSIBLE_K0_PRIME = (1.0, 15.0)
 _ROUNDS = 4  # of weights, which depend on the slope that is being fitted
-_MISFIT = 0.03  # RMS over the span of pressure
 
 
 def fit_eos(
@@ -52,7 +49,7 @@ def fit_eos(
     Args:
         pressure_gpa: The pressures. A point with NaN is left out.
         volume: The volumes, in any unit; in Å³ for ``ap2``.
-        pressure_sigma_gpa: 1σ of each pressure, or of all.
+        pressure_sigma_gpa: 1σ of each pressure, or of all. At ambient pressure NaN means exact.
         volume_sigma: 1σ of each volume, or of all.
         form: ``vinet``, ``birch_murnaghan``, ``ap2`` or ``extended_vinet``.
         fixed: Parameters to hold, such as ``{"k0_prime": 4}``.
@@ -60,7 +57,8 @@ def fit_eos(
     """
     fixed = _checked(form, fixed or {}, electrons)
     free = [name for name in FORMS[form] if name not in fixed]
-    p, v, p_sigma, v_sigma, notes = _usable(pressure_gpa, volume, pressure_sigma_gpa, volume_sigma)
+    p, v, p_sigma, v_sigma, known = _usable(pressure_gpa, volume, pressure_sigma_gpa, volume_sigma)
+    notes = left_out(int(np.sum(known == 0)))
     if not free:
         raise InputError("Every parameter is fixed, so there is nothing to fit: free one.")
     if p.size <= len(free) or np.unique(p).size < len(free):
@@ -78,15 +76,18 @@ def fit_eos(
     for _ in range(_ROUNDS if v_sigma.any() else 1):
         steepness = slope(partial(misfit_gpa, values), v)
         sigma_gpa = np.hypot(p_sigma, steepness * v_sigma) if is_weighted else np.ones(p.size)
-        values, sigmas, result = _minimize(misfit_gpa, sigma_gpa, values, free)
+        values, covariance, result = _minimize(misfit_gpa, sigma_gpa, values, free)
 
     # Stated errors are a floor: a lucky χ² must not shrink them.
     growth = math.sqrt(max(result.redchi, 1) if is_weighted else result.redchi)
-    sigmas = {name: sigma * growth for name, sigma in sigmas.items()}
-    loose = _loose(values, sigmas, result.nfree if growth != 1 else math.inf)
+    covariance = covariance * growth**2
+    with np.errstate(invalid="ignore"):
+        sigmas = dict(zip(free, np.sqrt(covariance.diagonal()).tolist(), strict=True))
+    loose = unconstrained(values, sigmas, result.nfree if growth != 1 else math.inf)
     residual_gpa = misfit_gpa(values)
-    is_free = "k0_prime" in free and not loose
-    faults = loose + _implausible(values["k0_prime"], residual_gpa, p, is_free=is_free)
+    reduced_chi2 = float(result.redchi) if is_weighted else math.nan
+    faults = loose or (implausible(values["k0_prime"]) if "k0_prime" in free else [])
+    faults = [*faults, *misfits(p, residual_gpa, reduced_chi2)]
     if is_weighted and growth > 2:
         notes.append(
             f"The points scatter {growth:.1f} times as much as their σ, so the parameters' σ have "
@@ -102,10 +103,12 @@ def fit_eos(
         p_sigma,
         v_sigma,
         residual_gpa,
-        float(result.redchi) if is_weighted else math.nan,
+        reduced_chi2,
         not loose,
         not faults,
         (*faults, *notes),
+        covariance=covariance,
+        numbers=np.flatnonzero(known) + 1,
     )
 
 
@@ -127,7 +130,8 @@ def _checked(form: str, fixed: Mapping[str, float], electrons: float | None) -> 
 
 def _usable(
     pressure_gpa: ArrayLike, volume: ArrayLike, p_sigma: ArrayLike | None, v_sigma: ArrayLike | None
-) -> tuple[Floats, Floats, Floats, Floats, list[str]]:
+) -> tuple[Floats, Floats, Floats, Floats, Any]:
+    """Give the four columns of the points that lack nothing, and which those are."""
     columns = np.array(
         paired(
             pressure_gpa=pressure_gpa,
@@ -136,6 +140,9 @@ def _usable(
             volume_sigma=_or_zero(v_sigma),
         )
     )
+    is_ambient = np.abs(columns[0]) <= AMBIENT_GPA
+    columns[2, is_ambient & np.isnan(columns[2])] = 0
+    columns[3, is_ambient & np.isnan(columns[3]) & (columns[1] == 1)] = 0  # V/V0, by definition
     known = np.isfinite(columns).all(axis=0)
     p, v, p_sigma, v_sigma = columns[:, known]
     if np.any(v <= 0) or np.any(p_sigma < 0) or np.any(v_sigma < 0):
@@ -145,7 +152,7 @@ def _usable(
         # Usually the ambient point. It weighs as much as the best of the others, not infinitely.
         best = np.argmin(np.where(exact, np.inf, p_sigma + v_sigma * np.ptp(p) / (np.ptp(v) or 1)))
         p_sigma, v_sigma = (np.where(exact, sigma[best], sigma) for sigma in (p_sigma, v_sigma))
-    return p, v, p_sigma, v_sigma, left_out(int(np.sum(~known)))
+    return p, v, p_sigma, v_sigma, known
 
 
 def _or_zero(sigma: ArrayLike | None) -> ArrayLike:
@@ -182,8 +189,8 @@ def _minimize(
     sigma_gpa: Floats,
     start: Mapping[str, float],
     free: list[str],
-) -> tuple[dict[str, float], dict[str, float], Any]:
-    """Give all the values, the unscaled σ of the free ones, and lmfit's result."""
+) -> tuple[dict[str, float], Floats, Any]:
+    """Give all the values, the unscaled covariance of the free ones, and lmfit's result."""
     import lmfit
 
     # V0 and K0 vary as multiples of their start: lmfit's bounds lose a small number's digits.
@@ -201,39 +208,6 @@ def _minimize(
 
     with np.errstate(all="ignore"):
         result = lmfit.minimize(residual, parameters, scale_covar=False, max_nfev=1000)
-    errors = {name: result.params[name].stderr if result.success else None for name in free}
-    sigmas = {name: float(errors[name] or math.nan) * units[name] for name in free}
-    return values_of(result.params), sigmas, result
-
-
-def _loose(values: Mapping[str, float], sigmas: Mapping[str, float], freedom: float) -> list[str]:
-    from scipy.special import stdtrit
-
-    # A σ that comes from the scatter of a few points is itself uncertain.
-    reach = float(stdtrit(min(freedom, 1e6), 0.975))
-    limits = {"k0_gpa": _LOOSE_K0 * values["k0_gpa"], "k0_prime": _LOOSE_K0_PRIME}
-    loose = [name for name in sigmas if not reach * sigmas[name] < limits.get(name, math.inf)]
-    if loose:
-        last = list(sigmas)[-1]
-        cure = {"k0_prime": "k0_prime (4 is usual)", "k0_gpa": "v0"}.get(last, last)
-        return [
-            f"The data don't constrain {' and '.join(SYMBOLS[name] for name in loose)}. Widen the "
-            f"range of pressure, add points, or fix {cure}."
-        ]
-    return []
-
-
-def _implausible(k0_prime: float, residual_gpa: Floats, p: Floats, *, is_free: bool) -> list[str]:
-    faults = []
-    low, high = _PLAUSIBLE_K0_PRIME
-    if is_free and not low < k0_prime < high:
-        faults.append(
-            f"K′ = {k0_prime:.1f} is outside {low:g} to {high:g}, where solids lie: look for a "
-            "phase transition or for stress."
-        )
-    if not rms(residual_gpa) < _MISFIT * max(np.ptp(p), p.max()):
-        faults.append(
-            f"The points miss the curve by {rms(residual_gpa):.2g} GPa RMS: look for a phase "
-            "transition, a stray point or a wrong fixed value."
-        )
-    return faults
+    scales = np.outer(list(units.values()), list(units.values()))
+    is_known = result.success and result.errorbars
+    return values_of(result.params), scales * (result.covar if is_known else math.nan), result

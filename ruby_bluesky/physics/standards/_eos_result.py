@@ -1,13 +1,24 @@
 """A fitted equation of state."""
 
 import math
+import os
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
+from ruby_bluesky._saving import saving
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.standards._isotherms import Isotherm
-from ruby_bluesky.physics.standards._points import rms
+from ruby_bluesky.physics.standards._points import AMBIENT_GPA, rms
 from ruby_bluesky.physics.standards._standard import ISOTHERM_SLACK_K
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SYMBOLS = {"v0": "V0", "k0_gpa": "K0", "k0_prime": "K′", "beta": "β", "xi": "ξ", "delta": "δ"}
 
@@ -31,6 +42,9 @@ class EosFit:
         ok: Whether they do, and the fit is plausible too. If not, don't quote it.
         warnings: Why not, and what else to know.
         scale: The name of the pressures' scale, where that is known.
+        covariance: Of the free parameters, in the order of ``sigmas``.
+        numbers: Each point's place among those that were given, from 1.
+        labels: Each point's name, such as its frame's file, where that is known.
     """
 
     form: str
@@ -47,11 +61,72 @@ class EosFit:
     ok: bool
     warnings: tuple[str, ...]
     scale: str = ""
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    numbers: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
+    labels: tuple[str, ...] = ()
 
     @property
     def rms_gpa(self) -> float:
         """The unweighted RMS residual."""
         return rms(self.residual_gpa)
+
+    @property
+    def residual_sigma_gpa(self) -> Floats:
+        """The 1σ of each residual, from those of its pressure and its volume."""
+        modulus_gpa = self.isotherm.bulk_modulus_gpa(self.volume / self.values["v0"])
+        from_volume_gpa = modulus_gpa * self.volume_sigma / self.volume
+        return np.asarray(np.hypot(self.pressure_sigma_gpa, from_volume_gpa))
+
+    def covariance_of(self, one: str = "k0_gpa", other: str = "k0_prime") -> float:
+        """Give the covariance of two parameters; NaN if either was fixed."""
+        free = list(self.sigmas)
+        if one not in free or other not in free or not self.covariance.size:
+            return math.nan
+        return float(self.covariance[free.index(one), free.index(other)])
+
+    def correlation(self, one: str = "k0_gpa", other: str = "k0_prime") -> float:
+        """Give the same, from -1 to 1."""
+        product = self.sigmas.get(one, math.nan) * self.sigmas.get(other, math.nan)
+        return self.covariance_of(one, other) / product if product > 0 else math.nan
+
+    def table(self) -> "pd.DataFrame":
+        """Give a row for each point: who it is, its residual, and its place in the f–F plot."""
+        import pandas as pd
+
+        names = ("pressure_gpa", "pressure_sigma_gpa", "volume", "volume_sigma", "residual_gpa")
+        strain, stress_gpa = strain_and_stress(self.pressure_gpa, self.volume / self.values["v0"])
+        # Near V0, F is the ratio of two small numbers, and the σ of V0 counts too.
+        relative = np.hypot(
+            self.volume_sigma / self.volume, self.sigmas.get("v0", 0) / self.values["v0"]
+        )
+        with np.errstate(all="ignore"):
+            of_volume = relative * (1 + 7 * strain) / (3 * strain)
+            stress_sigma = np.hypot(self.pressure_sigma_gpa / self.pressure_gpa, of_volume)
+        return pd.DataFrame(
+            {name: getattr(self, name) for name in names}
+            | {
+                "residual_sigma_gpa": self.residual_sigma_gpa,
+                "eulerian_strain": strain,
+                "normalized_pressure_gpa": stress_gpa,
+                "normalized_pressure_sigma_gpa": np.abs(stress_gpa) * stress_sigma,
+                "point": self.numbers if self.numbers.size else np.arange(self.volume.size) + 1,
+                "name": self.labels or "",
+            }
+        )
+
+    def save_eosfit(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the points as a data file for EosFit7."""
+        columns = {
+            "P": self.pressure_gpa,
+            "SIGP": self.pressure_sigma_gpa,
+            "V": self.volume,
+            "SIGV": self.volume_sigma,
+        }
+        columns = {name: each for name, each in columns.items() if each.any()}
+        scale = re.sub(r"[^A-Za-z0-9]+", "_", self.scale)[:60]
+        head = f"TITLE P-V data{scale and f' on {scale}'}\nPSCALE GPa\nFORMAT 1 {' '.join(columns)}"
+        with saving(Path(path).expanduser(), overwrite=overwrite) as scratch:
+            np.savetxt(scratch, np.array([*columns.values()]).T, "%.8g", header=head, comments="")
 
     def quoted(self, name: str, volume_unit: str = "") -> str:
         """Give a parameter as text, such as ``K0 = 166.9 ± 1.2 GPa``."""
@@ -67,6 +142,20 @@ class EosFit:
     def __str__(self) -> str:
         verdict = "" if self.ok else " (not to be quoted)"
         return f"{self.form}{verdict}: {', '.join(map(self.quoted, self.values))}"
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<EosFit {self}>", *self.warnings])
+
+
+def strain_and_stress(pressure_gpa: Floats, v_over_v0: Floats) -> tuple[Floats, Floats]:
+    """Give the Eulerian strain f and the normalized pressure F in GPa. F is NaN unless squeezed.
+
+    From Birch 1978, J. Geophys. Res. 83, 1257. F is K0 at f = 0, and level if K′ is 4.
+    """
+    strain = (v_over_v0 ** (-2 / 3) - 1) / 2
+    with np.errstate(all="ignore"):
+        stress_gpa = pressure_gpa / (3 * strain * (1 + 2 * strain) ** 2.5)
+    return strain, np.where((strain > 0) & (pressure_gpa > AMBIENT_GPA), stress_gpa, np.nan)
 
 
 def at_temperatures(fit: EosFit, temperatures_k: Floats, what: str) -> EosFit:

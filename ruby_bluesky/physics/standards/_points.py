@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import Floats, as_floats
 
+AMBIENT_GPA = 0.001  # a point within this of zero was not squeezed, so its pressure is exact
+
 
 def paired(**named: ArrayLike) -> list[Floats]:
     """Give lists of one length as arrays. After the first two, one number serves every point."""

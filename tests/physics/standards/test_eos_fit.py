@@ -82,6 +82,34 @@ def test_an_exact_ambient_point_and_a_missing_one():
     assert fit.warnings == ("Points left out for a missing value: 1.",)
 
 
+def test_an_ambient_point_needs_no_sigma_of_its_pressure():
+    assert fit_eos(P, 68 * V, np.where(P == 0, np.nan, 0.05), 0.01).numbers[0] == 1
+
+
+def test_the_covariance_is_that_of_repeated_experiments_and_noise_is_no_run():
+    rng, v = np.random.default_rng(2), np.linspace(1, 0.8, 30)
+    fits = [fit_eos(rng.normal(vinet(v, 167, 6), 0.3), v, 0.3) for _ in range(60)]
+    found = np.cov([[fit.values[name] for fit in fits] for name in ("k0_gpa", "k0_prime")])
+    assert np.mean([fit.covariance_of() for fit in fits]) == pytest.approx(found[0, 1], rel=0.4)
+    assert fits[0].correlation() == pytest.approx(
+        found[0, 1] / found.diagonal().prod() ** 0.5, 0.02
+    )
+    assert all(fit.ok for fit in fits)
+
+
+def test_the_f_f_plot_of_a_third_order_solid_is_a_line():
+    points = fit_eos(birch(V, 160, 5), 68 * V, form="birch_murnaghan").table().dropna()
+    slope, start = np.polyfit(points["eulerian_strain"], points["normalized_pressure_gpa"], 1)
+    assert (start, slope) == pytest.approx((160, 1.5 * 160 * (5 - 4)), rel=1e-4)
+
+
+def test_a_small_transition_shows_as_a_run_of_residuals():
+    v = np.linspace(1, 0.8, 40)
+    p = np.random.default_rng(0).normal(vinet(v, 167, 6), 0.1)
+    assert fit_eos(p, v).ok
+    assert "not noise" in fit_eos(p, np.where(p > 25, 0.99 * v, v)).warnings[0]
+
+
 def test_a_short_range_says_what_to_fix():
     v = np.linspace(1, 0.985, 8)
     p = np.random.default_rng(0).normal(vinet(v, 167, 6), 0.05)

@@ -1,0 +1,119 @@
+"""Choose among a table's points, and fit those."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ruby_bluesky.errors import InputError, unknown_name
+from ruby_bluesky.physics.numbers import finite
+from ruby_bluesky.physics.standards._eos_fit import fit_eos
+from ruby_bluesky.physics.standards._eos_result import EosFit, at_temperatures
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which points count.
+
+    Attributes:
+        min_pressure_gpa: None below this.
+        max_pressure_gpa: None above this.
+        phase: Only those with this in the column ``phase``, in any case.
+        direction: Only those taken on the way ``up``, or ``down``.
+        exclude: The numbers, from 1, or the names of points to leave out.
+    """
+
+    min_pressure_gpa: float | None = None
+    max_pressure_gpa: float | None = None
+    phase: str | None = None
+    direction: str | None = None
+    exclude: Iterable[int | str] | int | str | None = None
+
+    def applied_to(self, points: "pd.DataFrame") -> "pd.DataFrame":
+        """Give the points that count. A point's number is its place in the index, plus 1."""
+        is_kept = np.ones(len(points), bool)
+        for condition in self._conditions(points):
+            is_kept &= condition.to_numpy(bool)
+        if len(points) and not is_kept.any():
+            raise InputError(f"None of the {len(points)} points is left by this choice: widen it.")
+        return points[is_kept]
+
+    def _conditions(self, points: "pd.DataFrame") -> "Iterator[pd.Series]":
+        if self.min_pressure_gpa is not None:
+            yield ~(points["pressure_gpa"] < finite(self.min_pressure_gpa, "The lowest pressure"))
+        if self.max_pressure_gpa is not None:
+            yield ~(points["pressure_gpa"] > finite(self.max_pressure_gpa, "The highest pressure"))
+        for name, wanted in (("phase", self.phase), ("direction", self.direction)):
+            if wanted is not None:
+                yield _having(points, name, wanted)
+        given = () if self.exclude is None else self.exclude
+        for each in (
+            given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        ):
+            yield ~_named(points, str(each).strip())
+
+
+def fit_points(points: "pd.DataFrame", *, weighted: bool = True, **options: Any) -> EosFit:
+    """Fit the chosen points of a table, and refuse those that are no isotherm of one phase.
+
+    Args:
+        points: ``label``, ``pressure_gpa``, ``volume`` and their σ as ``fit_eos`` names them;
+            any of ``phase``, ``direction`` and ``temperature_k``. Its index counts from 0.
+        weighted: Whether the σ count.
+        **options: The fields of :class:`Selection`, and those of ``fit_eos``.
+    """
+    choice = {each.name: options.pop(each.name, None) for each in fields(Selection)}
+    chosen = Selection(**choice).applied_to(points)
+    names = ["pressure_gpa", "volume", *(("pressure_sigma_gpa", "volume_sigma") * weighted)]
+    fit = fit_eos(*(chosen[name] for name in names), **options)
+    used = chosen.iloc[fit.numbers - 1]
+    fit = replace(fit, numbers=used.index.to_numpy() + 1, labels=tuple(used["label"]))
+    if len(chosen) < len(points):
+        note = f"Points left out by your choice: {len(points) - len(chosen)} of {len(points)}."
+        fit = replace(fit, warnings=(*fit.warnings, note))
+    if len(phases := _distinct(used, "phase")) > 1:
+        fault = f"The points are of the phases {', '.join(phases)}: choose one with --phase."
+        fit = replace(fit, ok=False, warnings=(fault, *fit.warnings))
+    if "temperature_k" in used:
+        fit = at_temperatures(fit, used["temperature_k"].dropna().to_numpy(), "The points")
+    return fit
+
+
+def name_keys(name: str) -> list[str]:
+    """Give a file's name, then the same less each suffix: a pattern keeps its frame's stem."""
+    keys = [PureWindowsPath(name.strip()).name]  # which takes either kind of slash
+    while (suffix := PureWindowsPath(keys[-1]).suffix)[1:2].isalpha():
+        keys.append(keys[-1].removesuffix(suffix))
+    return keys
+
+
+def _distinct(points: "pd.DataFrame", column: str) -> list[str]:
+    texts = points[column].fillna("").astype(str).str.strip() if column in points else ()
+    return list({text.casefold(): text for text in texts if text}.values())
+
+
+def _having(points: "pd.DataFrame", column: str, wanted: str) -> "pd.Series":
+    if not (known := _distinct(points, column)):
+        raise InputError(f"To choose by {column}, the table needs a column called {column}.")
+    found = points[column].fillna("").astype(str).str.strip().str.casefold()
+    if not (is_wanted := found == str(wanted).strip().casefold()).any():
+        raise unknown_name(column, wanted, known)
+    return is_wanted
+
+
+def _named(points: "pd.DataFrame", name: str) -> "pd.Series":
+    if name.isdecimal():
+        found = points.index.to_series().map(lambda index: str(index + 1) == name)
+    else:
+        found = points["label"].map(lambda label: name in name_keys(label))
+    if not found.any():
+        raise InputError(
+            f"There is no point {name!r} to leave out. Give a number from 1 to {len(points)}, or a "
+            "point's name, as --out lists them."
+        )
+    return found
