@@ -8,7 +8,7 @@ from typing import Any
 
 from ruby_bluesky.errors import FileError
 
-_OUTPUTS = ("out", "plot")
+_OUTPUTS = ("out", "plot", "eosfit")
 _NOT_FILES = ("name", "sample", "cell", "why")
 _FOLDERS_OF_SPECTRA = ("paths", "spectra")
 

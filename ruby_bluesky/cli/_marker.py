@@ -13,6 +13,8 @@ from ruby_bluesky.flags import split_flags
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ruby_bluesky.runs._cells._cell import StoredCell, Tables
+
 EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
 PONI_HELP = "pyFAI's calibration of the detector."
 MASK_HELP = "An image that is not 0 at each pixel to leave out."
@@ -61,6 +63,22 @@ class MarkerOptions:
         integrator = Integrator(self.poni, mask=self.mask)
         options |= {"eos": self.eos, "detector": self.detector, "frames_dir": self.frames_dir}
         return cross_check(run, self.marker, integrator, **options)
+
+    def cross_check_cell(self, cell: "StoredCell") -> "Tables":
+        """Give the table of each run of a cell that has frames; none if no marker was named."""
+        from ruby_bluesky.runs._cells._tables import has_frames
+
+        def checked(run: Any, **options: Any) -> "pd.DataFrame | None":
+            options["save"] = None
+            return self.cross_check(run, **options) if has_frames(run, self.detector) else None
+
+        if not any(vars(self).values()):
+            return []
+        tables = cell.each(checked)
+        if not tables:
+            cell.check(tables, "detector frames")
+        cell.runs = [run for run in cell.runs if run.start["uid"] not in cell.failed]
+        return tables
 
     def cross_check_each(
         self, runs: list[Any], failures: list[tuple[str, RubyError]], **options: Any

@@ -26,6 +26,7 @@ Row = Mapping[str, Any]
 SOME_REFUSED = 1
 _SHORT_NAMES = {
     "pressure_sigma_gpa": "± 1σ",
+    "sigma_total_gpa": "± total",
     "temperature_sigma_k": "± 1σ",
     "scale_uncertainty_gpa": "± scale",
     "recorded_pressure_gpa": "recorded",

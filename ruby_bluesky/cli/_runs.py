@@ -1,13 +1,20 @@
 """How a command names a stored run, and opens it."""
 
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ruby_bluesky.cli._options import _option, chosen_store
-from ruby_bluesky.errors import InputError
+from ruby_bluesky._reporting import printable
+from ruby_bluesky.cli._options import FileOptions, GaugeOptions, _option, chosen_store
+from ruby_bluesky.cli._output import print_paragraph
+from ruby_bluesky.errors import InputError, StoreError
+
+if TYPE_CHECKING:
+    from ruby_bluesky.runs._cells import StoredCell
 
 RUN_HELP = "The start of a uid, a scan number, or -2 for the last but one."
 LATEST = "-1"
@@ -25,6 +32,12 @@ RunStore = Annotated[
 GaugeName = Annotated[
     str | None,
     typer.Option("--gauge-name", metavar="NAME", help="Which gauge, in a run with several."),
+]
+_CELL_HELP = "Every run of this cell. A cell has its sample's name, unless it was given one."
+CellName = Annotated[str | None, typer.Option("--cell", metavar="NAME", help=_CELL_HELP)]
+AsRecorded = Annotated[bool, typer.Option("--as-recorded", help="Leave the amendments aside.")]
+ReferenceRun = Annotated[
+    str | None, _option("Gauge", "--reference-run", "RUN", "Take the reference of another run.")
 ]
 
 
@@ -48,17 +61,31 @@ class SearchOptions:
     max_pressure_gpa: Annotated[
         float | None, _option("Search", "--max-pressure", "GPA", "Runs that were at or below this.")
     ] = None
+    cell: Annotated[str | None, _option("Search", "--cell", "NAME", _CELL_HELP)] = None
 
     @property
     def is_given(self) -> bool:
         """Whether there is any condition."""
         return self != SearchOptions()
 
-    def within(self, store: str | None) -> list[tuple[Any, dict[str, Any]]]:
+    def within(self, store: str | None, **how: bool) -> list[tuple[Any, dict[str, Any]]]:
         """Give each run that matches, with its summary."""
         from ruby_bluesky.runs._finding import Search
 
-        return Search(**vars(self)).within(store_of(store))
+        return Search(**vars(self)).within(store_of(store), **how)
+
+    def open_cell(self, store: str | None, options: Mapping[str, Any]) -> "StoredCell":
+        """Open the cell, with only those of its runs that meet the other conditions."""
+        from ruby_bluesky.runs._cells import open_cell
+
+        cell = open_cell(store_of(store), self.cell or "", options)
+        if self != SearchOptions(cell=self.cell):
+            found = self.within(store, as_recorded=bool(options.get("as_recorded")))
+            uids = {row["uid"] for _, row in found}
+            cell.runs = [run for run in cell.runs if run.start["uid"] in uids]
+            if not cell.runs:
+                raise StoreError(f"No run of the cell {cell.name!r} matches the search.")
+        return cell
 
 
 def store_of(store: str | None) -> str | Path:
@@ -75,6 +102,46 @@ def open_chosen_run(run: str, store: str | None) -> Any:
 
     refuse_option(run)
     return open_run(store_of(store), run)
+
+
+def refuse_run_with_cell(run: object) -> None:
+    """Refuse a RUN beside ``--cell``."""
+    if run:
+        raise InputError("Either name a run, or a whole cell with --cell.")
+
+
+def gauge_changes(
+    gauge: GaugeOptions, files: FileOptions, reference_run: str | None, store: str | None
+) -> dict[str, Any]:
+    """Give the keywords of ``replay`` that describe the gauge."""
+    if reference_run is not None:
+        if gauge.reference or gauge.lambda0_nm is not None:
+            raise InputError("Give only one of --reference-run, --reference and --lambda0.")
+        return gauge.changes(files) | {"reference": open_chosen_run(reference_run, store)}
+    # Only the run knows whether the axis of a plain file is to be a Raman shift.
+    if gauge.reference and files == FileOptions(calibration=files.calibration):
+        return replace(gauge, reference=None).changes(files) | {"reference": gauge.reference}
+    return gauge.changes(files)
+
+
+def run_notes(run: Any, *, as_recorded: bool, with_versions: bool = True) -> Iterator[str]:
+    """Give a run's amendments, and say if it has another version in its store."""
+    from ruby_bluesky.runs._amendments import amended
+    from ruby_bluesky.runs._copies import version_notes
+
+    if texts := amended(run, run.start, as_recorded=as_recorded).texts:
+        yield f"Run {run.start['uid'][:8]} is amended: {'; '.join(texts)}."
+    if with_versions:
+        yield from version_notes(run)
+
+
+def print_notes(notes: Iterable[str], *, as_json: bool = False) -> None:
+    """Print them under the table; with ``--json``, where they don't spoil it."""
+    for note in notes:
+        if as_json:
+            print(printable(note), file=sys.stderr)
+        else:
+            print_paragraph(note)
 
 
 def refuse_option(run: str) -> None:

@@ -4,32 +4,47 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ruby_bluesky.cli._marker import MarkerOptions
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions
 from ruby_bluesky.cli._output import print_paragraph
-from ruby_bluesky.cli._runs import LATEST, RUN_HELP, GaugeName, RunStore, open_chosen_run
+from ruby_bluesky.cli._runs import (
+    LATEST,
+    RUN_HELP,
+    AsRecorded,
+    CellName,
+    GaugeName,
+    RunStore,
+    SearchOptions,
+    open_chosen_run,
+    print_notes,
+    refuse_run_with_cell,
+)
 from ruby_bluesky.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ruby_bluesky.runs._cells import StoredCell
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw it there.")]
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """Runs whose frames hold a marker."""
+    """The runs whose frames give the points."""
 
     runs: Annotated[
         list[str] | None,
         typer.Option("--run", metavar="RUN", help=f"{RUN_HELP} Repeat it; the latest by default."),
     ] = None
+    cell: CellName = None
     store: RunStore = None
     gauge_name: GaugeName = None
+    as_recorded: AsRecorded = False
 
     def checked(self, marker: MarkerOptions, gauge: GaugeOptions) -> "list[pd.DataFrame]":
         """Measure the marker in every frame of each run."""
@@ -37,17 +52,49 @@ class RunOptions:
             raise InputError(
                 "Give a table, or the marker in a run's frames, as in --marker Au --poni xrd.poni."
             )
-        options = gauge.changes(FileOptions()) | {"gauge_name": self.gauge_name}
+        options = self._options(gauge)
+        if self.cell is None:
+            return [marker.cross_check(run, **options) for run in self._named()]
+        cell = self._opened(options)
+        return [_with_notes(cell.table(marker.cross_check_cell(cell), "detector frames"))]
+
+    def tagged(self, marker: MarkerOptions, gauge: GaugeOptions) -> "pd.DataFrame":
+        """Give each frame of the cell, or of the runs, its pressure."""
+        from ruby_bluesky.runs._cells import gathered
+        from ruby_bluesky.runs._cells._tables import tagged
+
+        options = self._options(gauge)
+        options |= {"detector": marker.detector, "frames_dir": marker.frames_dir}
+        cell = gathered(self._named(), options) if self.cell is None else self._opened(options)
+        return _with_notes(tagged(cell))
+
+    def _options(self, gauge: GaugeOptions) -> dict[str, Any]:
+        own = {"gauge_name": self.gauge_name, "as_recorded": self.as_recorded}
+        return gauge.changes(FileOptions()) | own
+
+    def _named(self) -> list[Any]:
+        from ruby_bluesky.runs._copies import version_notes
+
         stored = [open_chosen_run(run, self.store) for run in self.runs or [LATEST]]
-        distinct = {run.start["uid"]: run for run in stored}.values()
-        return [marker.cross_check(run, **options) for run in distinct]
+        distinct = list({run.start["uid"]: run for run in stored}.values())
+        print_notes((note for run in distinct for note in version_notes(run)), as_json=True)
+        return distinct
+
+    def _opened(self, options: dict[str, Any]) -> "StoredCell":
+        refuse_run_with_cell(self.runs)
+        return SearchOptions(cell=self.cell).open_cell(self.store, options)
+
+
+def _with_notes(table: "pd.DataFrame") -> "pd.DataFrame":
+    print_notes(table.attrs["notes"], as_json=True)  # the fit's warnings tell of the amendments
+    return table
 
 
 def refuse_unused(*groups: object, used: Iterable[str] = ()) -> None:
     """Refuse an option that only applies to runs, as a table's numbers would ignore it."""
     for group in groups:
         for name, value in vars(group).items():
-            if value is not None and name not in used:
+            if value is not None and value is not False and name not in used:
                 option = re.sub(r"_nm$|_k$|(?<=^run)s", "", name).replace("_", "-")
                 raise InputError(f"--{option} applies to runs, and a table is taken as it is.")
 

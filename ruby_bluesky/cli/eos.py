@@ -1,16 +1,18 @@
 """``ruby-bluesky eos``."""
 
 import math
-from dataclasses import replace
+import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._marker import MarkerOptions
-from ruby_bluesky.cli._options import GaugeOptions, Json, Overwrite
+from ruby_bluesky.cli._options import GaugeOptions, Json, Overwrite, _option
 from ruby_bluesky.cli._sources import (
     Plot,
     RunOptions,
@@ -18,36 +20,69 @@ from ruby_bluesky.cli._sources import (
     print_warnings,
     refuse_unused,
 )
-from ruby_bluesky.errors import FileError, InputError
+from ruby_bluesky.errors import InputError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.cli._columns import Columns
-    from ruby_bluesky.physics.numbers import Floats
     from ruby_bluesky.physics.standards import EosFit
 
 JOB = Job.STANDARDS
 
-_CELLS = ("volume_a3", "v_a3", "marker_volume_a3", "atomic_volume_a3")
-_RATIOS = ("v_over_v0", "v_v0")
-_LATTICES = ("a", "a_a", "a_nm", "a_angstrom", "lattice_angstrom", "marker_lattice_angstrom")
-_CELL_LABEL = "volume (Å³)"
+_CHOICE = "Choice of points"
+
+
+@dataclass(frozen=True)
+class PointOptions:
+    """Which points are fitted."""
+
+    min_pressure_gpa: Annotated[
+        float | None, _option(_CHOICE, "--min-pressure", "GPA", "None below this.")
+    ] = None
+    max_pressure_gpa: Annotated[
+        float | None, _option(_CHOICE, "--max-pressure", "GPA", "None above this.")
+    ] = None
+    phase: Annotated[
+        str | None, _option(_CHOICE, "--phase", "NAME", "Those with this in the column `phase`.")
+    ] = None
+    direction: Annotated[
+        str | None, _option(_CHOICE, "--direction", "up|down", "Compression, or decompression.")
+    ] = None
+    exclude: Annotated[
+        list[str] | None,
+        _option(_CHOICE, "--exclude", "POINT", "A point's number or name. May be repeated."),
+    ] = None
+
+
+class _Sources(NamedTuple):
+    runs: RunOptions
+    marker: MarkerOptions
+    gauge: GaugeOptions
+    from_scale: str | None
 
 
 def eos(
     runs: RunOptions,
     marker: MarkerOptions,
     gauge: GaugeOptions,
+    choice: PointOptions,
     table: Annotated[
         Path | None,
         typer.Argument(
             metavar="[TABLE]",
-            help="pressure_gpa; volume_a3 or v_over_v0; any pressure_sigma_gpa, volume_sigma_a3.",
+            help="pressure_gpa, or with --cell or --run each frame's file; volume_a3 or v_over_v0; "
+            "any pressure_sigma_gpa, volume_sigma_a3, phase.",
         ),
     ] = None,
     columns: Annotated[
         str | None,
-        typer.Option(metavar="P,V[,σP,σV]", help="Other columns, by title or number."),
+        typer.Option(
+            metavar="P,V[,σP,σV]", help="Other columns, by title or number; or FILE,V[,σV]."
+        ),
     ] = None,
+    from_scale: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Convert the table from this ruby scale to --scale."),
+    ] = None,
+    unweighted: Annotated[bool, typer.Option("--unweighted", help="Leave every σ aside.")] = False,
     form: Annotated[
         str, typer.Option(metavar="NAME", help="vinet, birch_murnaghan, ap2 or extended_vinet.")
     ] = "vinet",
@@ -62,32 +97,34 @@ def eos(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the points and residuals.")
     ] = None,
+    eosfit: Annotated[
+        Path | None, typer.Option(metavar="FILE.dat", help="Write the points for EosFit7.")
+    ] = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit an equation of state to a table, or to a run's ruby pressures and marker volumes."""
+    """Fit an equation of state: to a table, or to volumes at the pressures of their frames."""
     _output.check_outputs(out, plot, overwrite=overwrite)
-    options = {
+    if eosfit:
+        if eosfit.suffix.lower() != ".dat":
+            raise InputError(f"EosFit7 reads files that end in .dat: rename {eosfit}.")
+        check_writable(eosfit, overwrite=overwrite)
+    options = vars(choice) | {
         "form": form,
         "fixed": assignments(fix, "--fix", "k0_prime=4"),
         "electrons": electrons,
+        "weighted": not unweighted,
     }
-    if table is None:
-        from ruby_bluesky.runs import eos_from_markers
-
-        fit, label = eos_from_markers(runs.checked(marker, gauge), **options), _CELL_LABEL
-    else:
-        refuse_unused(runs, marker, gauge)
-        fit, label = _from_table(table, columns, options)
+    fit, label = _fitted(table, columns, _Sources(runs, marker, gauge, from_scale), options)
     if as_json:
         _output.print_json([_summary(fit)])
     else:
         _print(fit, label)
     if out:
-        names = ("pressure_gpa", "pressure_sigma_gpa", "volume", "volume_sigma", "residual_gpa")
-        points = zip(*(getattr(fit, name).tolist() for name in names), strict=True)
-        rows = [dict(zip(names, point, strict=True)) for point in points]
-        _output.write_csv(rows, out, overwrite=overwrite)
+        _output.write_csv(fit.table().to_dict("records"), out, overwrite=overwrite)
+    if eosfit:
+        fit.save_eosfit(eosfit, overwrite=overwrite)
+        print(f"Wrote {eosfit}", file=sys.stderr)
     if plot:
         from ruby_bluesky.views.eos import eos_figure
 
@@ -95,79 +132,40 @@ def eos(
     _output.exit_if_refused([{"ok": fit.ok}])
 
 
-def _from_table(path: Path, text: str | None, options: dict[str, Any]) -> "tuple[EosFit, str]":
+def _fitted(
+    path: Path | None, text: str | None, sources: _Sources, options: dict[str, Any]
+) -> "tuple[EosFit, str]":
+    """Give the fit, and the name of its volumes."""
     from ruby_bluesky.cli._columns import read_columns
-    from ruby_bluesky.cli._units import pressures_gpa, temperatures_k
-    from ruby_bluesky.physics.standards import fit_eos
-    from ruby_bluesky.physics.standards._eos_result import at_temperatures
+    from ruby_bluesky.cli._eos_table import CELL_LABEL, Rescaling, fit_table, read_volumes
+    from ruby_bluesky.physics.scales import DEFAULT_SCALE
 
+    runs, marker, gauge, from_scale = sources
+    has_runs = bool(runs.runs) or runs.cell is not None
+    if from_scale and (path is None or has_runs):
+        raise InputError("--from-scale is for a table's pressures. For runs, --scale is enough.")
+    if path is None:
+        from ruby_bluesky.runs import eos_from_markers
+
+        return eos_from_markers(runs.checked(marker, gauge), **options), CELL_LABEL
     table = read_columns(path)
-    chosen = table.chosen(text, 4) if text else _find(table)
-    if table.is_titled(chosen[1], *_LATTICES):  # it would fit well, with three times the K0
-        raise InputError(
-            f"Column {table.title(chosen[1])!r} of {path} is a lattice parameter: give the volume."
-        )
-    label = _CELL_LABEL if table.is_titled(chosen[1], *_CELLS) else table.title(chosen[1])
-    if table.is_titled(chosen[1], *_RATIOS):
-        if options["form"] == "ap2":
-            raise InputError("The ap2 form needs volumes in Å³, not V/V0.")
-        label, options["fixed"] = "V/V0", {"v0": 1.0} | options["fixed"]
-    pressure_gpa, volume = pressures_gpa(table, chosen[0]), table.numbers(chosen[1])
-    used = pressure_gpa + volume  # NaN in a row that lacks either
-    sigmas = [pressures_gpa(table, chosen[2], like=chosen[0]), table.numbers(chosen[3])]
-    notes = [
-        note
-        for sigma, column in zip(sigmas, chosen[2:], strict=True)
-        for note in _fill_gaps(
-            sigma, used, table.title(column) or f"σ in column {(column or 0) + 1}"
-        )
-    ]
-    fit = fit_eos(pressure_gpa, volume, *sigmas, **options)
-    scale = _scale(table, used) if table.is_titled(chosen[0], "pressure_gpa") else ""
-    fit = replace(fit, warnings=(*fit.warnings, *notes), scale=scale)
-    title, kelvins = temperatures_k(table, used)
-    return at_temperatures(fit, kelvins, f"The rows' {title!r}"), label or "volume"
+    if not has_runs:
+        if gauge.scale and not from_scale:
+            raise InputError(
+                "--scale applies to runs. To convert a table, say which scale it is on with "
+                "--from-scale."
+            )
+        refuse_unused(runs, marker, gauge, used=["scale"])
+        rescaling = Rescaling(from_scale, gauge.scale or DEFAULT_SCALE) if from_scale else None
+        return fit_table(table, text, rescaling, options)
 
+    from ruby_bluesky.runs import eos_from_volumes
 
-def _fill_gaps(sigma: "Floats", used: "Floats", title: str) -> list[str]:
-    """Give a row that lacks only its σ the largest of the others', in place, and say so."""
-    import numpy as np
-
-    is_used = np.isfinite(used)
-    is_gap = is_used & np.isnan(sigma)
-    if not 0 < is_gap.sum() < is_used.sum():
-        return []
-    sigma[is_gap] = np.nanmax(sigma[is_used])
-    return [
-        f"{is_gap.sum()} of {is_used.sum()} rows have no {title}, so they were given its largest "
-        "value. Fill it in, or leave the column out with --columns for equal weights."
-    ]
-
-
-def _scale(table: "Columns", used: "Floats") -> str:
-    """Name the scale of a table that `replay` wrote."""
-    if (column := table.find("scale")) is None:
-        return ""
-    cells = zip(table.text(column), used, strict=True)
-    names = sorted({name for name, value in cells if name and math.isfinite(value)})
-    if len(names) > 1:
-        raise FileError(
-            f"The pressures in {table.path} are on different scales: {', '.join(names)}. Write "
-            "them on one, with `replay --scale`."
-        )
-    return "".join(filter(str.isprintable, "".join(names)))
-
-
-def _find(table: "Columns") -> list[int | None]:
-    from ruby_bluesky.cli._columns import GPA_PER_UNIT
-    from ruby_bluesky.cli._units import PRESSURE_TITLES
-
-    pressure = table.require(*PRESSURE_TITLES)
-    volume = table.require(*_CELLS, "volume", "v", *_RATIOS)
-    pressure_sigma = table.sigma_of(pressure)
-    if pressure_sigma is None:
-        pressure_sigma = table.find(*(f"sigma_{unit}" for unit in GPA_PER_UNIT))
-    return [pressure, volume, pressure_sigma, table.sigma_of(volume)]
+    if marker.marker or marker.poni or marker.mask or marker.eos:
+        raise InputError("Give either a table of volumes, or --marker and --poni to measure them.")
+    volumes, label, notes = read_volumes(table, text, options)
+    fit = eos_from_volumes(runs.tagged(marker, gauge), volumes, **options)
+    return replace(fit, warnings=(*fit.warnings, *notes)), label
 
 
 def _summary(fit: "EosFit") -> dict[str, Any]:
@@ -177,6 +175,8 @@ def _summary(fit: "EosFit") -> dict[str, Any]:
         row |= {name: value, sigma: fit.sigmas.get(name)}
     return row | {
         "fixed": [name for name in fit.values if name not in fit.sigmas],
+        "k0_k0_prime_covariance_gpa": fit.covariance_of(),
+        "k0_k0_prime_correlation": fit.correlation(),
         "points": fit.volume.size,
         "rms_gpa": fit.rms_gpa,
         "reduced_chi2": fit.reduced_chi2,
@@ -186,6 +186,8 @@ def _summary(fit: "EosFit") -> dict[str, Any]:
 
 
 def _print(fit: "EosFit", label: str) -> None:
+    from ruby_bluesky.cli._eos_table import CELL_LABEL
+
     sigmas = {"P": fit.pressure_sigma_gpa, "V": fit.volume_sigma}
     known = " and ".join(name for name, sigma in sigmas.items() if sigma.any())
     weighting = f"weighted by σ of {known}" if known else "unweighted"
@@ -194,7 +196,14 @@ def _print(fit: "EosFit", label: str) -> None:
         f"{fit.pressure_gpa.max():z.2f} GPa{fit.scale and f' on {fit.scale}'}, {weighting}:\n"
     )
     for name in fit.values:
-        print(f"  {fit.quoted(name, 'Å³' if label == _CELL_LABEL else '')}")
-    chi2 = f", reduced χ² {fit.reduced_chi2:.2g}" if known else ""
+        print(f"  {fit.quoted(name, 'Å³' if label == CELL_LABEL else '')}")
+    if math.isfinite(correlation := fit.correlation()):
+        print(f"  cov(K0, K′) = {fit.covariance_of():.3g} GPa, a correlation of {correlation:.3f}")
+    chi2 = f", reduced χ² {fit.reduced_chi2:.3g}" if known else ""
     print(f"\nRMS {fit.rms_gpa:.2g} GPa{chi2}. The σ leave out the pressure scale's uncertainty.")
+    worst = abs(fit.residual_gpa).argmax()
+    _output.print_paragraph(
+        f"Furthest from the curve is point {fit.numbers[worst]} ({fit.labels[worst]}), by "
+        f"{fit.residual_gpa[worst]:+.2g} GPa. --out lists each point."
+    )
     print_warnings(fit.warnings)

@@ -1,16 +1,30 @@
 """``ruby-bluesky report``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
+from ruby_bluesky.cli._cell import cell_notes
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._marker import MarkerOptions
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
-from ruby_bluesky.cli._runs import LATEST, GaugeName, Run, RunStore, open_chosen_run
+from ruby_bluesky.cli._runs import (
+    LATEST,
+    RUN_HELP,
+    AsRecorded,
+    CellName,
+    GaugeName,
+    RunStore,
+    open_chosen_run,
+    print_notes,
+    refuse_option,
+    refuse_run_with_cell,
+    run_notes,
+    store_of,
+)
 
 JOB = Job.RUNS
 
@@ -19,25 +33,43 @@ def report(
     gauge: GaugeOptions,
     files: FileOptions,
     marker: MarkerOptions,
-    run: Run = LATEST,
+    run: Annotated[str | None, typer.Argument(metavar="[RUN]", help=RUN_HELP)] = None,
+    cell: CellName = None,
     store: RunStore = None,
     gauge_name: GaugeName = None,
+    as_recorded: AsRecorded = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.html", help="The page: report-UID.html here, by default."),
+        typer.Option(metavar="FILE.html", help="By default report-UID.html or report-CELL.html."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page about a run, with plots and a methods paragraph for a paper."""
+    """Write one HTML page about a run or a cell, with plots and a methods paragraph for a paper."""
+    from ruby_bluesky.runs._cells import open_cell
     from ruby_bluesky.runs.export._text import file_stem
-    from ruby_bluesky.views.report import write_report
+    from ruby_bluesky.views.report import write_cell_report, write_report
 
-    stored = open_chosen_run(run, store)
-    out = out or Path(f"report-{file_stem(stored.start['uid'][:8])}.html")
-    options = gauge.changes(files) | {"calibration": files.calibration, "progress": True}
-    check_writable(out, overwrite=overwrite)
-    options["checked"] = marker.cross_check(stored, gauge_name=gauge_name, **options)
-    points = write_report(stored, out, overwrite=overwrite, gauge_name=gauge_name, **options)
-    print(f"Run {stored}: {points['ok'].sum()} of {len(points)} points have a pressure.")
+    options: dict[str, Any] = gauge.changes(files) | {"calibration": files.calibration}
+    options |= {"gauge_name": gauge_name, "as_recorded": as_recorded}
+    if cell is None:
+        stored = open_chosen_run(run or LATEST, store)
+        out = out or Path(f"report-{file_stem(stored.start['uid'][:8])}.html")
+        check_writable(out, overwrite=overwrite)
+        options["progress"] = True
+        checked = marker.cross_check(stored, **options)
+        points = write_report(stored, out, overwrite=overwrite, checked=checked, **options)
+        name, notes = f"Run {stored}", run_notes(stored, as_recorded=as_recorded)
+    else:
+        refuse_option(run or "")
+        refuse_run_with_cell(run)
+        opened = open_cell(store_of(store), cell, options)
+        out = out or Path(f"report-{file_stem(opened.name) or 'cell'}.html")
+        check_writable(out, overwrite=overwrite)
+        if tables := marker.cross_check_cell(opened):
+            opened.check(tables, "detector frames")
+            options["checked"] = [table for _, table in tables]
+        points = write_cell_report(store_of(store), cell, out, overwrite=overwrite, **options)
+        name, notes = f"Cell {opened.name}", cell_notes(points)
+    print_notes([f"{name}: {points['ok'].sum()} of {len(points)} points have a pressure.", *notes])
     print(f"Wrote {out}")
     _output.exit_if_refused(points[["ok"]].to_dict("records"))

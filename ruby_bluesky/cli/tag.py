@@ -10,15 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
+from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite, _option
 from ruby_bluesky.cli._runs import (
     LATEST,
     RUN_HELP,
+    AsRecorded,
+    CellName,
     GaugeName,
     RunStore,
     open_chosen_run,
+    print_notes,
     refuse_option,
+    refuse_run_with_cell,
+    run_notes,
+    store_of,
 )
 from ruby_bluesky.errors import InputError
 
@@ -29,7 +36,6 @@ if TYPE_CHECKING:
 
 JOB = Job.RUNS
 _COLUMNS = ("pressure_gpa", "pressure_sigma_gpa", "scale_uncertainty_gpa", "flags")
-_MOST_PRINTED = 1000
 _FRAMES, _PATTERNS = "Frames", "Patterns"
 
 
@@ -94,8 +100,10 @@ def tag(
     how: PatternOptions,
     # An option takes one value, so the rest of `--frames *.tif` arrives here too.
     arguments: Annotated[list[str] | None, typer.Argument(metavar="[RUN]", help=RUN_HELP)] = None,
+    cell: CellName = None,
     store: RunStore = None,
     gauge_name: GaugeName = None,
+    as_recorded: AsRecorded = False,
     as_json: Json = False,
     out: Annotated[
         list[Path] | None,
@@ -105,21 +113,22 @@ def tag(
 ) -> None:
     """Give each X-ray frame its pressure: as a table, NeXus, or patterns for GSAS-II."""
     from ruby_bluesky.runs.export import write_nexus, write_patterns
-    from ruby_bluesky.runs.frames import tag_files, tag_frames
 
     for path in out or ():
         _check_output(path, overwrite=overwrite)
-    name, frames = _run_and_frames(arguments or [], which)
     integrator, options = how.integrator(), gauge.changes(files)
-    run = None if which.spectra else open_chosen_run(name, store)
-    if run is not None:
+    if not which.spectra:
         options |= {"gauge_name": gauge_name, "calibration": files.calibration, "progress": True}
+        options["as_recorded"] = as_recorded
     options["clock_offset_s"] = which.clock_offset_s
-    if frames:
-        read = partial(files.read, kind=gauge.gauge)
-        table = tag_files(frames, which.spectra or run, read=read, **options)
+    if cell is not None:
+        refuse_run_with_cell(arguments)
+        table, run = _of_cell(cell, store, which, options)
+        notes = cell_notes(table)
     else:
-        table = tag_frames(run, detector=which.detector, frames_dir=which.frames_dir, **options)
+        read = partial(files.read, kind=gauge.gauge)
+        table, run = _of_run(arguments or [], store, which, options, read)
+        notes = run_notes(run, as_recorded=as_recorded) if run else iter(())
 
     is_whole = True
     if integrator:
@@ -131,8 +140,13 @@ def tag(
     rows = table.to_dict("records")
     if as_json:
         _output.print_json(rows)
+    elif cell is not None:
+        names = {"file": [Path(each).name for each in table["file"]], "frame": table["frame_index"]}
+        print_cell(table.assign(**names), "frames", list(names))
+        _print_frame_notes(table)
     else:
         _print(table, run)
+    print_notes(notes, as_json=as_json)
     for path in out or ():
         if path.suffix.lower() == ".csv":
             _output.write_csv(rows, path, overwrite=overwrite)
@@ -141,6 +155,33 @@ def tag(
             print(f"Wrote {path}", file=sys.stderr)
     if not (is_whole and table["ok"].all()):
         raise typer.Exit(_output.SOME_REFUSED)
+
+
+def _of_cell(
+    name: str, store: str | None, which: FrameOptions, options: dict[str, Any]
+) -> "tuple[pd.DataFrame, Any]":
+    """Give the table, and the runs by uid."""
+    from ruby_bluesky.runs._cells import open_cell
+    from ruby_bluesky.runs._cells._tables import tagged
+
+    if which.frames or which.spectra:
+        raise InputError("--frames tags files against one run, or --spectra: leave out --cell.")
+    options = options | {"detector": which.detector, "frames_dir": which.frames_dir}
+    cell = open_cell(store_of(store), name, options)
+    return tagged(cell), {run.start["uid"]: run for run in cell.runs}
+
+
+def _of_run(
+    arguments: list[str], store: str | None, which: FrameOptions, options: dict[str, Any], read: Any
+) -> "tuple[pd.DataFrame, Any]":
+    """Give the table, and the run unless spectrum files stand in for it."""
+    from ruby_bluesky.runs.frames import tag_files, tag_frames
+
+    name, frames = _run_and_frames(arguments, which)
+    run = None if which.spectra else open_chosen_run(name, store)
+    if frames:
+        return tag_files(frames, which.spectra or run, read=read, **options), run
+    return tag_frames(run, detector=which.detector, frames_dir=which.frames_dir, **options), run
 
 
 def _check_output(path: Path, *, overwrite: bool) -> None:
@@ -171,9 +212,7 @@ def _run_and_frames(arguments: list[str], which: FrameOptions) -> tuple[str, lis
 def _print(table: "pd.DataFrame", run: Any) -> None:
     from ruby_bluesky.gauge import GaugeSettings
 
-    shown = table
-    if len(table) > _MOST_PRINTED:
-        shown = table[~table["flags"].duplicated() | (table.index % (len(table) - 10) < 10)]
+    shown = shortened(table)
     rows = [
         row | {"file": Path(row["file"]).name, "frame": row["frame_index"], "point": row["seq_num"]}
         for row in shown.to_dict("records")
@@ -184,7 +223,11 @@ def _print(table: "pd.DataFrame", run: Any) -> None:
     if run is not None:
         print(f"Run {run}\n")
     _output.print_readings(rows, columns, GaugeSettings.from_dict(table.attrs["settings"]))
-    for note, count in table["note"][table["note"] != ""].value_counts().items():
-        print(f"{count} of {len(table)} frames: {note}")
+    _print_frame_notes(table)
     if len(shown) < len(table):
         print(f"These are {len(shown)} of {len(table)} frames. --out FILE.csv writes them all.")
+
+
+def _print_frame_notes(table: "pd.DataFrame") -> None:
+    for note, count in table["note"][table["note"] != ""].value_counts().items():
+        print(f"{count} of {len(table)} frames: {note}")

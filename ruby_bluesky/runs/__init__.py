@@ -10,6 +10,7 @@ from ruby_bluesky.runs._journal import Journal
 from ruby_bluesky.runs._replay import replay, replay_many
 from ruby_bluesky.runs._spectra import StoredSpectrum, read_point, read_spectrum
 from ruby_bluesky.runs._standards import eos_from_markers, scale_from_markers
+from ruby_bluesky.runs._volumes import eos_from_volumes
 
 __all__ = [
     "Amendment",
@@ -18,6 +19,7 @@ __all__ = [
     "amend",
     "cross_check",
     "eos_from_markers",
+    "eos_from_volumes",
     "error_budget",
     "find_cells",
     "find_runs",

@@ -137,9 +137,8 @@ def _slopes(table: pd.DataFrame, settings: GaugeSettings) -> dict[str, Floats]:
         return kind.pressure_gpa(position, zero, temperature_k, zero_k, settings)
 
     def slope(name: str, step: float) -> Floats:
-        # The lesser side: Datchi's model has a step at 296 K, which is no slope.
-        sides = (pressure_gpa({name: inputs[name] + each}) - middle for each in (step, -step))
-        return np.asarray(np.fmin(*map(np.abs, sides)) / step)
+        # The median of three differences: Datchi's model has a step at 296 K, which is no slope.
+        along = [pressure_gpa({name: inputs[name] + count * step}) for count in (-1, 0, 1, 2)]
+        return np.asarray(np.median(np.abs(np.diff(along, axis=0)), axis=0) / step)
 
-    middle = pressure_gpa({})
     return {name: slope(name, step) for name, step in _STEPS.items()}

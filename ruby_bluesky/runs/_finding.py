@@ -1,6 +1,7 @@
 """Open or search for runs, in a journal or on a Tiled server."""
 
 import difflib
+import html
 import logging
 import math
 import os
@@ -168,6 +169,21 @@ class Search:
         if low_gpa > high_gpa:
             raise InputError(f"No pressure lies from {low_gpa:g} to {high_gpa:g} GPa: swap them.")
         return low_gpa, high_gpa
+
+
+def summary_html(run: Any) -> str:
+    """Give what Jupyter shows for a run."""
+    row = _summary(run, view_of(run, as_recorded=False)) or {"uid": run.start["uid"]}
+    if math.isfinite(low_gpa := row.pop("min_pressure_gpa", math.nan)):
+        row["pressure"] = f"{low_gpa:z.3f} to {row['max_pressure_gpa']:z.3f} GPa"
+    row |= {"max_pressure_gpa": None, "amendments": "; ".join(row.pop("amendments", ()))}
+    cells = (
+        f'<tr><th>{name}</th><td style="text-align: left">{html.escape(str(value))}</td></tr>'
+        for name, value in row.items()
+        if value not in (None, "")
+    )
+    # The class keeps MathJax from reading a $ in a name.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
 
 def _summary(run: Any, view: Amended) -> dict[str, Any] | None:

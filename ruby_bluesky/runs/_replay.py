@@ -148,8 +148,8 @@ def replay_many(
 def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Give the rows of several runs as one table."""
     table = pd.concat(tables, ignore_index=True)
-    if "amended" in table:
-        table["amended"] = table["amended"].fillna("")
+    for name in table.columns.intersection(["amended", "marker_flags", "marker_note"]):
+        table[name] = table[name].fillna("")  # in the rows of a run that lacks the column
     return table
 
 

@@ -14,10 +14,12 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.scales import LAMBDA0_NM, Scale
-from ruby_bluesky.physics.standards import EosFit, ScaleCalibration, calibrate_scale, fit_eos
-from ruby_bluesky.physics.standards._eos_result import at_temperatures
+from ruby_bluesky.physics.standards import EosFit, ScaleCalibration, calibrate_scale
+from ruby_bluesky.physics.standards._eos_points import fit_points
 from ruby_bluesky.physics.standards._standard import ISOTHERM_SLACK_K
 from ruby_bluesky.physics.temperature import ROOM_K
+from ruby_bluesky.runs._cells._joining import by_run, directions
+from ruby_bluesky.runs.export._patterns import pattern_stems
 
 Checked: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
@@ -39,19 +41,35 @@ def eos_from_markers(checked: Checked, **options: Any) -> EosFit:
     Args:
         checked: The table of :func:`cross_check` for a run, or a list of them. They must be
             of one marker and on one scale, and share no frame.
-        **options: Those of ``fit_eos``, such as ``fixed``.
+        **options: Those of :func:`eos_from_volumes`, such as ``fixed`` and ``exclude``.
     """
     tables = _tables(checked)
-    frames, scale = _joined(tables), _one_scale(tables)
+    frames, scale = _joined(tables), one_scale(tables)
     if len(materials := frames["marker_material"].unique()) > 1:
         raise InputError(f"An isotherm is of one material, not of {' and '.join(materials)}.")
-    names = ("pressure_gpa", "marker_volume_a3", "pressure_sigma_gpa", "marker_volume_sigma_a3")
+    points = frames.assign(
+        label=[stem for table in tables for stem in pattern_stems(table)],
+        volume=frames["marker_volume_a3"],
+        volume_sigma=frames["marker_volume_sigma_a3"],
+        temperature_k=frames["marker_temperature_k"],
+    )
+    if "direction" not in points or not points["direction"].isin(["up", "down"]).all():
+        points["direction"] = directions(points)
     with _noting_absence(frames) as notes:
-        fit = fit_eos(*(frames[name] for name in names), **options)
-    used = frames.dropna(subset=list(names))
-    notes += _flagged(used, (*_BIASING, Flag.ASSUMED_LAMBDA0, Flag.SCALE_EXTRAPOLATED))
-    fit = replace(fit, warnings=(*fit.warnings, *notes), scale=scale)
-    return at_temperatures(fit, used["marker_temperature_k"].dropna().to_numpy(), "The frames")
+        fit = fit_points(points, **options)
+    notes += notes_on_frames(frames.loc[fit.numbers - 1], tables)
+    return replace(fit, warnings=(*fit.warnings, *notes), scale=scale)
+
+
+def notes_on_frames(used: pd.DataFrame, tables: Sequence[pd.DataFrame]) -> list[str]:
+    """Give the flags that bias a fit to these frames, and the amendments of their runs."""
+    notes = _flagged(used, (*_BIASING, Flag.ASSUMED_LAMBDA0, Flag.SCALE_EXTRAPOLATED))
+    return notes + _amendments(tables)
+
+
+def _amendments(tables: Sequence[pd.DataFrame]) -> list[str]:
+    amended = (table for table in tables if table.attrs.get("amendments"))
+    return [f"Run {_run(t)} is amended: {'; '.join(t.attrs['amendments'])}." for t in amended]
 
 
 def scale_from_markers(checked: Checked, **options: Any) -> ScaleCalibration:
@@ -83,6 +101,7 @@ def scale_from_markers(checked: Checked, **options: Any) -> ScaleCalibration:
         )
     used = frames.dropna(subset=["shift_nm", "marker_pressure_gpa"])
     notes += _flagged(used, (*_BIASING, Flag.VOID_REFERENCE, Flag.OLD_REFERENCE))
+    notes += _amendments(tables)
     if ((used["marker_temperature_k"] - ROOM_K).abs() > ISOTHERM_SLACK_K).any():
         notes.append("Away from room temperature, the scale rests on the temperature model too.")
     return replace(found, warnings=(*found.warnings, *notes))
@@ -92,12 +111,12 @@ def _tables(checked: Checked) -> list[pd.DataFrame]:
     tables = list(checked) if isinstance(checked, list | tuple) else [checked]
     if not tables or not all(isinstance(t, pd.DataFrame) and "marker_ok" in t for t in tables):
         raise InputError("Give the table of cross_check(run, material, poni), or a list of them.")
-    return tables
+    return [part for table in tables for part in by_run(table)]
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    for one, other in combinations(tables, 2):
-        if shared := len(_places(one) & _places(other)):
+    for (one, its), (other, others) in combinations([(t, _places(t)) for t in tables], 2):
+        if shared := len(its & others):
             raise InputError(
                 f"Runs {_run(one)} and {_run(other)} share {shared} frames, as a run and its saved "
                 "replay do, so they would count twice. Give only one of the two."
@@ -122,7 +141,8 @@ def _places(table: pd.DataFrame) -> set[tuple[Any, ...]]:
     return set(zip(names, places["frame_index"].fillna(0), places["time"].fillna(0), strict=True))
 
 
-def _one_scale(tables: list[pd.DataFrame]) -> str:
+def one_scale(tables: list[pd.DataFrame]) -> str:
+    """Name the scale that all these runs are on."""
     scales = [GaugeSettings.from_dict(table.attrs["settings"]).scale for table in tables]
     if any(scale != scales[0] for scale in scales):
         each = (f"{_run(table)} on {s.name}" for table, s in zip(tables, scales, strict=True))
@@ -165,7 +185,7 @@ def _with_shift(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _having(frames: pd.DataFrame, flag: Flag) -> pd.Series:
-    return (frames["flags"] + "," + frames["marker_flags"]).str.contains(rf"\b{flag}\b")
+    return (frames["flags"] + "," + frames.get("marker_flags", "")).str.contains(rf"\b{flag}\b")
 
 
 def _flagged(frames: pd.DataFrame, flags: Sequence[Flag]) -> list[str]:

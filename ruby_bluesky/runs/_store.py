@@ -73,6 +73,14 @@ class StoredRun:
     def __str__(self) -> str:
         return describe_run(self.start)
 
+    def __repr__(self) -> str:
+        return f"<Run {self}>"
+
+    def _repr_html_(self) -> str:
+        from ruby_bluesky.runs._finding import summary_html  # which builds on this module
+
+        return summary_html(self)
+
 
 @dataclass(frozen=True)
 class Entry:

@@ -12,6 +12,7 @@ from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.line_scales import shift_per_cm
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.spectra import Spectrum
+from ruby_bluesky.views._notebook import new_figure
 
 MAX_PANELS = 24
 DATA_COLOUR, FIT_COLOUR, WARNING_COLOUR, REFUSAL_COLOUR = "#4c72b0", "black", "#b8740a", "#c0392b"
@@ -22,7 +23,7 @@ def fits_figure(results: Sequence[tuple[Spectrum, Reading]]) -> Figure:
     columns = min(math.ceil(math.sqrt(len(results))), 4)
     rows = math.ceil(len(results) / columns)
     width, height = (8.0, 5.5) if len(results) == 1 else (4.8 * columns, 3.7 * rows)
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = new_figure(width, height)
     grid = figure.add_gridspec(rows, columns)
     for index, (spectrum, reading) in enumerate(results):
         panel = grid[divmod(index, columns)].subgridspec(2, 1, height_ratios=(3, 1))

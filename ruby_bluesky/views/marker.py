@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from ruby_bluesky.diffraction import MarkerReading, Pattern
 from ruby_bluesky.diffraction._refine import columns
 from ruby_bluesky.physics.lattice_strain import gamma_axis
+from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import DATA_COLOUR, FIT_COLOUR, REFUSAL_COLOUR, WARNING_COLOUR
 
 
 def marker_figure(results: Sequence[tuple[str, Pattern, MarkerReading]]) -> Figure:
     """Draw a row for each named pattern."""
-    figure = Figure(figsize=(12, 3.8 * len(results)), layout="constrained")
+    figure = new_figure(12, 3.8 * len(results))
     grid = figure.subplots(len(results), 2, squeeze=False, width_ratios=(2.4, 1))
     for (left, right), (name, pattern, reading) in zip(grid, results, strict=True):
         _draw_pattern(left, name, pattern.measured(), reading)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ruby_bluesky.gauge import Reading
+from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import (
     DATA_COLOUR,
     FIT_COLOUR,
@@ -26,7 +27,7 @@ def scan_figure(
     title: str, readings: Sequence[Reading], other_scale: str, other_gpa: Sequence[float]
 ) -> Figure:
     """Draw the frames' readings, and how far the same frames lie on another scale."""
-    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure = new_figure(11, 6)
     figure.suptitle(title, parse_math=False)
     axes = figure.subplot_mosaic([["fits", "pressure"], ["fits", "other"]], height_ratios=(5, 2))
     _draw_spectra(axes["fits"], readings)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, SCALES, Scale
 from ruby_bluesky.physics.standards import ScaleCalibration, _papers
+from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import FIT_COLOUR
 
 __all__ = ["calibration_figure", "papers_figure", "scales_figure"]
@@ -20,7 +21,7 @@ _LEGEND_ROWS = 30
 
 def scales_figure(scales: Sequence[Scale], against: Scale, top_gpa: float) -> Figure:
     """Draw how far each scale lies from one of them."""
-    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    figure = new_figure(10, 6.4)
     axes = figure.subplots()
     _draw_scales(axes, scales, against, top_gpa)
     columns = len(scales) // _LEGEND_ROWS + 1
@@ -30,7 +31,7 @@ def scales_figure(scales: Sequence[Scale], against: Scale, top_gpa: float) -> Fi
 
 def calibration_figure(calibration: ScaleCalibration) -> Figure:
     """Draw the points with the scale, and under them the residuals."""
-    figure = Figure(figsize=(9, 6.5), layout="constrained")
+    figure = new_figure(9, 6.5)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     scale, groups = calibration.scale, calibration.groups
     grid_gpa = np.linspace(0, scale.range_gpa, 100)
@@ -47,7 +48,7 @@ def calibration_figure(calibration: ScaleCalibration) -> Figure:
 
 def papers_figure() -> Figure:
     """Draw the papers' comparisons from their tables."""
-    figure = Figure(figsize=(13, 12), layout="constrained")
+    figure = new_figure(13, 12)
     first, *panels = figure.subplots(3, 2).flat
     names = ["mao1986", *(name for group in _papers.AGREEING.values() for name in group)]
     _draw_scales(first, [SCALES[name] for name in names], SCALES[DEFAULT_SCALE], 150)

@@ -148,7 +148,7 @@ def test_a_fit_that_is_not_constrained_ends_with_status_1(cli):
         (gold("P,V\n"), ["eos", "t.csv", "--columns", "1,3"], "no 3"),
         (gold("P,V\n"), ["eos", "t.csv", "--fix", "4"], "NAME=NUMBER"),
         (gold("P,V\n"), ["eos", "t.csv", "--scale", "mao1986"], "--scale applies to runs"),
-        (gold("P,V\n"), ["eos", "t.csv", "--run", "-1"], "--run applies to runs"),
+        (gold("P,V\n"), ["eos", "t.csv", "--run", "-1"], "no column file"),
         ("r1_nm,P\n695,2\n696,5\n", ["standards", "calibrate", "t.csv"], "give --lambda0"),
         (
             "r1_nm,pressure_gpa,scale_uncertainty_gpa\n695,2,0.1\n",

@@ -117,7 +117,7 @@ def test_the_methods_follow_changed_settings(scan):
         "Ragan, Gustavsen and Schiferl 1992",
         "taking the reference to hold at 296 K",
         "scale of Mao, Xu and Bell 1986, P = (A/B)[(λ/λ₀)^B − 1], with A = 1904 GPa and B = 7.665",
-        "(1σ, from the fit)",
+        "the reference (0.030 GPa; an allowance, as its position was typed)",
     ):
         assert fact in text
     assert "Shen" not in text and "Datchi" not in text

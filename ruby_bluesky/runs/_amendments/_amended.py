@@ -71,7 +71,7 @@ class Amended:
         gauges = {name: {**entry, "cell": cell} for name, entry in _gauges(start).items()}
         start[entry_key(start)] = {**entry_of(start), "gauges": gauges}
         keys = ("why", "exclude", "spectrum_ids")
-        start[_LEFT_OUT_KEY] = [{k: getattr(a, k) for k in keys} for a in self._leaving_out()]
+        start[_LEFT_OUT_KEY] = [{k: getattr(a, k) for k in keys} for a in self.leaving_out()]
         return start
 
     def mark(self, table: pd.DataFrame) -> None:
@@ -79,7 +79,7 @@ class Amended:
         table.attrs |= {"sample": self.sample, "cell": self.cell, "amendments": self.texts}
         if self.amendments:
             table["amended"] = "; ".join(self.texts)
-        for amendment in self._leaving_out():
+        for amendment in self.leaving_out():
             rows = self._rows_of(amendment, table)
             results = [name for name in table if name.endswith("_gpa") and "recorded" not in name]
             table.loc[rows, results] = np.nan
@@ -88,7 +88,8 @@ class Amended:
             if "reason" in table:
                 table.loc[rows, "reason"] = f"Left out: {amendment.why}"
 
-    def _leaving_out(self) -> list[Amendment]:
+    def leaving_out(self) -> list[Amendment]:
+        """Give the amendments that leave points out, with those of a saved replay's source."""
         inherited = (Amendment(**each) for each in self.recorded.get(_LEFT_OUT_KEY, ()))
         return [each for each in (*inherited, *self.amendments) if each.exclude]
 

@@ -71,8 +71,8 @@ class StoredCell:
                 tables.append((run, table))
         return tables
 
-    def table(self, tables: Tables, what: str = "points") -> pd.DataFrame:
-        """Give the runs' tables as one, with each row's run, direction and error budget."""
+    def check(self, tables: Tables, what: str) -> None:
+        """Name the runs that failed. If there is no table at all, raise why."""
         if not tables:
             raise next(iter(self.failed.values()), None) or StoreError(
                 f"No run of the cell {self.name!r} has {what}. `ruby-bluesky runs --cell` lists "
@@ -80,6 +80,10 @@ class StoredCell:
             )
         for uid, error in self.failed.items():
             logger.warning("Run %.8s is skipped. %s", uid, error, extra=LOSS)
+
+    def table(self, tables: Tables, what: str = "points") -> pd.DataFrame:
+        """Give the runs' tables as one, with each row's run, direction and error budget."""
+        self.check(tables, what)
         table = one_table([(run, with_budget(each, self.closing(run))) for run, each in tables])
         table["cell"] = self.name
         samples = dict.fromkeys(self.views[run.start["uid"]].sample for run, _ in tables)
@@ -176,6 +180,15 @@ def open_cell(store: Store, name: str, options: Options) -> StoredCell:
     by_uid = {run.start["uid"]: view for run, view in with_gauge}
     notes = list(copy_notes({uid: saved for uid, saved in copies.items() if uid in by_uid}))
     return StoredCell(name, [run for run, _ in with_gauge], by_uid, options, notes)
+
+
+def gathered(runs: Sequence[Any], options: Options) -> StoredCell:
+    """Read some runs as if they were a cell. A saved replay among them gives way to its source."""
+    runs = sorted(without_copies(runs)[0], key=lambda run: run.start["time"])
+    as_recorded = bool(options.get("as_recorded"))
+    views = {run.start["uid"]: view_of(run, as_recorded=as_recorded) for run in runs}
+    name = ", ".join(dict.fromkeys(view.cell for view in views.values()))
+    return StoredCell(name, runs, views, options)
 
 
 def closing_reference(run: Any, table: pd.DataFrame, options: Options) -> Reference | None:

@@ -38,8 +38,8 @@ def one_table(tables: Sequence[tuple[Any, pd.DataFrame]]) -> pd.DataFrame:
     table = joined(parts).astype({"scan_id": "Int64"})
     table["local_time"] = table["time"].map(local_time)
     if "membrane" not in table:
-        table["membrane"], table["direction"] = math.nan, ""
-    table["direction"] = _directions(table)
+        table["membrane"] = math.nan
+    table["direction"] = directions(table)
     return table[[*_FIRST, *(name for name in table if name not in _FIRST)]]
 
 
@@ -67,14 +67,14 @@ def local_time(time: float) -> str:
         return ""
 
 
-def _directions(table: pd.DataFrame) -> list[str]:
+def directions(table: pd.DataFrame) -> list[str]:
     """Give the way that the membrane last moved, or where a run doesn't tell, the pressure.
 
     The membrane's value is not compared between runs: the line may have served another cell.
     """
-    direction, furthest_gpa, directions = "up", math.nan, []
-    columns = (table[name] for name in ("direction", "pressure_gpa", "pressure_sigma_gpa"))
-    for moved, pressure_gpa, sigma_gpa in zip(*columns, strict=True):
+    direction, furthest_gpa, found = "up", math.nan, []
+    columns = table.reindex(columns=["direction", "pressure_gpa", "pressure_sigma_gpa"])
+    for moved, pressure_gpa, sigma_gpa in columns.itertuples(index=False):
         sign = 1 if direction == "up" else -1
         least_gpa = max(_TURN_GPA, _TURN_FRACTION * pressure_gpa, _TURN_SIGMAS * sigma_gpa)
         has_turned = sign * (furthest_gpa - pressure_gpa) > least_gpa
@@ -84,5 +84,5 @@ def _directions(table: pd.DataFrame) -> list[str]:
             direction, furthest_gpa = "down" if direction == "up" else "up", pressure_gpa
         elif math.isnan(furthest_gpa) or sign * (pressure_gpa - furthest_gpa) > 0:
             furthest_gpa = pressure_gpa
-        directions.append(direction)
-    return directions
+        found.append(direction)
+    return found

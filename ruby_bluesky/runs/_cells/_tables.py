@@ -46,8 +46,7 @@ def tag_cell(
         scale: The scale for all. By default, that of the latest run.
         **options: Those of ``tag_frames``, such as ``detector``.
     """
-    cell = open_cell(store, name, options | {"scale": scale})
-    return cell.table(cell.each(tags_if_any), "detector frames")
+    return tagged(open_cell(store, name, options | {"scale": scale}))
 
 
 def error_budget(run: Any, scale: str | AnyScale | None = None, **options: Any) -> pd.DataFrame:
@@ -76,7 +75,13 @@ def replayed(cell: StoredCell) -> Tables:
     return tables
 
 
-def tags_if_any(run: Any, **options: Any) -> pd.DataFrame | None:
+def tagged(cell: StoredCell) -> pd.DataFrame:
+    """Give the table of a cell's frames."""
+    detector = cell.options.get("detector")
+    return cell.table(cell.each(_tags_if_any), f"frames of {detector or 'a detector'}")
+
+
+def _tags_if_any(run: Any, **options: Any) -> pd.DataFrame | None:
     """Tag a run, unless it has no frames of the detector, as a reading of the pressure has none."""
     options["progress"] = False
     try:

@@ -85,7 +85,12 @@ def tag_frames(
         row["found"] = files.holds(row["file"], row["dataset"], row["frame_index"])
         row["file"] = str(files.paths.get(row["file"], row["file"]))
         row["note"] = row.get("note") or ("" if row["found"] else NOT_FOUND)
-    return as_table(rows, points.attrs["settings"], finder.start, gauge)
+    table = as_table(rows, points.attrs["settings"], finder.start, gauge)
+    table.attrs |= {name: points.attrs[name] for name in ("sample", "cell", "amendments")}
+    table["sample"] = points.attrs["sample"]
+    if points.attrs["amendments"]:
+        table["amended"] = "; ".join(points.attrs["amendments"])
+    return table
 
 
 def refuse_rewriting(options: Mapping[str, Any]) -> None:

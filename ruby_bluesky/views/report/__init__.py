@@ -1,5 +1,5 @@
-"""One self-contained HTML page about a run."""
+"""One self-contained HTML page about a run, or about a whole cell."""
 
-from ruby_bluesky.views.report._page import write_report
+from ruby_bluesky.views.report._page import write_cell_report, write_report
 
-__all__ = ["write_report"]
+__all__ = ["write_cell_report", "write_report"]

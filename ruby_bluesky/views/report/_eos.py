@@ -28,7 +28,9 @@ def eos_section(study: Study) -> Section | None:
         return Section(_TITLE, [paragraph(f"The {frames} give no isotherm to quote."), *notes])
 
     material = study.checked.attrs["marker"]["material"]
-    material += f" at {span(study.checked['marker_temperature_k'], 'K', '.0f')}"
+    material += (
+        f" at {span(study.checked['marker_temperature_k'].iloc[fit.numbers - 1], 'K', '.0f')}"
+    )
     values = ", ".join(fit.quoted(name, "Å³") for name in fit.values)
     if "k0_prime" not in fit.sigmas:
         held = "These frames don't constrain K′, and K0 depends on the value that it is held at."
@@ -37,7 +39,10 @@ def eos_section(study: Study) -> Section | None:
         f"The unit cell of {material}, in {frames} on {study.settings.scale.name}, gives "
         f"{values}. These 1σ leave out the uncertainty of the scale."
     )
-    caption = "The Vinet isotherm, and the residuals with the 1σ of both pressure and volume."
+    caption = (
+        "The Vinet isotherm over its residuals, with the 1σ of both pressure and volume. Beside "
+        "them, the f–F plot and the confidence ellipses of any free K0 and K′."
+    )
     figure = picture(eos_figure(fit), f"Volume of {material} against pressure", caption)
     methods = (
         f"A Vinet isotherm ({_VINET.partition(',')[0]}) fitted to the volumes of {material}, "

@@ -12,7 +12,7 @@ def flags_section(study: Study) -> Section:
         return Section("Flagged points", [paragraph("No point was refused or has a warning.")])
     rows = []
     for flag in sorted(found, key=lambda flag: not flag.refuses):
-        numbers = study.having(flag)["seq_num"]
+        numbers = study.having(flag)["point"]
         effect = "refusal" if flag.refuses else "warning"
         rows.append((badges(flag), effect, f"{len(numbers):,}", ranges(numbers), flag.advice))
     headings = ("Flag", "Effect", "Count", "Points", "Reason")

@@ -1,34 +1,44 @@
-"""The top of the page: which run, its main figures, and what a reader must know first."""
+"""The top of the page: which run or cell, its main figures, and what a reader must know first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
+import pandas as pd
+
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.runs.frames._rows import sample_of
+from ruby_bluesky.gauge import GaugeSettings
+from ruby_bluesky.views.report._budget import size
 from ruby_bluesky.views.report._html import Html, counted, element, paragraph, span
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import RunStudy, Study
 from ruby_bluesky.views.report._wording import is_fit_only
 
 # These put every pressure off alike, which no plot shows.
 _ABOUT_THE_REFERENCE = (Flag.ASSUMED_LAMBDA0, Flag.VOID_REFERENCE, Flag.UNUSUAL_LAMBDA0)
+_SOURCES = {"none": "no shift applied", "typed": "typed", "sensor": "from the sensor"}
 
 
 def title_of(study: Study) -> str:
     """Name the page."""
-    sample = sample_of(study.start).strip()
-    run = f"run {study.start['uid'][:8]}"
+    sample = _distinct(run.view.sample.strip() for run in study.runs)
+    if study.cell is not None:
+        return (
+            f"Cell {study.cell}" if sample in ("", study.cell) else f"{sample}, cell {study.cell}"
+        )
+    run = f"run {study.runs[0].uid[:8]}"
     return f"{sample}, {run}" if sample else run.capitalize()
 
 
 def heading(study: Study) -> Html:
     """Give the page's header."""
-    start, instrument = study.start, study.entry.get("instrument") or {}
+    start, runs = study.runs[0].start, study.runs
+    which = (start.get("plan_name"), f"scan {start['scan_id']}" if "scan_id" in start else "")
+    times = (datetime.fromtimestamp(run.start["time"], UTC) for run in (runs[0], runs[-1]))
+    medium = _distinct(run.settings.medium for run in runs)
     facts = (
-        start.get("plan_name"),
-        f"scan {start['scan_id']}" if "scan_id" in start else "",
-        f"{datetime.fromtimestamp(start['time'], UTC):%Y-%m-%d %H:%M} UTC",
-        f"medium {study.settings.medium}" if study.settings.medium else "",
-        instrument.get("spectrometer"),
+        *(which if study.cell is None else [counted(len(runs), "run")]),
+        f"{_distinct((f'{each:%Y-%m-%d %H:%M}' for each in times), ' to ')} UTC",
+        medium and f"medium {medium}",
+        _distinct((run.entry.get("instrument") or {}).get("spectrometer") for run in runs),
     )
     cards = (
         element("div", element("dt", name), element("dd", value, element("small", remark)))
@@ -44,40 +54,64 @@ def heading(study: Study) -> Html:
     )
 
 
+def _distinct(texts: Iterable[object], between: str = ", ") -> str:
+    return between.join(dict.fromkeys(map(str, filter(None, texts))))
+
+
 def _cards(study: Study) -> Iterator[tuple[str, str, str]]:
     points, answered, settings = study.points, study.answered, study.settings
-    precision = span(answered["pressure_sigma_gpa"], "GPa", ".2g")
-    pressures = span(answered["pressure_gpa"], "GPa", ".2f")
-    yield "Pressure", pressures.replace(" to ", "–") or "none", precision and f"1σ {precision}"
-    warned = int((answered["flags"] != "").sum())
-    refused = len(points) - len(answered)
-    yield "Points", f"{len(points):,}", f"{refused:,} refused, {warned:,} with warnings"
+    total, pressures = size(study, "sigma_total_gpa"), span(answered["pressure_gpa"], "GPa", ".2f")
+    yield "Pressure", pressures.replace(" to ", "–") or "none", total and f"1σ {total}"
+    warned, left_out = int((answered["flags"] != "").sum()), len(study.having(Flag.LEFT_OUT))
+    counts = f"{len(points) - len(answered) - left_out:,} refused, {warned:,} with warnings"
+    yield "Points", f"{len(points):,}", counts + f", {left_out:,} left out" * bool(left_out)
     systematic = span([answered["scale_uncertainty_gpa"].max()], "GPa", ".2f")
     bound = "fit ≤ {}, plus its standard's" if is_fit_only(settings) else "systematic ≤ {}"
     yield "Scale", settings.scale.name, systematic and bound.format(systematic)
-    kind, reference = settings.gauge, settings.reference
-    yield f"{kind.symbols[0]} of {kind.material}", kind.text(reference.zero), reference.origin
-    temperatures = span(points["temperature_k"], "K", ".1f")
-    source = {"none": "no shift applied", "typed": "typed", "sensor": "from the sensor"}
-    origin = "from the spectra" if kind.second_fields else source[settings.temperature_source]
-    yield "Temperature", temperatures or "not known", origin
+
+    kind, all_settings = settings.gauge, [run.settings for run in study.runs]
+    zeros = _distinct(map(kind.text, _ends(points[kind.zero_field], settings)), " to ")
+    origins = _distinct(each.reference.origin for each in all_settings)
+    if void := len(study.having(Flag.VOID_REFERENCE)):
+        origins = "assumed" if void == len(points) else f"{origins}, or assumed"
+    yield f"{kind.symbols[0]} of {kind.material}", zeros, origins
+    sources = _distinct(_SOURCES[each.temperature_source] for each in all_settings)
+    temperatures = span(points["temperature_k"], "K", ".1f") or "not known"
+    yield "Temperature", temperatures, "from the spectra" if kind.second_fields else sources
+
+
+def _ends(zeros: pd.Series, settings: GaugeSettings) -> list[float]:
+    return [zeros.min(), zeros.max()] if zeros.notna().any() else [settings.reference.zero]
 
 
 def _notices(study: Study) -> Iterator[str]:
-    if not study.stop:
-        yield "This run has no end: it is still going, or its process was killed."
-    elif (status := study.stop.get("exit_status")) != "success":
-        yield f"This run ended early ({status}). {study.stop.get('reason') or ''}"
-    if source := study.start.get("replay_of"):
-        yield f"This is a saved replay of run {source['uid'][:8]}, and the date is the replay's."
-    if study.settings != study.recorded:
-        was, moved = study.recorded, study.points["difference_gpa"].abs().max()
-        change = span([moved], "GPa", ".3f")
+    yield from study.notes
+    for run in study.runs:
+        yield from _about(run, "This run" if study.cell is None else f"Run {run.uid[:8]}")
+    if changed := [run for run in study.runs if run.settings != run.recorded]:
+        which = "the run was" if study.cell is None else f"{len(changed)} of the runs were"
+        scales = _distinct(run.recorded.scale.name for run in changed)
+        was = changed[0].recorded
+        zero = f", {was.gauge.symbols[0]} {was.gauge.text(was.reference.zero)}"
+        change = span([study.points["difference_gpa"].abs().max()], "GPa", ".3f")
         yield (
-            f"The settings differ from those that the run was taken with (scale {was.scale.name}, "
-            f"{was.gauge.symbols[0]} {was.gauge.text(was.reference.zero)})."
+            f"The settings differ from those that {which} taken with (scale {scales}"
+            f"{zero * (study.cell is None)})."
             + (change and f" The pressures differ from the recorded ones by up to {change}.")
         )
     for flag in _ABOUT_THE_REFERENCE:
         if count := len(study.having(flag)):
             yield f"{counted(count, 'point')}: {flag.advice}"
+
+
+def _about(run: RunStudy, name: str) -> Iterator[str]:
+    if not run.stop:
+        yield f"{name} has no end: it is still going, or its process was killed."
+    elif (status := run.stop.get("exit_status")) != "success":
+        yield f"{name} ended early ({status}). {run.stop.get('reason') or ''}"
+    for damage in run.attrs.get("damage", ()):
+        yield f"{name} is damaged. {damage}"
+    if source := run.start.get("replay_of"):
+        yield f"{name} is a saved replay of run {source['uid'][:8]}, and has the replay's date."
+    if run.view.texts:
+        yield f"{name} is amended: {'; '.join(run.view.texts)}."

@@ -15,8 +15,10 @@ from ruby_bluesky.views.report._html import (
     picture,
     table,
 )
+from ruby_bluesky.views.report._methods import short_citation
 from ruby_bluesky.views.report._plots import draw_points, new_figure
 from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._wording import PYFAI
 
 _MOST_ROWS = 500
 
@@ -42,14 +44,15 @@ def marker_section(study: Study) -> Section | None:
         parts.append(picture(_figure(compared), "Marker less gauge, against pressure", caption))
         methods = (
             f"The pressures were checked against the lattice parameter of {marker['material']} in "
-            f"the diffraction frames, integrated with pyFAI, on the equation of state of "
-            f"{marker['citation'].partition(',')[0]}; the two differ by {rms}."
+            f"the diffraction frames, integrated with pyFAI ({short_citation(PYFAI)}), on the "
+            f"equation of state of {short_citation(marker['citation'])}; the two differ by {rms}"
+            f"{f', and {verdict}' if count else ''}."
         )
     flags = dict.fromkeys(flag for each in frames["marker_flags"] for flag in split_flags(each))
     parts += [paragraph(badges(flag), f" {flag.advice}") for flag in flags]
     first = f"The first {_MOST_ROWS} frames" if len(frames) > _MOST_ROWS else "Each frame"
     parts.append(folded(first, _table(frames.head(_MOST_ROWS))))
-    citations = [marker["citation"]] if methods else []
+    citations = [marker["citation"], PYFAI] if methods else []
     return Section("Marker cross-check", [paragraph(summary), *parts], methods, citations)
 
 
@@ -83,7 +86,7 @@ def _table(frames: pd.DataFrame) -> Html:
     )
     rows = (
         (
-            row["seq_num"] or "–",
+            " ".join(filter(None, (row.get("uid", "")[:8], str(row["seq_num"] or "–")))),
             number(row["pressure_gpa"]),
             number(row["marker_pressure_gpa"]),
             number(row["marker_pressure_sigma_gpa"]),

@@ -1,15 +1,19 @@
-"""A methods paragraph that says what this run did, and no more."""
+"""A methods paragraph that says what the runs did, and no more."""
 
 import re
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import VERSION
 from ruby_bluesky.physics.scales import SCALES
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.views.report import _wording
+from ruby_bluesky.views.report._budget import budget_sentences
 from ruby_bluesky.views.report._html import Section, counted, element, span
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import RunStudy, Study, having
 from ruby_bluesky.views.report._wording import listed
 
 
@@ -39,23 +43,47 @@ class _Writer:
         self.works: set[str] = set()
 
     def sentences(self) -> Iterator[str]:
-        medium, words = self._settings.medium, _wording.wording_of(self._settings)
+        study, words = self._study, _wording.wording_of(self._settings)
+        yield from self._cell()
+        medium = " or ".join(dict.fromkeys(filter(None, (r.settings.medium for r in study.runs))))
         yield (
             f"Pressure was determined from the shift of {words.line}"
             f"{medium and f', with {medium} as the pressure medium'}."
         )
         yield from self._acquisition()
         yield words.fit.format(lmfit=self._cite(_wording.LMFIT) if "{" in words.fit else "")
-        yield from self._reference()
-        yield from self._temperature()
+        for run, points in study.grouped(_how_referenced):
+            yield from self._reference(run.settings, points)
+        for run, points in study.grouped(_how_corrected):
+            yield from self._temperature(run.settings, points)
         yield from self._scale()
         yield from self._timing()
-        yield from self._uncertainty()
+        yield from self._path()
+        yield from budget_sentences(study)
         yield from self._caveats()
 
     def _cite(self, citation: str) -> str:
         self.works.add(citation)
         return short_citation(citation)
+
+    def _for(self, points: pd.DataFrame, sentence: str) -> str:
+        """Say which points a sentence is about, unless it is about all."""
+        if len(points) == len(self._study.points):
+            return sentence
+        return f"For {counted(len(points), 'point')}, {sentence[0].lower()}{sentence[1:]}"
+
+    def _cell(self) -> Iterator[str]:
+        views = [run.view for run in self._study.runs]
+        # A run that was moved here by an amendment still describes the cell that it named.
+        own = [view.described for view in views if view.described.get("name") == view.cell]
+        renamed = [view.described for view in views if view.cell == view.sample.strip()]
+        cell = (own or renamed or [{}])[-1]
+        parts = [f"culets of {cell['culet_um']:g} µm"] if cell.get("culet_um") else []
+        parts += [f"a gasket of {cell['gasket']}"] if cell.get("gasket") else []
+        if parts:
+            yield f"The sample was loaded in a diamond anvil cell with {listed(parts)}."
+        if notes := str(cell.get("notes") or "").strip():
+            yield notes if notes[-1] in ".!?" else f"{notes}."
 
     def _scale(self) -> Iterator[str]:
         scale, points = self._settings.scale, _wording.calibration_of(self._settings)
@@ -67,11 +95,14 @@ class _Writer:
             yield f"This scale was calibrated by the procedure of {work} on {points}."
 
     def _acquisition(self) -> Iterator[str]:
-        taken, laser_nm = self._study.acquisition, self._settings.raman_laser_nm
+        taken, runs = self._study.acquisition, self._study.runs
         exposure, power = span(taken.exposures_s, "s", ".4g"), span(taken.powers_mw, "mW", ".4g")
-        conditions = [f"exposures of {exposure}"] if exposure else []
+        laser = span(filter(None, (run.settings.raman_laser_nm for run in runs)), "nm", "g")
+        gratings = sorted(set(map(_wording.grating_of, taken.spectrometer_settings)) - {""})
+        conditions = [" or ".join(gratings)] if gratings else []
+        conditions += [f"exposures of {exposure}"] if exposure else []
         conditions += [f"a laser power of {power}"] if power else []
-        conditions += [f"excitation at {laser_nm:g} nm"] if laser_nm else []
+        conditions += [f"excitation at {laser}"] if laser else []
         using = f", with {listed(conditions)}," if conditions else ""
         yield (
             f"Spectra were recorded in Bluesky ({self._cite(_wording.BLUESKY)}){using} and "
@@ -80,53 +111,59 @@ class _Writer:
         if any(taken.has_dark):
             which = "each" if all(taken.has_dark) else "some"
             yield f"A dark spectrum was subtracted from {which}."
-        lamp = self._study.entry.get("calibration")
-        if lamp and taken.calibration_ids and all(taken.calibration_ids):
+        lamps = [lamp for run in runs if (lamp := run.entry.get("calibration"))]
+        if lamps and any(taken.calibration_ids):
+            which = "" if all(taken.calibration_ids) else " of some spectra"
+            lines = span((len(lamp["lines"]) for lamp in lamps), "lamp lines")
+            names = ", ".join(dict.fromkeys(str(lamp["lamp"]) for lamp in lamps))
+            residual = span((lamp["residual_nm"] for lamp in lamps), "nm", ".2g")
             yield (
-                f"The wavelength axis was calibrated against {len(lamp['lines'])} lamp lines "
-                f"({lamp['lamp']}), with an r.m.s. residual of {lamp['residual_nm']:.2g} nm."
+                f"The wavelength axis{which} was calibrated against {lines} ({names}), with an "
+                f"r.m.s. residual of {residual}."
             )
 
-    def _reference(self) -> Iterator[str]:
-        reference, study = self._settings.reference, self._study
+    def _reference(self, settings: GaugeSettings, points: pd.DataFrame) -> Iterator[str]:
+        uids = set(points["uid"])
+        used = {run.settings.reference for run in self._study.runs if run.uid in uids}
         symbol, unit = self._kind.symbols[0].replace("0", "₀"), self._kind.symbols[1]
-        at = f" at {reference.temperature_k:.4g} K" if reference.temperature_k else ""
-        void = study.having(Flag.VOID_REFERENCE)
+        at = span(filter(None, (each.temperature_k for each in used)), "K", ".4g")
+        at, zeros = at and f" at {at}", [each.zero for each in used]
+        void = having(points, Flag.VOID_REFERENCE)
         instead = f"{symbol} = {span(void[self._kind.zero_field].tail(1), unit, 'g')} was assumed"
-        position = "The position of the line at ambient pressure"
-        if len(void) == len(study.points):
-            yield f"{position} was not measured at this spectrometer setting; {instead}."
-            return
-        if reference.origin == "measured":
-            decimals = 4 if unit == "nm" else 2
-            value = f"{reference.zero:.{decimals}f}"
-            if round(reference.zero_sigma, decimals):
-                value += f" ± {reference.zero_sigma:.{decimals}f}"
-            yield f"{position} was measured{at} as {symbol} = {value} {unit}."
-        elif reference.origin == "typed":
-            yield f"{position} was set to {symbol} = {reference.zero:.7g} {unit}{at}."
+        if len(void) == len(points):
+            how = f"was not measured at this spectrometer setting; {instead}"
+        elif settings.reference.origin == "measured":
+            decimals, sigma = 4 if unit == "nm" else 2, max(each.zero_sigma for each in used)
+            doubt = f"± {sigma:.{decimals}f} {unit}" if round(sigma, decimals) else unit
+            count = len({each.time for each in used})
+            times = f" {count} times" if count > 1 else ""
+            how = f"was measured{times}{at} as {symbol} = {span(zeros, doubt, f'.{decimals}f')}"
+        elif settings.reference.origin == "typed":
+            how = f"was set to {symbol} = {span(zeros, unit, '.7g')}{at}"
         else:
-            value = f"{reference.zero:g} {unit}{at}"
-            yield f"{position} was not measured; {symbol} = {value} was assumed."
-        if len(void):
+            how = f"was not measured; {symbol} = {span(zeros, unit, 'g')}{at} was assumed"
+        yield self._for(points, f"The position of the line at ambient pressure {how}.")
+        if 0 < len(void) < len(points):
             yield f"For {counted(len(void), 'point')} at another spectrometer setting, {instead}."
 
-    def _temperature(self) -> Iterator[str]:
-        settings, kind = self._settings, self._kind
+    def _temperature(self, settings: GaugeSettings, points: pd.DataFrame) -> Iterator[str]:
+        kind = self._kind
         source = kind.temperature_citation(settings)
         if not source or (settings.temperature_source == "none" and not kind.second_fields):
-            yield "No temperature correction was applied."
+            yield self._for(points, "No temperature correction was applied.")
             return
-        used = span(self._study.answered["temperature_k"], "K", ".4g")
-        used = used and f" ({used})"
+        used = span(points.loc[points["ok"], "temperature_k"], "K", ".4g")
         if kind.second_fields:
             origin, work = _wording.THERMOMETERS.get(kind.name, ("the same spectrum", source))
-            yield f"The temperature{used} was derived from {origin} ({self._cite(work)})."
+            derived = f"was derived from {origin} ({self._cite(work)})."
+            yield self._for(points, f"The temperature{used and f' ({used})'} {derived}")
             at = "this temperature"
         elif settings.temperature_source == "sensor":
-            at = f"the temperature measured with each spectrum{used}"
+            at = f"the temperature measured with each spectrum{used and f' ({used})'}"
         else:
-            at = f"a temperature of {settings.temperature_k:.4g} K"
+            at = f"a temperature of {used or f'{settings.temperature_k:.4g} K'}"
+        if len(points) < len(self._study.points):
+            at = f"{counted(len(points), 'point')} at {at}"
         how = "subtracted from the measured wavelength" if kind.unit == "nm" else "allowed for"
         is_known = settings.reference.temperature_k
         assumed = "" if is_known else f", taking the reference to hold at {ROOM_K:g} K"
@@ -141,42 +178,41 @@ class _Writer:
             parts = [f"{way} ({counted(count, 'point')})" for way, count in ways.items()]
             yield f"The pressure of a point was {listed(parts, 'or')}."
 
-    def _uncertainty(self) -> Iterator[str]:
-        answered, reference = self._study.answered, self._settings.reference
-        if answered.empty:
-            return
-        is_corrected = answered["temperature_k"].notna().any() and bool(
-            self._kind.temperature_citation(self._settings)
-        )
-        is_doubted = answered["temperature_sigma_k"].max() > 0 or reference.temperature_sigma_k > 0
-        shares = {
-            "the fit": True,
-            "the reference": reference.zero_sigma > 0,
-            "the temperature": is_corrected and is_doubted,
-            "the drift between spectra": answered["drift_gpa"].notna().any(),
-        }
-        precision = span(answered["pressure_sigma_gpa"], "GPa", ".2g")
-        systematic = span([answered["scale_uncertainty_gpa"].max()], "GPa", ".2f")
-        bound = systematic and f", up to {systematic}"
-        excluded = f"the systematic uncertainty of the scale{bound}"
-        if _wording.is_fit_only(self._settings):
-            excluded = (
-                f"both the statistical uncertainty of the scale's calibration (1σ{bound}) and the "
-                "systematic uncertainty of the standard behind it, which was not evaluated"
+    def _path(self) -> Iterator[str]:
+        answered = self._study.answered
+        if len(down := answered[answered["direction"] == "down"]):
+            pressures = span(down["pressure_gpa"], "GPa", ".1f")
+            verb = "were" if len(down) > 1 else "was"
+            yield (
+                f"Of the {counted(len(answered), 'point')} with a pressure, {len(down):,} "
+                f"({pressures}) {verb} taken on decompression."
             )
-        yield (
-            f"At {span(answered['pressure_gpa'], 'GPa', '.2f')}, the precision (1σ, from "
-            f"{listed([name for name, counts in shares.items() if counts])}) is {precision}. This "
-            f"excludes {excluded}."
-        )
 
     def _caveats(self) -> Iterator[str]:
         study = self._study
+        warnings = dict.fromkeys(",".join(study.answered["flags"].unique()).split(","))
         for flag, finding in _wording.CAVEATS.items():
-            points = study.having(flag)
-            if len(points := points[points["ok"]]):
+            if flag in warnings:
+                points = having(study.answered, flag)
                 pressures = span(points["pressure_gpa"], "GPa", ".1f")
                 yield f"At {counted(len(points), 'point')} ({pressures}), {finding}."
-        if refused := len(study.points) - len(study.answered):
-            total = counted(len(study.points), "point")
+        total, left_out = counted(len(study.points), "point"), len(study.having(Flag.LEFT_OUT))
+        if refused := len(study.points) - len(study.answered) - left_out:
             yield f"For lack of a usable reading, no pressure is given for {refused:,} of {total}."
+        if left_out:
+            whys = (each.why for run in study.runs for each in run.view.leaving_out())
+            verb = "were" if left_out > 1 else "was"
+            reasons = "; ".join(dict.fromkeys(whys))
+            yield f"Of the {total}, {left_out:,} {verb} left out ({reasons})."
+
+
+def _how_referenced(run: RunStudy) -> tuple[object, ...]:
+    return run.settings.reference.origin, bool(run.settings.reference.temperature_k)
+
+
+def _how_corrected(run: RunStudy) -> tuple[object, ...]:
+    settings = run.settings
+    if settings.temperature_source == "none" and not settings.gauge.second_fields:
+        return ()
+    is_known = bool(settings.reference.temperature_k)
+    return settings.temperature_source, settings.temperature_model, is_known

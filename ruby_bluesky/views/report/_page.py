@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -14,10 +14,13 @@ from matplotlib import rc_context
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge.record import VERSION
+from ruby_bluesky.runs._cells import open_cell
+from ruby_bluesky.views.report._budget import budget_section
 from ruby_bluesky.views.report._eos import eos_section
 from ruby_bluesky.views.report._flags import flags_section
 from ruby_bluesky.views.report._heading import heading, title_of
 from ruby_bluesky.views.report._html import Section, element
+from ruby_bluesky.views.report._loading import loading_section, runs_section
 from ruby_bluesky.views.report._marker import marker_section
 from ruby_bluesky.views.report._methods import methods_section
 from ruby_bluesky.views.report._plots import STYLE
@@ -25,11 +28,14 @@ from ruby_bluesky.views.report._pressure import pressure_section
 from ruby_bluesky.views.report._scales import scales_section
 from ruby_bluesky.views.report._spectra import spectra_section
 from ruby_bluesky.views.report._stress import stress_section
-from ruby_bluesky.views.report._study import Study, study_of
+from ruby_bluesky.views.report._study import Study, study_of, study_of_cell
 
 # In the page's order. One that has nothing to say about a run gives None. The methods come last.
 SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     pressure_section,
+    loading_section,
+    runs_section,
+    budget_section,
     flags_section,
     spectra_section,
     stress_section,
@@ -38,7 +44,6 @@ SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
     scales_section,
 )
 
-_SAME = ("uid", "settings")
 # The browser itself then refuses any script, and anything from outside the file.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -63,13 +68,64 @@ def write_report(
     Returns:
         The table of the points that the page shows.
     """
+    path = _checked_path(path, overwrite=overwrite)
+    study = study_of(run, options)
+    _check_same(study, [] if checked is None else [checked])
+    return _write(replace(study, checked=checked), path, overwrite=overwrite)
+
+
+def write_cell_report(
+    store: str | os.PathLike[str],
+    name: str,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    checked: Sequence[pd.DataFrame] = (),
+    **options: Any,
+) -> pd.DataFrame:
+    """Write one page about all the runs of a cell, on one scale and with one methods paragraph.
+
+    Args:
+        store: A journal's folder, or a Tiled URL or profile.
+        name: The cell's name, which is its sample's unless one was given.
+        path: The file, ending in ``.html``.
+        overwrite: Whether to replace a file that exists.
+        checked: Tables from ``cross_check`` for some of its runs, on the report's scale.
+        **options: Those of ``replay``, such as ``scale``.
+
+    Returns:
+        The table of the points that the page shows.
+    """
+    path = _checked_path(path, overwrite=overwrite)
+    cell = open_cell(store, name, options)
+    study = study_of_cell(cell)
+    if len(checked):
+        _check_same(study, checked)
+        by_uid = {table.attrs["uid"]: table for table in checked}
+        pairs = [(run, by_uid[run.start["uid"]]) for run in cell.runs if run.start["uid"] in by_uid]
+        frames = cell.table(pairs)
+        frames.attrs["marker"] = checked[0].attrs["marker"]
+        study = replace(study, checked=frames)
+    return _write(study, path, overwrite=overwrite)
+
+
+def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     path = Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page: give a name that ends in .html, not {path}.")
     check_writable(path, overwrite=overwrite)
-    study = replace(study_of(run, options), checked=checked)
-    if checked is not None and any(checked.attrs.get(k) != study.points.attrs[k] for k in _SAME):
+    return path
+
+
+def _check_same(study: Study, checked: Sequence[pd.DataFrame]) -> None:
+    settings = {run.uid: run.attrs["settings"] for run in study.runs}
+    if any(
+        settings.get(each.attrs.get("uid"), ()) != each.attrs.get("settings") for each in checked
+    ):
         raise InputError("Give cross_check the same run and options as the report, such as scale.")
+
+
+def _write(study: Study, path: Path, *, overwrite: bool) -> pd.DataFrame:
     with rc_context(STYLE):
         sections = [section for make in SECTIONS if (section := make(study))]
     page = _page(study, [*sections, methods_section(study, sections)])
@@ -81,6 +137,7 @@ def write_report(
 def _page(study: Study, sections: list[Section]) -> str:
     anchors = [re.sub(r"\W+", "-", section.title.lower()) for section in sections]
     pairs = list(zip(sections, anchors, strict=True))
+    about = f"Run {study.runs[0].uid}" if study.cell is None else f"Cell {study.cell}"
     body = element(
         "body",
         heading(study),
@@ -89,7 +146,7 @@ def _page(study: Study, sections: list[Section]) -> str:
             "main",
             *(element("section", element("h2", s.title), *s.parts, id=at) for s, at in pairs),
         ),
-        element("footer", f"Run {study.start['uid']}. Written by ruby-bluesky {VERSION}."),
+        element("footer", f"{about}. Written by ruby-bluesky {VERSION}."),
     )
     style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     return (

@@ -1,6 +1,7 @@
 """The pressure of each point, drawn and listed."""
 
 import math
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from matplotlib.ticker import MaxNLocator
@@ -23,21 +24,21 @@ def _plot(study: Study) -> Html:
     points = study.points
     figure = new_figure(4.8)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
-    x, sigma_gpa = points["seq_num"], points["pressure_sigma_gpa"]
+    x, sigma_gpa = points["point"], points["sigma_total_gpa"]
     draw_points(top, points, x, points["pressure_gpa"], sigma_gpa)
     draw_points(bottom, points, x, sigma_gpa)
     if not (refused := x[~points["ok"]]).empty:
         height = top.get_xaxis_transform()  # a mark at one height would read as a pressure
-        top.vlines(refused, 0, 1, color=REFUSAL_COLOUR, ls=":", transform=height, label="refused")
+        top.vlines(refused, 0, 1, REFUSAL_COLOUR, ":", transform=height, label="no pressure")
     top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     top.set_ylabel("pressure (GPa)")
     bottom.set(xlabel="point", ylabel="1σ (GPa)")
     bottom.set_ylim(0, 1.25 * bottom.get_ylim()[1])
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     caption = (
-        "A point is one step of the run, whose frames share its pressure. The error bars are "
-        "the 1σ precision, which the lower panel repeats. They leave out the scale's own "
-        "uncertainty."
+        "A point is one step of a run, whose frames share its pressure. The error bars are "
+        "the total 1σ of the error budget, which the lower panel repeats. They leave out the "
+        "scale's own uncertainty."
     )
     return picture(figure, "Pressure against point number", caption)
 
@@ -48,22 +49,26 @@ def _clock(time: float) -> str:
 
 def _listing(study: Study) -> Html:
     points, kind = study.points, study.settings.gauge
-    line = f"{kind.label} ({kind.symbols[1]})"
-    headings = ("Point", "Time (UTC)", line, "P (GPa)", "± 1σ", "± scale", "T (K)", "Flags")
-    rows = (
-        (
-            row["seq_num"],
-            _clock(row["time"]),
-            number(row[kind.position_field], 4 if kind.unit == "nm" else 2),
-            number(row["pressure_gpa"]),
-            number(row["pressure_sigma_gpa"]),
-            number(row["scale_uncertainty_gpa"]),
-            number(row["temperature_k"], 1),
-            badges(row["flags"]),
-        )
-        for row in points.head(_MAX_ROWS).to_dict("records")
-    )
-    parts = [table(headings, rows, "rrrrrrrl")]
+    shown, decimals = points.head(_MAX_ROWS), 4 if kind.unit == "nm" else 2
+    columns: dict[str, Iterable[object]] = {"Point": shown["point"]}
+    if study.cell is not None:
+        columns |= {"Run": shown["uid"].str[:8], "seq_num": shown["seq_num"]}
+    columns["Time (UTC)"] = shown["time"].map(_clock)
+    if "membrane" in shown and shown["membrane"].notna().any():
+        columns |= {"Membrane": shown["membrane"].map(number), "Way": shown["direction"]}
+    columns |= {
+        f"{kind.label} ({kind.symbols[1]})": (
+            number(x, decimals) for x in shown[kind.position_field]
+        ),
+        "P (GPa)": shown["pressure_gpa"].map(number),
+        "± precision": shown["pressure_sigma_gpa"].map(number),
+        "± total": shown["sigma_total_gpa"].map(number),
+        "± scale": shown["scale_uncertainty_gpa"].map(number),
+        "T (K)": (number(each, 1) for each in shown["temperature_k"]),
+        "Flags": map(badges, shown["flags"]),
+    }
+    rows = zip(*columns.values(), strict=True)
+    parts = [table(list(columns), rows, "r" * (len(columns) - 1) + "l")]
     if len(points) > _MAX_ROWS:
         cure = "ruby-bluesky replay --out FILE.csv writes them all."
         parts.insert(0, paragraph(f"These are the first {_MAX_ROWS:,} of {len(points):,}. {cure}"))

@@ -1,74 +1,92 @@
-"""Everything that the sections need to know of a run."""
+"""Everything that the sections need to know of a run, or of all the runs of a cell."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ruby_bluesky.errors import StoreError
+from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.gauge import GaugeSettings, Reading
-from ruby_bluesky.gauge.record import START_KEY, SpectrumRecord, measure_record
+from ruby_bluesky.gauge import GaugeSettings, Reading, Reference
+from ruby_bluesky.gauge.record import entry_of
+from ruby_bluesky.runs._amendments import Amended, amended
+from ruby_bluesky.runs._budget import with_budget
+from ruby_bluesky.runs._cells import StoredCell
+from ruby_bluesky.runs._cells._cell import closing_reference
+from ruby_bluesky.runs._cells._joining import directions
+from ruby_bluesky.runs._cells._tables import has_frames
+from ruby_bluesky.runs._copies import version_notes
 from ruby_bluesky.runs._documents import documents_of, pick_gauge, start_and_events
 from ruby_bluesky.runs._replay import replay
 from ruby_bluesky.runs._store import describe_run
 from ruby_bluesky.runs.frames._tag import refuse_rewriting, tag_frames
 from ruby_bluesky.spectra import Spectrum
-
-_MAX_STACKED = 12
-_MAX_FLAGGED = 4
+from ruby_bluesky.views.report._examples import Acquisition, Examples
 
 
-@dataclass
-class Acquisition:
-    """The distinct conditions under which the points' spectra were taken."""
+@dataclass(frozen=True, kw_only=True)
+class RunStudy:
+    """One run of a report.
 
-    exposures_s: set[float] = field(default_factory=set)
-    powers_mw: set[float] = field(default_factory=set)
-    calibration_ids: set[str] = field(default_factory=set)
-    has_dark: set[bool] = field(default_factory=set)
+    Attributes:
+        start: Its start document.
+        stop: Its stop document; empty if there is none.
+        view: Its amendments, and the names that they leave it with.
+        gauge_name: Which of its gauges the report is about.
+        entry: That gauge's entry in the start document.
+        recorded: The settings that the run was taken with.
+        settings: Those that the report uses.
+        attrs: Those of its own table.
+        closing: The next reference that was measured in its cell.
+    """
 
-    def add(self, record: SpectrumRecord) -> None:
-        """Note one more spectrum."""
-        self.exposures_s.add(record.exposure_s)
-        self.powers_mw.add(record.laser_power_mw)
-        self.calibration_ids.add(record.calibration_id)
-        self.has_dark.add(bool(record.dark_id))
+    start: Mapping[str, Any]
+    stop: Mapping[str, Any]
+    view: Amended
+    gauge_name: str
+    entry: Mapping[str, Any]
+    recorded: GaugeSettings
+    settings: GaugeSettings
+    attrs: Mapping[Any, Any]
+    closing: Reference | None
+
+    @property
+    def uid(self) -> str:
+        """The run's."""
+        return str(self.start["uid"])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """A run, replayed.
+    """A run or a cell, replayed.
 
     Attributes:
-        run: The run, which can be read again.
-        options: What was given to ``replay``.
-        start: The start document.
-        stop: The stop document; empty if there is none.
-        entry: The gauge's entry in the start document.
-        recorded: The settings that the run was taken with.
-        settings: Those that the report uses.
-        points: The table of ``replay``.
+        cell: The cell's name; None for the report of one run.
+        runs: Oldest first.
+        points: The table of ``error_budget``, with each row's ``uid``, ``direction`` and ``point``,
+            its number on the page.
+        notes: What a reader must know of the runs as a whole.
         acquisition: How the spectra were taken.
-        stacked: Spectra with their fits, from all through the run.
+        stacked: Spectra with their fits, from first to last.
         flagged: The same for refused points and one point of each warning.
         checked: The table of ``cross_check``, if there is one.
     """
 
-    run: Any
-    options: Mapping[str, Any]
-    start: Mapping[str, Any]
-    stop: Mapping[str, Any]
-    entry: Mapping[str, Any]
-    recorded: GaugeSettings
-    settings: GaugeSettings
+    cell: str | None
+    runs: Sequence[RunStudy]
     points: pd.DataFrame
+    notes: Sequence[str]
     acquisition: Acquisition
     stacked: list[tuple[Spectrum, Reading]]
     flagged: list[tuple[Spectrum, Reading]]
     checked: pd.DataFrame | None = None
+
+    @property
+    def settings(self) -> GaugeSettings:
+        """Those of the latest run. Its kind of gauge and its scale are those of all."""
+        return self.runs[-1].settings
 
     @property
     def answered(self) -> pd.DataFrame:
@@ -77,85 +95,98 @@ class Study:
 
     def having(self, flag: Flag) -> pd.DataFrame:
         """Give the points with this flag."""
-        return self.points[[flag in flags.split(",") for flags in self.points["flags"]]]
+        return having(self.points, flag)
+
+    def grouped(self, key: Callable[[RunStudy], Hashable]) -> list[tuple[RunStudy, pd.DataFrame]]:
+        """Give the points of the runs that have the same key, each group with its latest run."""
+        groups: dict[Hashable, list[RunStudy]] = {}
+        for run in self.runs:
+            groups.setdefault(key(run), []).append(run)
+        return [
+            (runs[-1], self.points[self.points["uid"].isin([run.uid for run in runs])])
+            for runs in groups.values()
+        ]
+
+
+def having(points: pd.DataFrame, flag: Flag) -> pd.DataFrame:
+    """Give the points with this flag."""
+    return points[np.array([flag in flags.split(",") for flags in points["flags"]], bool)]
 
 
 def study_of(run: Any, options: Mapping[str, Any]) -> Study:
     """Replay a run, and fit a few of its spectra once more for their curves."""
     refuse_rewriting(options)
     run = list(run) if isinstance(run, Iterator) else run
-    points = replay(run, **options)
-    start, events = start_and_events(run)
-    points = _flown(run, start, options) if points.empty else points
-    gauge, recorded = pick_gauge(start, options.get("gauge_name"))
-    settings = GaugeSettings.from_dict(points.attrs["settings"])
-    stacked, flagged = _ids(_spread(points[points["ok"]])), _ids(_worst(points))
-    behind_points, drawn = _ids(points), stacked | flagged
-    acquisition, darks, fitted = Acquisition(), {}, {}
-    for stream, event in events:
-        if stream != gauge:
-            continue
-        record = SpectrumRecord.from_event(event["data"], gauge)
-        if record.role == "dark":
-            darks[record.spectrum_id] = record
-        elif record.spectrum_id in behind_points:
-            acquisition.add(record)
-        if seq_num := drawn.get(record.spectrum_id):
-            dark = darks.get(record.dark_id)
-            spectrum = replace(record.spectrum(dark), source=f"point {seq_num}")
-            fitted[record.spectrum_id] = spectrum, measure_record(record, settings, dark)
-    return Study(
-        run=run,
-        options=options,
-        start=start,
-        stop=next((doc for name, doc in documents_of(run) if name == "stop"), {}),
-        entry=start[START_KEY]["gauges"][gauge],
-        recorded=recorded,
-        settings=settings,
-        points=points,
-        acquisition=acquisition,
-        stacked=_one_per_point(stacked, fitted),
-        flagged=_one_per_point(flagged, fitted),
-    )
-
-
-def _flown(run: Any, start: Mapping[str, Any], options: Mapping[str, Any]) -> pd.DataFrame:
-    """Give a point for each frame of a fly scan, which has no events."""
-    try:
-        frames = tag_frames(run, **options)
-    except StoreError:
+    if (table := _points_of(run, **options)) is None:
         raise StoreError(
-            f"Run {describe_run(start)} has no points to report. `ruby-bluesky runs` lists those "
-            "that do."
-        ) from None
+            f"Run {describe_run(start_and_events(run)[0])} has no points to report. "
+            "`ruby-bluesky runs` lists those that do."
+        )
+    facts = _facts(run, table, options, closing_reference(run, table, options))
+    points = with_budget(table, facts.closing)
+    points = points.assign(uid=facts.uid, point=points["seq_num"], direction=directions(points))
+    return _study(None, [(run, facts)], points, list(version_notes(run)))
+
+
+def study_of_cell(cell: StoredCell) -> Study:
+    """Do the same for every run of a cell."""
+    refuse_rewriting(cell.options)
+    tables = cell.each(_points_of)
+    points = cell.table(tables)
+    points["point"] = np.arange(1, len(points) + 1)
+    runs = [(run, _facts(run, table, cell.options, cell.closing(run))) for run, table in tables]
+    if len(kinds := dict.fromkeys(facts.settings.kind for _, facts in runs)) > 1:
+        raise InputError(
+            f"The cell {cell.name!r} was measured as {' and as '.join(kinds)}, and a report is "
+            "about one kind of gauge: choose with --gauge-name, or --gauge."
+        )
+    failed = points.attrs["failed"].items()
+    missing = [f"Run {uid[:8]} is missing from this page. {why}" for uid, why in failed]
+    return _study(cell.name, runs, points, [*missing, *points.attrs["notes"]])
+
+
+def _points_of(run: Any, **options: Any) -> pd.DataFrame | None:
+    """Give a run's points. In a fly scan, which has no events, each frame is one."""
+    if len(points := replay(run, **options)):
+        return points
+    if not has_frames(run, None):
+        return None
+    frames = tag_frames(run, **options)
     frames = frames[frames["detector"] == frames["detector"].iloc[0]]
     return frames.assign(seq_num=np.arange(1, len(frames) + 1), difference_gpa=np.nan)
 
 
-def _spread(points: pd.DataFrame) -> pd.DataFrame:
-    count = min(len(points), _MAX_STACKED)
-    return points.iloc[np.linspace(0, len(points) - 1, count).round().astype(int)]
+def _facts(
+    run: Any, table: pd.DataFrame, options: Mapping[str, Any], closing: Reference | None
+) -> RunStudy:
+    start, _ = start_and_events(run)
+    name, recorded = pick_gauge(start, options.get("gauge_name"))
+    stops = (doc for each, doc in documents_of(run) if each == "stop")
+    return RunStudy(
+        start=start,
+        stop=getattr(run, "stop", None) or next(stops, {}),
+        view=amended(run, start, as_recorded=bool(options.get("as_recorded"))),
+        gauge_name=name,
+        entry=entry_of(start)["gauges"][name],
+        recorded=recorded,
+        settings=GaugeSettings.from_dict(table.attrs["settings"]),
+        attrs=table.attrs,
+        closing=closing,
+    )
 
 
-def _worst(points: pd.DataFrame) -> pd.DataFrame:
-    """Pick a point of each set of flags, refusals first, then further refusals."""
-    flagged = points[(points["flags"] != "") & (points["spectrum_ids"] != "")]
-    order = flagged.assign(repeats=flagged.duplicated("flags"))
-    order = order[~(order["repeats"] & order["ok"])].sort_values(["repeats", "ok"], kind="stable")
-    return order.head(_MAX_FLAGGED).sort_index()
-
-
-def _ids(points: pd.DataFrame) -> dict[str, int]:
-    pairs = zip(points["spectrum_ids"], points["seq_num"], strict=True)
-    return {each: int(seq_num) for ids, seq_num in pairs for each in ids.split(",")}
-
-
-def _one_per_point(
-    ids: Mapping[str, int], fitted: Mapping[str, tuple[Spectrum, Reading]]
-) -> list[tuple[Spectrum, Reading]]:
-    """Of the two spectra behind a point, keep the one that has more wrong with it."""
-    by_point: dict[int, list[tuple[Spectrum, Reading]]] = {}
-    for each, seq_num in ids.items():
-        if each in fitted:
-            by_point.setdefault(seq_num, []).append(fitted[each])
-    return [min(two, key=lambda e: (e[1].ok, -len(e[1].flags))) for two in by_point.values()]
+def _study(
+    cell: str | None, runs: list[tuple[Any, RunStudy]], points: pd.DataFrame, notes: list[str]
+) -> Study:
+    examples = Examples(points)
+    for run, facts in runs:
+        examples.read(run, facts.gauge_name, facts.settings)
+    return Study(
+        cell=cell,
+        runs=[facts for _, facts in runs],
+        points=points,
+        notes=notes,
+        acquisition=examples.acquisition,
+        stacked=examples.stacked(),
+        flagged=examples.flagged(),
+    )

@@ -1,5 +1,7 @@
 """How a paper names each gauge, its fit, its formula and its warnings."""
 
+import json
+import re
 from typing import NamedTuple
 
 from ruby_bluesky.flags import Flag
@@ -8,6 +10,7 @@ from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.standards._calibration import CALIBRATED
 
 BLUESKY = "Allan et al. 2019, Synchrotron Radiat. News 32(3), 19, doi 10.1080/08940886.2019.1608121"
+PYFAI = "Ashiotis et al. 2015, J. Appl. Cryst. 48, 510, doi 10.1107/S1600576715004306"
 LMFIT = "Newville et al. 2014, LMFIT, Zenodo, doi 10.5281/zenodo.11813"
 
 
@@ -58,6 +61,11 @@ CAVEATS = {
     Flag.TEMPERATURE_EXTRAPOLATED: "the temperature lay outside the calibrated range",
     Flag.OLD_REFERENCE: "the reference was more than 24 hours old",
     Flag.CLIPPED: "the top of the line was saturated, and only its flanks were fitted",
+    Flag.STRESSED: "the lines were distorted by stress, and the uncertainty was enlarged",
+    Flag.GUIDED: "the line was chosen by the experimenter",
+    Flag.LARGE_SIGMA: "the pressure was poorly determined",
+    Flag.PRESSURE_CHANGED: "the pressure changed during the exposure",
+    Flag.RUBY_FOUND_AGAIN: "the ruby had been lost, and the one that was found may be another",
     Flag.POOR_FIT: "the line shape was fitted poorly, and the uncertainty was enlarged to match",
 }
 _RUBY_FORMULAS = {
@@ -72,6 +80,20 @@ def wording_of(settings: GaugeSettings) -> Wording:
     """Give the words for a gauge, or plain ones for a material that has none here."""
     kind = settings.gauge
     return _MATERIALS.get(kind.material, Wording(f"the {kind.label} of {kind.material}"))
+
+
+def grating_of(setting: str) -> str:
+    """Name the grating in a spectrometer's setting, or give nothing if it has none."""
+    try:
+        grating = json.loads(setting)["grating"]
+    except (ValueError, LookupError, TypeError):
+        return ""
+    if not isinstance(grating, str):
+        return f"the spectrometer's grating {grating:g}"  # its place on the turret
+    # As "600 g/mm", or as LightField's "[500nm,1200][0][0]".
+    if ruling := re.search(r"(\d+) ?(?:g|gr|l|lines|grooves)/mm|^\[[^],]*, ?(\d+)\]", grating):
+        return f"a grating of {ruling[1] or ruling[2]} lines/mm"
+    return grating and f"the grating “{grating}”"
 
 
 def calibration_of(settings: GaugeSettings) -> str:

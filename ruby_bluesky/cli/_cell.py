@@ -1,0 +1,60 @@
+"""How a command prints the table of a whole cell."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ruby_bluesky.cli import _output
+from ruby_bluesky.flags import split_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_PRINTED = 1000
+_AT_EACH_END = 10
+_WHERE = ("run", "scan", "point", "time", "membrane", "direction")
+_PRESSURE = ("pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa")
+
+
+def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = ()) -> None:
+    """Print a row for each point or frame, and what the pressures rest on."""
+    shown = shortened(table)
+    rows = [
+        row
+        | {
+            "run": row["uid"][:8],
+            "scan": row["scan_id"],
+            "point": row["seq_num"],
+            "time": row["local_time"][:19].replace("T", " "),
+            "membrane": float(f"{row['membrane']:.6g}"),
+        }
+        for row in shown.to_dict("records")
+    ]
+    counts = f"{len(table)} {what} in {table['uid'].nunique()} runs"
+    _output.print_paragraph(f"Cell {table.attrs['cell']}: {counts}")
+    print()
+    temperature = ["temperature_k"] if table["temperature_k"].notna().any() else []
+    _output.print_table(rows, [*first_columns, *_WHERE, *_PRESSURE, *temperature, "flags"])
+    print(
+        f"\nScale {' and '.join(table['scale'].unique())}. ± total is the whole error budget (1σ), "
+        "less the scale's own uncertainty."
+    )
+    for flag in dict.fromkeys(flag for flags in table["flags"] for flag in split_flags(flags)):
+        _output.print_paragraph(f"{flag}: {flag.advice}")
+    if len(shown) < len(table):
+        print(f"These are {len(shown)} of {len(table)} {what}. --out FILE.csv writes them all.")
+
+
+def shortened(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Of a long table, keep the ends and a row with each kind of flags."""
+    if len(table) <= _MOST_PRINTED:
+        return table
+    is_shown = ~table["flags"].duplicated().to_numpy()
+    is_shown[:_AT_EACH_END] = is_shown[-_AT_EACH_END:] = True
+    return table[is_shown]
+
+
+def cell_notes(table: "pd.DataFrame") -> Iterator[str]:
+    """Give the amendments of a cell's runs, and what else its reader must know."""
+    for uid, texts in table.attrs["amendments"].items():
+        yield f"Run {uid[:8]} is amended: {'; '.join(texts)}."
+    yield from table.attrs["notes"]

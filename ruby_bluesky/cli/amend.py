@@ -1,0 +1,130 @@
+"""``ruby-bluesky amend``."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from ruby_bluesky.cli import _output
+from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, _option
+from ruby_bluesky.cli._runs import (
+    RUN_HELP,
+    GaugeName,
+    ReferenceRun,
+    RunStore,
+    gauge_changes,
+    open_chosen_run,
+    store_of,
+)
+from ruby_bluesky.errors import InputError
+
+JOB = Job.RUNS
+_PANEL = "Correction"
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """What an amendment can change, besides the gauge's settings."""
+
+    sample: Annotated[
+        str | None, _option(_PANEL, "--sample", "NAME", "The right name of the sample.")
+    ] = None
+    cell: Annotated[
+        str | None, _option(_PANEL, "--cell", "NAME", "The cell that the run belongs to.")
+    ] = None
+    exclude: Annotated[
+        list[int] | None,
+        _option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. May be repeated."),
+    ] = None
+
+
+def amend(
+    corrections: Corrections,
+    gauge: GaugeOptions,
+    files: FileOptions,
+    names: Annotated[list[str] | None, typer.Argument(metavar="RUN...", help=RUN_HELP)] = None,
+    why: Annotated[
+        str, typer.Option(metavar="TEXT", help="The reason. With no other option, it is a note.")
+    ] = "",
+    listing: Annotated[
+        bool, typer.Option("--list", help="List the run's amendments, or with no RUN the store's.")
+    ] = False,
+    withdraw: Annotated[
+        int | None, typer.Option(metavar="NUMBER", help="Put this amendment out of force.")
+    ] = None,
+    reference_run: ReferenceRun = None,
+    store: RunStore = None,
+    gauge_name: GaugeName = None,
+    as_json: Json = False,
+) -> None:
+    """Correct a run for every later command, with a reason. Its journal doesn't change."""
+    from ruby_bluesky.runs import list_amendments, withdraw_amendment
+    from ruby_bluesky.runs._finding import all_runs
+
+    if files.calibration:
+        raise InputError("An amendment can't change the axis: use `replay --calibration --save`.")
+    settings = gauge_changes(gauge, files, reference_run, store)
+    changes = {name: v for name, v in (vars(corrections) | settings).items() if v is not None}
+    if (listing or withdraw is not None) and changes:
+        raise InputError("--list and --withdraw take no corrections: make those in another call.")
+    opened = (open_chosen_run(name, store) for name in names or ())
+    runs = list({run.start["uid"]: run for run in opened}.values())
+    if listing:
+        if withdraw is not None or why:
+            raise InputError("--list changes nothing: leave out --withdraw and --why.")
+        runs = runs or all_runs(store_of(store))
+        _list([(run, each) for run in runs for each in list_amendments(run)], as_json=as_json)
+    elif not runs:
+        raise InputError("Name the run to amend: its scan number, or the start of its uid.")
+    elif withdraw is not None:
+        if len(runs) > 1:
+            raise InputError("Each run numbers its own amendments: withdraw from one at a time.")
+        _list([(runs[0], withdraw_amendment(runs[0], withdraw, why=why))], as_json=as_json)
+    else:
+        _make(runs, changes | {"why": why, "gauge_name": gauge_name}, as_json=as_json)
+
+
+def _make(runs: Sequence[Any], changes: dict[str, Any], *, as_json: bool) -> None:
+    from ruby_bluesky.runs._amend import keep, propose
+
+    if len(runs) > 1 and "exclude" in changes:
+        raise InputError("Each run numbers its own points: give --exclude for one run at a time.")
+    proposed = [propose(run, **changes) for run in runs]  # if one is refused, none is written
+    rows = []
+    for run, (amendment, remarks) in zip(runs, proposed, strict=True):
+        kept = keep(run, amendment)
+        rows.append(_row(run, kept) | {"remarks": remarks})
+        if not as_json:
+            _output.print_paragraph(f"Run {run}, amendment {kept.number}: {kept}.")
+            for remark in remarks:
+                _output.print_paragraph(remark)
+    if as_json:
+        _output.print_json(rows)
+
+
+def _list(amendments: Sequence[tuple[Any, Any]], *, as_json: bool) -> None:
+    rows = [_row(*pair) for pair in amendments]
+    if as_json:
+        _output.print_json(rows)
+    elif rows:
+        short = [row | {"uid": row["uid"][:8], "time": row["time"][:16]} for row in rows]
+        _output.print_table(short, list(rows[0]))
+    else:
+        print("There are no amendments.", file=sys.stderr)
+
+
+def _row(run: Any, amendment: Any) -> dict[str, Any]:
+    from ruby_bluesky.runs._cells._joining import local_time
+
+    return {
+        "uid": run.start["uid"],
+        "scan_id": run.start.get("scan_id"),
+        "number": amendment.number,
+        "time": local_time(amendment.time),
+        "what": amendment.what,
+        "why": amendment.why,
+        "withdrawn": amendment.withdrawn,
+    }

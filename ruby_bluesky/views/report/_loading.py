@@ -1,0 +1,56 @@
+"""The loading curve, and the runs of a cell."""
+
+from datetime import UTC, datetime
+
+from ruby_bluesky.views.fits import DATA_COLOUR, REFUSAL_COLOUR
+from ruby_bluesky.views.report._html import Section, picture, span, table
+from ruby_bluesky.views.report._plots import new_figure
+from ruby_bluesky.views.report._study import Study
+
+_WAYS = (("up", "^", DATA_COLOUR, "compression"), ("down", "v", REFUSAL_COLOUR, "decompression"))
+
+
+def loading_section(study: Study) -> Section | None:
+    """Draw the sample's pressure against the membrane's value, if that changed."""
+    if "membrane" not in study.points:
+        return None
+    points = study.answered.dropna(subset="membrane")
+    if points["membrane"].nunique() < 2:
+        return None
+    figure = new_figure(4.2)
+    axes = figure.subplots()
+    axes.plot(points["membrane"], points["pressure_gpa"], c="0.75", lw=0.8)
+    for direction, marker, colour, label in _WAYS:
+        if len(these := points[points["direction"] == direction]):
+            axes.plot(these["membrane"], these["pressure_gpa"], marker, c=colour, ms=5, label=label)
+    axes.set(xlabel="membrane, in its controller's unit", ylabel="sample pressure (GPa)")
+    axes.legend(loc="upper left")
+    axes.grid(True)
+    caption = "The line joins the points in the order they were taken."
+    if lacking := len(study.answered) - len(points):
+        caption += f" {lacking:,} more have no value of the membrane."
+    return Section("Loading curve", [picture(figure, "Pressure against membrane", caption)])
+
+
+def runs_section(study: Study) -> Section | None:
+    """List a cell's runs, with what may differ between them."""
+    if study.cell is None:
+        return None
+    rows, by_uid = [], dict(iter(study.points.groupby("uid")))
+    for run in study.runs:
+        points, kind, reference = by_uid[run.uid], run.settings.gauge, run.settings.reference
+        rows.append(
+            (
+                run.uid[:8],
+                run.start.get("scan_id", "–"),
+                f"{datetime.fromtimestamp(run.start['time'], UTC):%Y-%m-%d %H:%M}",
+                "–".join(dict.fromkeys(map(str, points["point"].iloc[[0, -1]]))),
+                span(points["pressure_gpa"], "GPa", ".2f") or "–",
+                ", ".join(points["direction"].unique()),
+                f"{kind.text(reference.zero)}, {reference.origin}",
+                span(points["temperature_k"], "K", ".1f") or "–",
+            )
+        )
+    zero = study.settings.gauge.symbols[0]
+    headings = ("Run", "Scan", "Start (UTC)", "Points", "Pressure", "Way", zero, "Temperature")
+    return Section("Runs", [table(headings, rows, "lrlrrllr")])
