@@ -5,7 +5,7 @@ from ruby_bluesky.devices._calibrations import Setting
 from ruby_bluesky.devices._gauge import RubyGauge
 from ruby_bluesky.devices._laser import Laser, ShutterOnlyLaser
 from ruby_bluesky.devices._membrane import Membrane
-from ruby_bluesky.devices._memory import Cell
+from ruby_bluesky.devices._memory import Cell, Memory
 from ruby_bluesky.devices._shutter import Shutter
 from ruby_bluesky.devices._spectrometer import Exposure, Spectrometer
 from ruby_bluesky.devices._stage import RubyStage
@@ -17,6 +17,7 @@ __all__ = [
     "Exposure",
     "Laser",
     "Membrane",
+    "Memory",
     "RubyGauge",
     "RubyStage",
     "Setting",

@@ -5,11 +5,11 @@ from ruby_bluesky.plans._align import align
 from ruby_bluesky.plans._calibrate import calibrate_axis
 from ruby_bluesky.plans._cells import new_cell, switch_cell
 from ruby_bluesky.plans._everyday import read_pressure
-from ruby_bluesky.plans._heating import check_heating
+from ruby_bluesky.plans._heating import Heating, check_heating
 from ruby_bluesky.plans._pressure_scan import go_to_pressure, pressure_scan
 from ruby_bluesky.plans._ramp import pressure_ramp
 from ruby_bluesky.plans._reference import measure_reference
-from ruby_bluesky.plans._rubies import find_ruby, survey_rubies
+from ruby_bluesky.plans._rubies import RubySurvey, find_ruby, survey_rubies
 from ruby_bluesky.plans._temperature import calibrate_thermometer, hold_pressure
 from ruby_bluesky.plans._with_pressure import (
     PressurePreprocessor,
@@ -18,7 +18,9 @@ from ruby_bluesky.plans._with_pressure import (
 )
 
 __all__ = [
+    "Heating",
     "PressurePreprocessor",
+    "RubySurvey",
     "align",
     "calibrate_axis",
     "calibrate_thermometer",

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ruby_bluesky.site._session import session_plans, start_session
     from ruby_bluesky.site._station import Station, load_station
+    from ruby_bluesky.site._tiled import TiledServer
 
-__all__ = ["Station", "load_station", "session_plans", "start_session"]
+__all__ = ["Station", "TiledServer", "load_station", "session_plans", "start_session"]
 
 
 def __getattr__(name: str) -> Any:

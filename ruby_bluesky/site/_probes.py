@@ -22,6 +22,7 @@ from ruby_bluesky.devices import (
     Thermometer,
 )
 from ruby_bluesky.errors import DeviceError, StoreError
+from ruby_bluesky.gauge import Reading
 from ruby_bluesky.plans import read_pressure
 from ruby_bluesky.plans._by_hand import _NO_WORD, WORDS
 from ruby_bluesky.plans._membrane import checked_limits
@@ -30,6 +31,7 @@ from ruby_bluesky.runs._documents import require_documents
 from ruby_bluesky.site._tiled import TiledServer
 
 _CONNECT_S = 5.0
+_AT_R2_NM = (1.0, 3.0)  # below R1
 _THERE = 0.01  # of the way between in and out
 
 
@@ -229,7 +231,21 @@ def probe_light(optics: dict[Any, tuple[Any, Any]], gauge: RubyGauge) -> str:
     if not reading.ok:
         advice = " ".join(flag.advice for flag in reading.flags)
         raise DeviceError(f"The laser lit and went dark, but there is {reading}. {advice}")
+    if _looks_reversed(reading):
+        raise DeviceError(
+            f"The laser lit and went dark: {reading}. But the taller of ruby's two lines is on the "
+            "blue side, so the axis may run the wrong way. For an Andor, change mirrored_sensor."
+        )
     return f"The laser lit and went dark: {reading}."
+
+
+def _looks_reversed(reading: Reading) -> bool:
+    if reading.gauge.material != "ruby" or not (reading.fit and reading.fit.curve):
+        return False
+    curve = reading.fit.curve
+    return bool(
+        _AT_R2_NM[0] < reading.position - curve.wavelength_nm[curve.model.argmax()] < _AT_R2_NM[1]
+    )
 
 
 def _run(plan: Plan[Any]) -> Any:

@@ -33,7 +33,9 @@ def camera_figure(frame: NDArray[Any], rows: tuple[int, int] | None) -> Figure:
     figure = Figure(figsize=(11, 4.5), layout="constrained")
     image, profile = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     low, high = np.percentile(frame, [1, 99.9])
-    shown = image.imshow(frame, aspect="auto", cmap="gray", vmin=low, vmax=high)
+    shown = image.imshow(
+        frame, aspect="auto", cmap="gray", interpolation="nearest", vmin=low, vmax=high
+    )
     figure.colorbar(shown, ax=image, label="counts", location="bottom", aspect=60)
     image.set(xlabel="pixel", ylabel="row")
     image.yaxis.get_major_locator().set_params(integer=True)

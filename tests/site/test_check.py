@@ -121,6 +121,13 @@ def test_the_image_shows_which_rows_to_sum(ioc, check, tmp_path):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_mirrored_sensor_does_not_pass(ioc, check):
+    ioc.put("SIM:Fault:SensorMirrored", "Yes")
+    assert list(check(ON_THE_IOC, "--light")[2]) == ["light"]
+    text = ON_THE_IOC.replace('"SIM:Andor:"', '"SIM:Andor:"\nmirrored_sensor = true')
+    assert check(text, "--light")[0] == 0
+
+
 def test_a_missing_axis_is_named_and_a_motor_is_read(ioc, check):
     text = ON_THE_IOC.replace('"andor"', '"lightfield"').replace("SIM:Andor:", "SIM:LF:")
     text = text.partition("[membrane]")[0] + '[membrane]\ndriver = "motor"\nprefix = "SIM:m1"'

@@ -1,5 +1,6 @@
 """Andor cameras on a Shamrock or Kymera spectrograph, through ADAndor."""
 
+import logging
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,8 @@ from ruby_bluesky.devices.epics._positioners import Turret
 from ruby_bluesky.devices.epics._spectrometer import Watch
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import Floats
+
+logger = logging.getLogger(__name__)
 
 _SAME_NM = 1e-3  # the waveform holds 32-bit floats
 
@@ -35,6 +38,7 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
 
     _cam_class = AndorDetectorCam
     _is_cooled = True
+    _has_warned_of_mirror = False
 
     def __init__(
         self,
@@ -64,9 +68,10 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         with suppress(DeviceError):  # the spectrum names one that never gets there
             wait_until(self._is_at_rest, self.timeout_s, "", poll_s=0.05)
         setting = super().read_setting()
-        if self._is_mirrored not in (None, setting["reverse_x"] == "Yes"):
-            setting["mirrored_sensor"] = "Yes" if self._is_mirrored else "No"
-        return setting
+        is_mirrored = (
+            setting["reverse_x"] == "Yes" if self._is_mirrored is None else self._is_mirrored
+        )
+        return setting | ({"mirrored_sensor": "Yes"} if is_mirrored else {})
 
     def read_cooler(self) -> str:
         """Fail too if the cooler is off."""
@@ -118,7 +123,14 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
                 "ReverseX makes an off-centre region ambiguous, so switch it off and, if the "
                 "sensor needed it, give mirrored_sensor"
             )
-        is_mirrored = is_reversed if self._is_mirrored is None else self._is_mirrored
+        is_mirrored = "mirrored_sensor" in setting
+        if is_mirrored and self._is_mirrored is None and not self._has_warned_of_mirror:
+            self._has_warned_of_mirror = True
+            logger.warning(
+                "%s has ReverseX on, which is taken to put a mirrored sensor right. Say whether "
+                "that is so: give mirrored_sensor.",
+                self.name,
+            )
         if is_mirrored:
             start, end = sensor - end, sensor - start
         if end > sensor_nm.size:

@@ -5,10 +5,17 @@ from ruby_bluesky.physics.standards._calibration import ScaleCalibration, calibr
 from ruby_bluesky.physics.standards._conversion import convert_pressure
 from ruby_bluesky.physics.standards._eos_fit import fit_eos
 from ruby_bluesky.physics.standards._eos_result import EosFit
-from ruby_bluesky.physics.standards._isotherms import AP2, BirchMurnaghan, ExtendedVinet, Vinet
+from ruby_bluesky.physics.standards._free_energy import FreeEnergy, Properties
+from ruby_bluesky.physics.standards._isotherms import (
+    AP2,
+    BirchMurnaghan,
+    ExtendedVinet,
+    Isotherm,
+    Vinet,
+)
 from ruby_bluesky.physics.standards._lookup import get_standard, marker_pressure
 from ruby_bluesky.physics.standards._published import list_standards
-from ruby_bluesky.physics.standards._shock import MOLYBDENUM_HUGONIOT, Hugoniot
+from ruby_bluesky.physics.standards._shock import MOLYBDENUM_HUGONIOT, Hugoniot, ReducedIsotherm
 from ruby_bluesky.physics.standards._standard import Standard
 
 __all__ = [
@@ -17,7 +24,11 @@ __all__ = [
     "BirchMurnaghan",
     "EosFit",
     "ExtendedVinet",
+    "FreeEnergy",
     "Hugoniot",
+    "Isotherm",
+    "Properties",
+    "ReducedIsotherm",
     "ScaleCalibration",
     "Standard",
     "Vinet",

@@ -1,5 +1,5 @@
 """The simulated beamline as an EPICS IOC on 127.0.0.1. It needs the ``epics`` extra."""
 
-from ruby_bluesky.sim.ioc._process import reserve_port, running_ioc
+from ruby_bluesky.sim.ioc._process import IocProcess, reserve_port, running_ioc
 
-__all__ = ["reserve_port", "running_ioc"]
+__all__ = ["IocProcess", "reserve_port", "running_ioc"]
