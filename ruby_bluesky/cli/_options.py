@@ -44,7 +44,7 @@ class FileOptions:
     ] = None
     axis_unit: Annotated[
         str | None,
-        _option("Files", "--axis-unit", "UNIT", "nm, angstrom, wavenumber, raman or pixel."),
+        _option("Files", "--axis-unit", "UNIT", "nm, nm_vacuum, wavenumber, raman, ev..."),
     ] = None
     calibration: Annotated[
         Path | None,

@@ -3,12 +3,16 @@
 import csv
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 # In order of preference. None stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", ",", None, ":")
-_SAMPLE_LINES = 300
+_PLAIN_SEPARATORS = ("\t", ";", "|")  # these are never part of a cell
+_SAMPLE_LINES = 40
 _SAMPLE_CHARACTERS = 2000
+_DIGITS_AS_0 = str.maketrans("123456789", "0" * 9)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’ ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’ ]\d{3})+(,\d*)?"),
@@ -19,6 +23,8 @@ _MISSING = re.compile(
     re.I,
 )
 _COMMENT_MARKS = ("#", "%", "!", "//")
+
+_Sample = dict[str, int]  # lines, each with the number of lines that are written like it
 
 
 @dataclass(frozen=True)
@@ -66,23 +72,52 @@ def is_comment(line: str) -> bool:
 def find_dialect(lines: list[str]) -> Dialect:
     """The dialect that makes the most sense of the lines."""
     sample = _sample(lines)
-    dialects = [Dialect(separator, mark) for separator in _SEPARATORS for mark in ".,"]
-    dialect = max(dialects, key=lambda dialect: _merit(dialect, sample))
+    text = "".join(sample)
+    # A mark that never occurs makes no difference.
+    dialects = [
+        Dialect(separator, mark)
+        for separator in _SEPARATORS
+        for mark in ".,"
+        if (separator or "") in text and (mark == "." or mark in text)
+    ]
+    # A space in a table of tabs is inside a name, or between thousands.
+    plain = [d for d in dialects if d.separator in _PLAIN_SEPARATORS and _separates(d, sample)]
+    dialect, *others = plain or dialects
+    if others:
+        dialect = max(dialect, *others, key=lambda dialect: _merit(dialect, sample))
     if _mark_groups_thousands(dialect, sample):
         return Dialect(dialect.separator, "," if dialect.decimal == "." else ".")
     return dialect
 
 
-def _sample(lines: list[str]) -> list[str]:
-    numeric = [line for line in lines if not is_comment(line) and re.search(r"\d", line)]
-    step = max(len(numeric) // _SAMPLE_LINES, 1)
-    return [line[:_SAMPLE_CHARACTERS] for line in numeric[::step]]
+def _sample(lines: list[str]) -> _Sample:
+    """A table's lines differ in their digits and little else, so one of each form will do."""
+    forms = "\n".join(lines).translate(_DIGITS_AS_0).split("\n")
+    example = dict(zip(forms, lines, strict=False))
+    sample: _Sample = Counter()
+    for form, count in Counter(forms).most_common():
+        if "0" in form and not is_comment(form):
+            sample[example[form][:_SAMPLE_CHARACTERS]] += count
+            if len(sample) == _SAMPLE_LINES:
+                break
+    return sample
 
 
-def _merit(dialect: Dialect, sample: list[str]) -> tuple[int, int, float]:
+def _separates(dialect: Dialect, sample: _Sample) -> bool:
+    """Whether most lines have two numbers or more, and no cell that is itself several numbers."""
+    good = 0
+    for line, count in sample.items():
+        cells = list(filter(None, dialect.cells(line)))
+        texts = [cell for cell in cells if dialect.number(cell) is None]
+        is_joined = any(re.fullmatch(r"[-+\d.,eE]+(\s+[-+\d.,eE]+)+", cell) for cell in texts)
+        good += count * (len(cells) - len(texts) > 1 and not is_joined)
+    return 2 * good > sum(sample.values())
+
+
+def _merit(dialect: Dialect, sample: _Sample) -> tuple[int, int, float]:
     """Digits read as numbers; then lines that split; then 694,250 as 694.25, not 694250."""
     digits, tables, size = 0, 0, 0.0
-    for line in sample:
+    for line, count in sample.items():
         numbers = [
             cell for cell in dialect.cells(line) if cell and dialect.number(cell) is not None
         ]
@@ -91,13 +126,14 @@ def _merit(dialect: Dialect, sample: list[str]) -> tuple[int, int, float]:
             numbers = [cell for cell in numbers if " " not in cell or '"' in line]
         if len(numbers) == 1 and " " in numbers[0]:
             continue
-        digits += sum(map(str.isdigit, "".join(numbers)))
-        tables += len(numbers) > 1
-        size += sum(abs(value) for c in numbers if math.isfinite(value := dialect.number(c) or 0))
+        digits += count * sum(map(str.isdigit, "".join(numbers)))
+        tables += count * (len(numbers) > 1)
+        values = (dialect.number(cell) or 0 for cell in numbers)
+        size += count * sum(map(abs, filter(math.isfinite, values)))
     return digits, tables, -size
 
 
-def _mark_groups_thousands(dialect: Dialect, sample: list[str]) -> bool:
+def _mark_groups_thousands(dialect: Dialect, sample: _Sample) -> bool:
     """Whether 987 is followed by 1.002, so that what looks like a decimal mark is none."""
     pattern = _GROUPED["," if dialect.decimal == "." else "."]
     rows = [[c for c in dialect.cells(line) if dialect.number(c) is not None] for line in sample]
@@ -112,9 +148,37 @@ def _mark_groups_thousands(dialect: Dialect, sample: list[str]) -> bool:
     return False
 
 
+def _spread(lines: list[str]) -> list[str]:
+    return lines[:: len(lines) // 16 * 2 + 1]
+
+
+def join_split_thousands(lines: list[str]) -> list[str]:
+    """Mend "694,25 1 203": a space separates the cells, and also the thousands of the counts."""
+    pattern = re.compile(r" *(\d+[.,]\d+) +(-?\d{1,3}(?: \d{3})*(?:[.,]\d+)?) *")
+    if 2 * sum(map(bool, map(pattern.fullmatch, _spread(lines)))) < len(_spread(lines)):
+        return lines
+    text = "\n".join(lines)
+    if not re.search(r" \d{1,3} \d{3}\b", text):
+        return lines
+    found = {index: row for index, line in enumerate(lines) if (row := pattern.fullmatch(line))}
+    # A true third column would be in every row, or stop once; and would have no leading zeros.
+    is_split = [" " in row[2] for row in found.values()]
+    changes = sum(one != other for one, other in pairwise(is_split))
+    has_leading_zero = any(re.search(r" 0\d\d", row[2]) for row in found.values())
+    has_ungrouped = re.search(r"(?m)^ *\d+[.,]\d+ .*\b(?<![.,])\d{4}", text)
+    if has_ungrouped or not (has_leading_zero or changes > 1):
+        return lines
+    return [
+        f"{row[1]} {row[2].replace(' ', '')}" if (row := found.get(index)) else line
+        for index, line in enumerate(lines)
+    ]
+
+
 def join_split_decimals(lines: list[str]) -> list[str]:
     """Mend "694,25,1203": some programs keep the comma separator where it is the decimal mark."""
     pattern = re.compile(r"(\d+),(\d+),(-?\d+)(?:,(\d+))?,?\s*")
+    if not any(map(pattern.fullmatch, _spread(lines))):
+        return lines
     found = {index: row for index, line in enumerate(lines) if (row := pattern.fullmatch(line))}
     if 2 * len(found) < len(lines) or len({row[4] is None for row in found.values()}) != 1:
         return lines

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from ._units import in_vacuum
+
 _PER_CM = r"cm ?\^?[({]?-1|1 ?/ ?cm|/cm|\bwave ?numbers?\b"
 # The first pattern that matches gives the unit.
 _UNITS = (
@@ -10,6 +12,7 @@ _UNITS = (
     ("raman", rf"raman ?shift|\b(raman|shift|rel|relative)\b.*({_PER_CM})"),
     ("wavenumber", rf"\b(abs|absolute)\b.*({_PER_CM})"),
     ("per_cm", _PER_CM),
+    ("ev", r"\bev\b|electron.?volt"),
     ("nm", r"\bnm\b|nanomet"),
     ("angstrom", r"\bå\b|[aå]ngstr|[(\[] ?(a|aa|ang) ?[)\]]|(length|lambda) a$"),
     ("pixel", r"^\W*(pixels?|px|channels?|column|index)( ?(number|no|nr|index))?\W*$"),
@@ -18,10 +21,21 @@ _UNITS = (
 _COUNTS = re.compile(r"intens|count|signal|\bcps\b|\bcts\b")
 _NOT_COUNTS = re.compile(
     r"^\W*(err(or)?|sigma|σ|std(ev)?|uncertainty|dark|background|baseline|residuals?|time|"
-    r"temperature|roi|region|frame|row|[xy] ?(width|height)|exposure)\b"
+    r"temperature|roi|region|frame|row|[xy] ?(width|height)|exposure|ref(erence)?|white)\b"
+)
+_SAMPLE = re.compile(r"^\W*(sample|scope|raw)\W*(counts|spectrum|data)?\W*$")
+_DERIVED = re.compile(r"corrected|subtracted|minus|processed|transmi|reflect|absorb|irradiance")
+_STORED_BESIDE = re.compile(r"^\W*(dark|background|ref(erence)?|white)\b")
+_JAZ_TITLES = {"W": "wavelength", "D": "dark", "R": "reference", "S": "sample", "P": "processed"}
+_VACUUM = re.compile(r"\bvac(uum)?\b")
+_VACUUM_NOTE = re.compile(
+    r"^\W*(?:(?:all |the )?wavelengths?(?: medium| type| scale)?\W+(?:are |is )?(?:given )?"
+    r"(?:in )?vac(?:uum)?|vacuum wavelengths?(?:\W+(?:yes|true|on|1))?)\W*$",
+    re.I,
 )
 _AXIS_SETTING = re.compile(
-    r"^\W*(?:axisunit\[1\]|x[ _-]?(?:axis)?[ _-]?(?:mode|units?|label)|x[ _-]?axis)\s*[:=](.*)",
+    r"^\W*(?:axisunit\[1\]|x[ _-]?(?:axis)?[ _-]?(?:mode|units?|label)|x[ _-]?axis)"
+    r"\s*[:=;,\t](.*)",
     re.I,
 )
 _LASER_SETTING = re.compile(
@@ -29,7 +43,11 @@ _LASER_SETTING = re.compile(
     r"[\s:=;,\"]*(\d{3,4})(?:[.,](\d+))?(?![\d.,]*\s*(?:mw|%|\d))",
     re.I,
 )
-_POINTS_SETTING = re.compile(r"^\W*number of pixels in (?:processed )?spectrum\W+(\d{1,9})", re.I)
+_POINTS_SETTING = re.compile(
+    r"^(?:\W*(?:number of (?:pixels in (?:processed )?spectrum|(?:data )?points)|npoints)"
+    r"|#length(?=[;,]))\W+(\d{1,9})\b(?![.,]\d)",
+    re.I,
+)
 _IMAGE_SETTING = re.compile(r"^\W*readout mode\W+(image)", re.I)
 _MAX_LINE_LENGTH = 200
 
@@ -45,7 +63,22 @@ def unit_of_label(label: str) -> str | None:
     words = re.sub(r"\d ?nm\b", "", _words(label))
     if _COUNTS.search(words):
         return None
-    return next((unit for unit, pattern in _UNITS if re.search(pattern, words)), None)
+    unit = next((unit for unit, pattern in _UNITS if re.search(pattern, words)), None)
+    return in_vacuum(unit) if unit and _VACUUM.search(words) else unit
+
+
+def spelt_out(titles: list[str]) -> list[str]:
+    """Ocean's Jaz gives each column one letter."""
+    is_jaz = {"W", "S"} <= set(titles) <= {"", *_JAZ_TITLES}
+    return [_JAZ_TITLES.get(title, "") for title in titles] if is_jaz else titles
+
+
+def repeated_columns(titles: list[str]) -> set[int]:
+    """The columns that were worked out from the sample's, with a stored dark or reference."""
+    words = [_words(title) for title in titles]
+    if not (any(map(_SAMPLE.search, words)) and any(map(_STORED_BESIDE.search, words))):
+        return set()
+    return {column for column, title in enumerate(words) if _DERIVED.search(title)}
 
 
 def names_counts(label: str) -> bool:
@@ -68,6 +101,11 @@ def stated_unit(lines: list[str]) -> str | None:
     return unit_of_label(found[1]) if found else None
 
 
+def states_vacuum(lines: list[str]) -> bool:
+    """Whether a line of the header says that the wavelengths are in vacuum."""
+    return _setting(_VACUUM_NOTE, lines) is not None
+
+
 def stated_laser(lines: list[str]) -> tuple[float | None, bool]:
     """The laser in nm, and whether it is inexact: a round number, or one of several."""
     found = list(filter(None, (_LASER_SETTING.match(line[:_MAX_LINE_LENGTH]) for line in lines)))
@@ -78,7 +116,7 @@ def stated_laser(lines: list[str]) -> tuple[float | None, bool]:
 
 
 def stated_points(lines: list[str]) -> int | None:
-    """The length of the spectrum, which Ocean's programs state."""
+    """The length of the spectrum, which Ocean's and Thorlabs' programs state."""
     found = _setting(_POINTS_SETTING, lines)
     return int(found[1]) if found else None
 

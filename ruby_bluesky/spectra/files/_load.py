@@ -1,35 +1,45 @@
 """Open a file and hand it to the parser for its format."""
 
+import logging
 import os
-import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from ruby_bluesky.errors import FileError, InputError
+from ruby_bluesky._plugins import load_plugins
+from ruby_bluesky.errors import FileError, InputError, RubyError
 
-from ._decode import decode
-from ._json import read_json
-from ._raw import MIN_POINTS, RawSpectrum, UnreadableError, damaged
-from ._sif import is_sif, read_sif
-from ._spc import is_spc, read_spc
-from ._spe import is_spe, read_spe
-from ._table import Columns
-from ._text import read_text
+from ._raw import (
+    MAX_POINTS,
+    MIN_POINTS,
+    Columns,
+    RawSpectrum,
+    Reader,
+    UnreadableError,
+    check_count,
+    check_size,
+    damaged,
+)
+from ._units import STATED_UNITS
+from ._unread import unread_format
+
+logger = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 256_000_000
-MAX_TEXT_BYTES = 32_000_000
+# These take nearly anything, so every other reader is asked first.
+_GENERAL_READERS = ("json", "text")
 
 
 def read_raw(path: str | os.PathLike[str], *, columns: Columns | None = None) -> list[RawSpectrum]:
     """Read every spectrum in a file on the file's own axis, whatever its unit.
 
     Args:
-        path: A text, JSON, Princeton SPE, Andor SIF or Galactic SPC file.
+        path: A file that one of the readers knows.
         columns: For a table, the columns of the axis and the counts, counting from 1.
 
     Raises:
@@ -42,6 +52,7 @@ def read_raw(path: str | os.PathLike[str], *, columns: Columns | None = None) ->
     name = os.fspath(path)
     with naming(name):
         spectra = _parse(_contents(Path(name)), Path(name).suffix.lower(), columns)
+        check_count(len(spectra))
         if not spectra or any(np.isfinite(item.axis).sum() < MIN_POINTS for item in spectra):
             raise damaged(f"it holds no spectrum of at least {MIN_POINTS} points")
     if len(spectra) == 1:
@@ -67,7 +78,7 @@ def _contents(path: Path) -> bytes:
         # Opening a pipe or a device could wait for ever.
         if not stat.S_ISREG(status.st_mode):
             raise UnreadableError("is not a file. Name a spectrum file.")
-        _check_size(status.st_size, MAX_FILE_BYTES, "")
+        check_size(status.st_size, MAX_FILE_BYTES)
         data = path.read_bytes()
     except FileNotFoundError:
         raise UnreadableError("doesn't exist. Check the name and the folder.") from None
@@ -81,25 +92,51 @@ def _contents(path: Path) -> bytes:
     return data
 
 
-def _check_size(size: int, limit: int, kind: str) -> None:
-    if size > limit:
-        raise UnreadableError(
-            f"has {size / 1e6:,.0f} MB, and the limit{kind} is {limit / 1e6:.0f} MB. "
-            "Export fewer frames, or only the lit rows."
-        )
+@cache
+def _readers() -> dict[str, Reader]:
+    """Ours come first, then those of other packages, then the general ones."""
+    readers = {}
+    for name, reader in load_plugins("readers").items():
+        if isinstance(reader, Reader):
+            readers[name] = reader
+        else:
+            logger.warning("The reader %r is ignored: it is not a spectra.files.Reader.", name)
+    return dict(sorted(readers.items(), key=lambda item: item[0] in _GENERAL_READERS))
+
+
+def _recognizes(reader: Reader, data: bytes, suffix: str) -> bool:
+    try:
+        return reader.recognizes(data, suffix)
+    except Exception as error:  # another package's fault must not cost every file
+        logger.warning("The reader of %s failed, and is passed over: %r", reader.description, error)
+        return False
 
 
 def _parse(data: bytes, suffix: str, columns: Columns | None) -> list[RawSpectrum]:
-    """The contents decide the format, since files get renamed."""
-    if is_sif(data):
-        return read_sif(data)
-    # Other programs write SPE without the signature. Its header is mostly zeros; text is not.
-    if is_spe(data) or (suffix == ".spe" and bytes(8) in data[:1000]):
-        return read_spe(data)
-    if is_spc(data) and (suffix == ".spc" or not data.startswith(b"PK")):
-        return read_spc(data)
-    _check_size(len(data), MAX_TEXT_BYTES, " for text")
-    text = decode(data)
-    if re.match(r'\s*(\{\s*"|\[\s*[{\[])', text) or suffix == ".json":
-        return read_json(text, columns)
-    return read_text(text, columns)
+    name, reader = next(each for each in _readers().items() if _recognizes(each[1], data, suffix))
+    logger.debug("Reading it as %s", reader.description)
+    try:
+        read_columns = reader.read_columns
+        spectra = read_columns(data, columns) if columns and read_columns else reader.read(data)
+        return [_checked(spectrum) for spectrum in spectra]
+    except UnreadableError as error:
+        raise (name in _GENERAL_READERS and unread_format(data, suffix)) or error from None
+    except (RubyError, MemoryError):
+        raise
+    except Exception as error:  # a parser's library, or another package's reader
+        logger.debug("The reader failed", exc_info=True)
+        raise damaged(f"it can't be read as {reader.description} ({error!r:.200})") from None
+
+
+def _checked(spectrum: RawSpectrum) -> RawSpectrum:
+    axis, counts = np.asarray(spectrum.axis, float), np.asarray(spectrum.counts, float)
+    if axis.ndim != 1 or axis.shape != counts.shape:
+        raise damaged(f"it has {counts.size} counts for {axis.size} points of its axis")
+    if len(axis) > MAX_POINTS:
+        raise UnreadableError(
+            f"has a spectrum of {len(axis):,} points, and the limit is {MAX_POINTS:,}. Export "
+            "only the range around the lines."
+        )
+    if spectrum.unit not in STATED_UNITS:
+        raise UnreadableError(f"was given the unknown unit {spectrum.unit!r}. Mend its reader.")
+    return replace(spectrum, axis=axis, counts=counts)

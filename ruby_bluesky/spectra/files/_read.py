@@ -1,5 +1,6 @@
 """Read a file into spectra in nm."""
 
+import logging
 import os
 from dataclasses import replace
 
@@ -10,9 +11,10 @@ from ruby_bluesky.spectra._spectrum import Floats, Spectrum
 from ruby_bluesky.spectra.calibration import Calibration
 
 from ._load import naming, read_raw
-from ._raw import RawSpectrum, UnreadableError
-from ._table import Columns
+from ._raw import Columns, RawSpectrum, UnreadableError
 from ._units import AXIS_UNITS, is_pixel_count, raman_axis, wavelength_nm
+
+logger = logging.getLogger(__name__)
 
 _LASER_RANGE_NM = (200.0, 1100.0)
 # A spectrograph's own axis is seldom further off than this; a moved grating is.
@@ -31,9 +33,10 @@ def read_spectra(
     """Read every spectrum in a file, with its axis in nm.
 
     Args:
-        path: A text, JSON, Princeton SPE, Andor SIF or Galactic SPC file.
+        path: Text, or a file of a spectrometer's program. The contents decide.
         raman_laser_nm: The laser from which a Raman shift axis was calculated.
-        axis_unit: nm, angstrom, wavenumber, raman or pixel, for a file that doesn't say.
+        axis_unit: For a file that doesn't say: nm, angstrom, wavenumber, raman, ev or pixel, or
+            nm_vacuum, angstrom_vacuum or wavenumber_vacuum.
         calibration: A lamp calibration, or its file, to use in place of the file's own axis.
         columns: For a table, the columns of the axis and the counts, counting from 1.
         raman: The spectra are for a Raman gauge. A Raman shift axis then needs no laser, and
@@ -54,7 +57,14 @@ def read_spectra(
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     spectra = []
-    for raw in read_raw(path, columns=columns):
+    raws = read_raw(path, columns=columns)
+    if calibration is None and "ev" in (axis_unit, raws[0].unit):
+        logger.warning(
+            "%s is in eV, read as 1239.842 / λ in air. Programs differ by up to 0.2 nm in this "
+            "(LabSpec uses 1240): export it in nm, or measure λ0 on the same axis.",
+            os.fspath(path),
+        )
+    for raw in raws:
         with naming(raw.source):
             laser_nm = None
             if raman:

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from ruby_bluesky.spectra._spectrum import Floats
 
 from ._image import image_spectra
-from ._labels import names_counts, names_extra, unit_of_label
-from ._raw import MIN_POINTS, RawSpectrum, UnreadableError, check_count, pixel_numbers
+from ._labels import names_counts, names_extra, repeated_columns, spelt_out, unit_of_label
+from ._raw import MIN_POINTS, Columns, RawSpectrum, UnreadableError, check_count, pixel_numbers
 from ._units import NM_RANGE, is_pixel_count
 
-Columns = tuple[int, int]  # of the axis and the counts, from 1
 _Indices = NDArray[np.intp]
 
 # Of an axis's steps, this share go one way and are within a factor of 3 of the median.
@@ -85,7 +84,7 @@ def is_even(values: Floats) -> bool:
 
 def _titles(table: Table, row: int) -> list[str]:
     width = table.values.shape[1]
-    return (table.titles(row) + [""] * width)[:width]
+    return spelt_out((table.titles(row) + [""] * width)[:width])
 
 
 def _no_counts() -> UnreadableError:
@@ -102,7 +101,8 @@ def _no_axis() -> UnreadableError:
 def _pair_columns(values: Floats, titles: list[str], filled: list[int]) -> dict[int, list[int]]:
     """Map each axis column to its columns of counts."""
     finite = {i: values[np.isfinite(values[:, i]), i] for i in filled}
-    usable = [i for i in filled if not names_extra(titles[i])]
+    repeated = repeated_columns(titles)
+    usable = [i for i in filled if not names_extra(titles[i]) and i not in repeated]
     usable = usable if len(usable) > 1 else filled
     axes = _axis_columns({i: finite[i] for i in usable if not names_counts(titles[i])}, titles)
     if not axes:

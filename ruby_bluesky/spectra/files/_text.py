@@ -1,78 +1,102 @@
 """Find the table of numbers in a text file, and what its header says about it."""
 
-import math
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ruby_bluesky.spectra._spectrum import Floats
 
 from . import _labels
-from ._dialect import Dialect, find_dialect, is_comment, join_split_decimals
+from ._decode import decode
+from ._dialect import Dialect, find_dialect, join_split_decimals, join_split_thousands
+from ._grid import Grid, read_grid
 from ._image import image_spectra
-from ._raw import MIN_POINTS, RawSpectrum, UnreadableError, damaged
-from ._table import Columns, Table, is_even, table_spectra
+from ._raw import MIN_POINTS, Columns, RawSpectrum, Reader, UnreadableError, check_count, damaged
+from ._table import Table, is_even, table_spectra
+from ._units import closer_unit, in_vacuum
 
-_MAX_CELLS = 20_000_000
 _MAX_LINES = 2_000_000
-_TITLE_LINES = 3
+_TITLE_LINES, _TITLE_CHARACTERS = 3, 100_000
 # Digits lost after this many decimals don't matter.
 _ENOUGH_DECIMALS = 5
 # A row of at least this many evenly spaced numbers may be an axis.
 _MIN_ROW_AXIS = 32
 # Positions and times along the edge of a map start lower than this; spectral axes seldom do.
 _LOWEST_SPECTRAL_VALUE = 150
+_MOST_NOTES = 5000
+# LightField's matrix export marks each image.
+_SECTION = re.compile(r"(?m)^\W*?(Begin|End) (Frame|Region) (\d+)[^\w\n]*$")
 
-_Rows = dict[int, list[float | None]]  # by line index; None is text
 
-
-def read_text(text: str, columns: Columns | None) -> list[RawSpectrum]:
+def read_text(data: bytes, columns: Columns | None = None) -> list[RawSpectrum]:
     """Read every spectrum in a text."""
+    text = decode(data)
     if text.count("\n") > _MAX_LINES:
         raise UnreadableError(f"has over {_MAX_LINES:,} lines, the limit. Export fewer frames.")
-    lines = join_split_decimals(text.split("\n"))
+    if ("Begin Frame" in text or "Begin Region" in text) and _SECTION.search(text):
+        return _marked_images(text, columns)
+    return _spectra(text, columns)
+
+
+def _marked_images(text: str, columns: Columns | None) -> list[RawSpectrum]:
+    marks = list(_SECTION.finditer(text))
+    check_count(len(marks) // 4)
+    if 2 * sum(mark[1] == "End" for mark in marks) != len(marks):
+        raise damaged("a frame or a region begins and doesn't end")
+    kinds = [kind for kind in ("Frame", "Region") if len({m[3] for m in marks if m[2] == kind}) > 1]
+    place: dict[str, str] = {}
+    spectra = []
+    for mark, following in pairwise(marks):
+        place[mark[2]] = mark[3]
+        if (mark[1], following[1]) == ("Begin", "End"):
+            rows = _spectra(text[mark.end() : following.start()], columns)
+            name = ", ".join(f"{kind.lower()} {place.get(kind)}" for kind in kinds)
+            spectra += _as_image(rows, name)
+    return spectra
+
+
+def _as_image(rows: list[RawSpectrum], name: str) -> list[RawSpectrum]:
+    if len({len(row.counts) for row in rows}) > 1:
+        return rows
+    image = np.array([row.counts for row in rows])
+    return image_spectra(replace(rows[0], counts=image, source=name))
+
+
+def _spectra(text: str, columns: Columns | None) -> list[RawSpectrum]:
+    lines = join_split_thousands(join_split_decimals(text.split("\n")))
     dialect = find_dialect(lines)
-    rows = _numeric_rows(lines, dialect)
-    _distrust_last_cell(rows, lines, dialect)
-    table = (None if columns else _table_in_rows(rows, lines, dialect)) or _table_in_columns(
-        rows, lines, dialect
-    )
-    spectra = table_spectra(table, columns)
-
-    notes = [line for index, line in enumerate(lines) if line and index not in rows]
-    notes += [lines[index] for index, row in rows.items() if None in row][:1000]
-    points = _labels.stated_points(notes)
-    if points and (held := len(spectra[-1].counts)) < points:
-        raise damaged(f"its header announces {points} points, but it holds {held}")
-    if _labels.states_image(notes) and len({len(item.counts) for item in spectra}) == 1:
-        image = np.array([item.counts for item in spectra])
-        spectra = image_spectra(replace(spectra[0], counts=image, source=""))
-    unit = _labels.stated_unit(notes)
-    laser_nm, nominal = _labels.stated_laser(notes)
-    return [
-        replace(item, unit=item.unit or unit, laser_nm=laser_nm, laser_is_nominal=nominal)
-        for item in spectra
-    ]
-
-
-def _is_number(value: float | None) -> bool:
-    return value is not None and not math.isnan(value)
-
-
-def _numeric_rows(lines: list[str], dialect: Dialect) -> _Rows:
-    rows = {}
-    for index, line in enumerate(lines):
-        if line and not is_comment(line):
-            row = [dialect.number(cell) for cell in dialect.cells(line.partition(" #")[0])]
-            if any(map(_is_number, row)):
-                rows[index] = row
-    if not rows:
+    grid = read_grid(lines, dialect)
+    if not len(grid.lines):
         raise _no_table()
-    if len(rows) * max(map(len, rows.values())) > _MAX_CELLS:
-        raise UnreadableError(f"has over {_MAX_CELLS:,} cells, the limit. Export fewer frames.")
-    return rows
+    _distrust_last_cell(grid, lines, dialect)
+    table = None if columns else _table_in_rows(grid, lines, dialect)
+    spectra = table_spectra(table or _table_in_columns(grid, lines, dialect), columns)
+
+    is_note = np.ones(len(lines), dtype=bool)
+    is_note[grid.lines] = grid.is_text.any(axis=1)
+    noted = [index for index in np.flatnonzero(is_note).tolist() if lines[index]]
+    notes = [lines[index] for index in noted[:_MOST_NOTES] + noted[_MOST_NOTES:][-_MOST_NOTES:]]
+    points, held = _labels.stated_points(notes), len(spectra[-1].counts)
+    if points and held < points:  # OceanView may hold more than it announces
+        raise damaged(f"its header announces {points} points, but it holds {held}")
+    if _labels.states_image(notes):
+        spectra = _as_image(spectra, "")
+    stated, is_vacuum = _labels.stated_unit(notes), _labels.states_vacuum(notes)
+    laser_nm, nominal = _labels.stated_laser(notes)
+    units = [closer_unit(item.unit, stated) for item in spectra]
+    return [
+        replace(
+            item,
+            unit=in_vacuum(unit) if is_vacuum else unit,
+            laser_nm=laser_nm,
+            laser_is_nominal=nominal,
+        )
+        for item, unit in zip(spectra, units, strict=True)
+    ]
 
 
 def _no_table() -> UnreadableError:
@@ -82,42 +106,33 @@ def _no_table() -> UnreadableError:
     )
 
 
-def _distrust_last_cell(rows: _Rows, lines: list[str], dialect: Dialect) -> None:
+def _distrust_last_cell(grid: Grid, lines: list[str], dialect: Dialect) -> None:
     """A last line with no line end may stop in mid-number: keep that only if it looks whole."""
-    last = len(lines) - 1
-    if last not in rows or lines[last][-1].isspace():
+    if grid.lines[-1] != len(lines) - 1 or lines[-1][-1].isspace():
         return
-    cells = dialect.cells(lines[last])
+    cells = dialect.cells(lines[-1])
     column = len(cells) - 1
-    if len(rows[last]) <= column or not cells[column]:
+    if grid.widths[-1] <= column or not cells[column]:
         return
-    above = [dialect.cells(lines[index]) for index in list(rows)[-100:-1]]
+    above = [dialect.cells(lines[index]) for index in grid.lines[-100:-1]]
     peers = [row[column] for row in above if len(row) > column] + cells[:-1][-100:] * (column > 100)
     tails = {cell.partition(dialect.decimal)[2] for cell in peers if dialect.number(cell)}
     tail = cells[column].partition(dialect.decimal)[2]
     longest = max(map(len, tails), default=0)
     if all(other.isdigit() for other in tails if other) and "e" not in "".join(peers).lower():
         longest = min(longest, _ENOUGH_DECIMALS)
-    if rows[last][column] is None or not 0 < longest <= len(tail):
-        rows[last][column] = math.nan
+    if grid.is_text[-1, column] or not 0 < longest <= len(tail):
+        grid.values[-1, column], grid.is_text[-1, column] = np.nan, False
 
 
-def _matrix(rows: list[list[float | None]]) -> Floats:
-    values = np.full((len(rows), max(map(len, rows))), np.nan)
-    for target, row in zip(values, rows, strict=True):
-        target[: len(row)] = np.array(row, dtype=float)
-    return values
-
-
-def _table_in_rows(rows: _Rows, lines: list[str], dialect: Dialect) -> Table | None:
+def _table_in_rows(grid: Grid, lines: list[str], dialect: Dialect) -> Table | None:
     """The table, if the axis runs along a row with a spectrum in each row below, as in a map."""
-    wide = [index for index, row in rows.items() if len(row) >= _MIN_ROW_AXIS]
+    wide = np.flatnonzero(grid.widths >= _MIN_ROW_AXIS)
     if len(wide) < 2:
         return None
-    first = rows[wide[0]]
-    # Where white space separates, the empty cells before the axis have vanished.
-    indent = max(len(rows[wide[1]]) - len(first), 0) if dialect.separator is None else 0
-    values = _matrix([[None] * indent + first, *(rows[index] for index in wide[1:])])
+    values = grid.values[wide]
+    if dialect.separator is None:  # the empty cells before the axis have vanished
+        values[0] = np.roll(values[0], max(grid.widths[wide[1]] - grid.widths[wide[0]], 0))
     along, down = (line[np.isfinite(line)] for line in (values[0], values[1:, 0]))
     if len(along) < _MIN_ROW_AXIS or not is_even(along[1:]):
         return None
@@ -127,65 +142,70 @@ def _table_in_rows(rows: _Rows, lines: list[str], dialect: Dialect) -> Table | N
 
     if is_even(down) and rank(down) > rank(along):
         return None
-    titles = ["" if _is_number(rows[i][0]) else dialect.cells(lines[i])[0] for i in wide]
-    names = [f"line {index + 1}" for index in wide]
-    return Table(values.T, lambda _: titles, names)
+    titles = [
+        "" if np.isfinite(grid.values[row, 0]) else dialect.cells(lines[grid.lines[row]])[0]
+        for row in wide
+    ]
+    return Table(values.T, lambda _: titles, [f"line {index + 1}" for index in grid.lines[wide]])
 
 
-def _table_in_columns(rows: _Rows, lines: list[str], dialect: Dialect) -> Table:
-    shapes = Counter(tuple(map(_is_number, row)) for row in rows.values())
-    shape = max(shapes, key=lambda shape: shapes[shape] * sum(shape))
-    numeric = [column for column, filled in enumerate(shape) if filled]
-    kept, spoilt = [], []
-    for index, row in rows.items():
-        cells = [row[column] for column in numeric if column < len(row)]
-        if None in cells:
-            if len(row) == len(shape) and _is_number(cells[0]):
-                spoilt.append(index)
-        # A lone number is a count of points or a frame number, unless the table is one column.
-        elif len(row) > 1 or len(numeric) == 1:
-            kept.append(index)
+def _table_in_columns(grid: Grid, lines: list[str], dialect: Dialect) -> Table:
+    is_number = np.isfinite(grid.values)
+    usual = _usual_row(is_number, grid.widths)
+    numeric, width = np.flatnonzero(is_number[usual]), int(grid.widths[usual])
+    has_text = grid.is_text[:, numeric].any(axis=1)
+    # A lone number is a count of points or a frame number, unless the table is one column.
+    kept = np.flatnonzero(~has_text & ((grid.widths > 1) | (len(numeric) == 1)))
     # Words with one number to a line are settings.
-    if len(kept) < MIN_POINTS or (len(numeric) == 1 and None in rows[kept[len(kept) // 2]]):
+    if len(kept) < MIN_POINTS or (len(numeric) == 1 and grid.is_text[kept[len(kept) // 2]].any()):
         raise _no_table()
-    _refuse_spoilt(spoilt, kept, rows, lines, dialect)
-    values = _matrix([rows[index] for index in kept])
-    data_lines = set(kept)
+    spoilt = np.flatnonzero(has_text & (grid.widths == width) & is_number[:, numeric[0]])
+    _refuse_spoilt(spoilt[(kept[0] < spoilt) & (spoilt < kept[-1])].tolist(), grid, lines, dialect)
+    values, data_lines = grid.values[kept, : grid.widths[kept].max()], grid.lines[kept]
 
     def titles(row: int) -> list[str]:
-        return _titles(lines, kept[row], data_lines, dialect, len(shape))
+        between = range(data_lines[row - 1] + 1 if row else 0, data_lines[row])
+        return _titles(lines, between, dialect, width)
 
     return Table(values, titles, [f"column {index + 1}" for index in range(values.shape[1])])
 
 
-def _refuse_spoilt(
-    spoilt: list[int], kept: list[int], rows: _Rows, lines: list[str], dialect: Dialect
-) -> None:
+def _usual_row(is_number: NDArray[np.bool_], widths: NDArray[np.intp]) -> int:
+    """A row whose pattern of numbers and other cells holds most of the file's numbers."""
+    differs = (is_number[1:] != is_number[:-1]).any(axis=1) | (widths[1:] != widths[:-1])
+    starts = [0, *(np.flatnonzero(differs) + 1).tolist(), len(widths)]
+    example: dict[bytes, int] = {}
+    numbers: Counter[int] = Counter()
+    for start, stop in pairwise(starts):
+        pattern = is_number[start, : widths[start]].tobytes()
+        numbers[example.setdefault(pattern, start)] += (stop - start) * pattern.count(1)
+    return numbers.most_common(1)[0][0]
+
+
+def _refuse_spoilt(rows: list[int], grid: Grid, lines: list[str], dialect: Dialect) -> None:
     """Skipping rows whose number is unreadable could skip exactly the peak."""
-    for index in spoilt:
-        if kept[0] < index < kept[-1]:
-            cell = dialect.cells(lines[index])[rows[index].index(None)]
-            if re.search(r"\d", cell) and not re.search(r"[^\W\d]{4}", cell):
-                raise UnreadableError(
-                    f"has {cell[:30]!r} on line {index + 1}, which is not a number as the other "
-                    "lines write them. Correct it, or export the file again."
-                )
+    for row in rows:
+        index = grid.lines[row]
+        cell = dialect.cells(lines[index])[grid.is_text[row].argmax()]
+        if re.search(r"\d", cell) and not re.search(r"[^\W\d]{4}", cell):
+            raise UnreadableError(
+                f"has {cell[:30]!r} on line {index + 1}, which is not a number as the other "
+                "lines write them. Correct it, or export the file again."
+            )
 
 
-def _titles(
-    lines: list[str], first: int, data_lines: set[int], dialect: Dialect, width: int
-) -> list[str]:
-    """Each column's title, from the few lines of words above the data that start at `first`."""
+def _titles(lines: list[str], between: range, dialect: Dialect, width: int) -> list[str]:
+    """Each column's title, from the last few lines of words between two rows of data."""
     above: list[str] = []
-    for index in range(first - 1, -1, -1):
-        if index in data_lines or len(above) == _TITLE_LINES:
+    for index in reversed(between):
+        if len(above) == _TITLE_LINES:
             break
         if re.search(r"[^\W\d]", lines[index]):
-            above.insert(0, lines[index].lstrip("#%!/ "))
+            above.insert(0, lines[index][:_TITLE_CHARACTERS].lstrip("#%!/ "))
     titles = [""] * width
     for line in above:
         # A setting such as "Wavelength (nm): 734.8" is the spectrograph's, not a column's.
-        if re.search(r"[:=][\s;,\"]*[-+\w]", line):
+        if re.search(r"[:=][\s;,\"]*[-+\w]|^>>>", line):
             continue
         cells = _title_cells(line, dialect, width)
         if len(cells) == width:
@@ -206,3 +226,6 @@ def _title_cells(line: str, dialect: Dialect, width: int) -> list[str]:
         if len(cells) == width - 1 > 1:  # the rows end in a separator
             return [*cells, ""]
     return []
+
+
+READER = Reader("text", lambda _data, _suffix: True, read_text, read_text)

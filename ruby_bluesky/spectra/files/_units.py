@@ -8,7 +8,16 @@ from ruby_bluesky.spectra._spectrum import Floats
 
 from ._raw import RawSpectrum, UnreadableError
 
-AXIS_UNITS = ("nm", "angstrom", "wavenumber", "raman", "pixel")
+VACUUM = "_vacuum"
+_IN_AIR_OR_VACUUM = ("nm", "angstrom", "wavenumber")
+AXIS_UNITS = (
+    *_IN_AIR_OR_VACUUM,
+    "raman",
+    "ev",
+    "pixel",
+    *(unit + VACUUM for unit in _IN_AIR_OR_VACUUM),
+)
+STATED_UNITS = (*AXIS_UNITS, "per_cm", "wavelength", "diffraction", None)
 
 # What a silicon detector sees, with room for axes that run past it.
 NM_RANGE = (150.0, 1250.0)
@@ -21,6 +30,7 @@ _RUBY_RANGE_NM = (690.0, 745.0)
 # A laser in the header further than this from the option's is another laser.
 _SAME_LASER_NM = 2.0
 _NM_PER_CM = 1e7
+_NM_EV = 1239.841984  # hc/e, from the constants that define the SI
 # Where the Raman gauges' lines lie, and a laser for shifts whose own makes no difference.
 _GAUGE_RANGE_PER_CM = (950.0, 2200.0)
 _STAND_IN_LASER_NM = 532.0
@@ -30,10 +40,12 @@ _NAMES = {
     "angstrom": "Å",
     "wavenumber": "absolute cm⁻¹",
     "raman": "Raman shift",
+    "ev": "eV",
     "pixel": "pixel numbers",
     "per_cm": "cm⁻¹",
     "wavelength": "wavelength",
 }
+_NAMES |= {unit + VACUUM: f"{_NAMES[unit]} in vacuum" for unit in _IN_AIR_OR_VACUUM}
 # The units that a file's vaguer statements leave open.
 _LEFT_OPEN = {"per_cm": ("wavenumber", "raman"), "wavelength": AXIS_UNITS, None: AXIS_UNITS}
 _LASER_OPTION = "--raman-laser NM (raman_laser_nm=)"
@@ -49,8 +61,25 @@ def _in_ones(axis: Floats) -> bool:
     return len(axis) > 1 and bool(np.all(np.abs(np.diff(axis)) == 1)) and axis[0] % 1 == 0
 
 
+def in_vacuum(unit: str | None) -> str | None:
+    """The unit of an axis of which the file also says that it is in vacuum."""
+    exact = {None: "nm", "wavelength": "nm", "per_cm": "wavenumber"}.get(unit, unit)
+    return f"{exact}{VACUUM}" if exact in _IN_AIR_OR_VACUUM else unit
+
+
+def closer_unit(title: str | None, header: str | None) -> str | None:
+    """A column's title is about that column, but the header may say the same more exactly."""
+    if title is None or (title != header and header in _LEFT_OPEN.get(title, ())):
+        return header if title != "wavelength" or _is_length(header) else title
+    return header if header == title + VACUUM else title
+
+
+def _is_length(unit: str | None) -> bool:
+    return unit is not None and unit.removesuffix(VACUUM) in ("nm", "angstrom")
+
+
 def wavelength_nm(raw: RawSpectrum, axis_unit: str | None, raman_laser_nm: float | None) -> Floats:
-    """The axis in nm. Wavenumbers are taken as 1e7 / wavelength in air, as spectrometers do."""
+    """The axis in nm in air. Wavenumbers and eV count from that too, as spectrometers do."""
     if raw.unit == "diffraction":
         raise UnreadableError("is an X-ray diffraction pattern, not a ruby spectrum. Leave it out.")
     unit = _chosen_unit(raw, axis_unit) if axis_unit else _evident_unit(raw, raman_laser_nm)
@@ -100,11 +129,22 @@ def _shows_gauge(shifts_per_cm: Floats) -> bool:
 
 
 def _to_nm(axis: Floats, unit: str, laser_nm: float | None) -> Floats:
+    if unit.endswith(VACUUM):
+        return _air_nm(_to_nm(axis, unit.removesuffix(VACUUM), None))
+    if unit == "ev":
+        return _NM_EV / axis
     if unit == "raman" and laser_nm:
         return _NM_PER_CM / (_NM_PER_CM / laser_nm - axis)
     if unit == "wavenumber":
         return _NM_PER_CM / axis
     return axis / 10 if unit == "angstrom" else axis.copy()
+
+
+def _air_nm(vacuum_nm: Floats) -> Floats:
+    """Dry air at 15 °C and 1 atm: Ciddor 1996, Appl. Opt. 35, 1566. Air absorbs below 200 nm."""
+    per_um2 = (1000 / np.maximum(vacuum_nm, 200)) ** 2
+    index = 1 + 5.792105e-2 / (238.0185 - per_um2) + 1.67918e-3 / (57.362 - per_um2)
+    return np.asarray(vacuum_nm / index)
 
 
 def _within(values: Floats, limits: tuple[float, float]) -> bool:
@@ -122,7 +162,9 @@ def _extent(raw: RawSpectrum) -> str:
 def _chosen_unit(raw: RawSpectrum, unit: str) -> str:
     """The user's unit, unless the file states another that makes sense: batches can be mixed."""
     stated = raw.unit
-    if unit == "pixel" or unit in _LEFT_OPEN.get(stated, (stated,)):
+    if stated == unit + VACUUM:
+        return stated
+    if unit == "pixel" or {unit, unit.removesuffix(VACUUM)} & {*_LEFT_OPEN.get(stated, (stated,))}:
         return unit
     if stated == "pixel":
         wrong = _in_ones(raw.axis)

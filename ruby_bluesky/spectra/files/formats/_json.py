@@ -1,20 +1,34 @@
 """Spectra in JSON: arrays of equal length in one object, or a list of points."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._raw import MIN_POINTS, RawSpectrum, UnreadableError, damaged
-from ._table import Columns, Table, table_spectra
+from ruby_bluesky.spectra.files._decode import decode, first_characters
+from ruby_bluesky.spectra.files._raw import (
+    MIN_POINTS,
+    Columns,
+    RawSpectrum,
+    Reader,
+    UnreadableError,
+    damaged,
+)
+from ruby_bluesky.spectra.files._table import Table, table_spectra
 
 
-def read_json(text: str, columns: Columns | None) -> list[RawSpectrum]:
+def is_json(data: bytes, suffix: str) -> bool:
+    """Whether it starts as JSON does. A header of text may start with a bracket too."""
+    return suffix == ".json" or bool(re.match(r'\s*(\{\s*"|\[\s*[{\[])', first_characters(data)))
+
+
+def read_json(data: bytes, columns: Columns | None = None) -> list[RawSpectrum]:
     """Read every spectrum, at any depth."""
     try:
-        tables = list(_tables(json.loads(text), ""))
+        tables = list(_tables(json.loads(decode(data)), ""))
     except (ValueError, RecursionError, OverflowError):
         raise damaged("it is not valid JSON") from None
     if not tables:
@@ -60,3 +74,6 @@ def _is_numbers(value: Any) -> bool:
         and len(value) >= MIN_POINTS
         and all(item is None or type(item) in (int, float) for item in value)
     )
+
+
+READER = Reader("JSON", is_json, read_json, read_json)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruby_bluesky.spectra._spectrum import Floats
-
-from ._labels import unit_of_label
-from ._raw import RawSpectrum, check_count, damaged, part_name
+from ruby_bluesky.spectra.files._labels import unit_of_label
+from ruby_bluesky.spectra.files._raw import RawSpectrum, Reader, check_count, damaged, part_name
 
 _LITTLE_ENDIAN, _BIG_ENDIAN, _OLD = 0x4B, 0x4C, 0x4D
 _SHORT_COUNTS, _SEVERAL, _OWN_LABELS, _AXIS_PER_TRACE, _AXIS_STORED = 1, 4, 32, 64, 128
@@ -33,8 +32,10 @@ class _Header:
     old: bool = False
 
 
-def is_spc(data: bytes) -> bool:
+def is_spc(data: bytes, suffix: str) -> bool:
     """Whether the bytes could be SPC. It has no signature, only a version and zero padding."""
+    if data.startswith(b"PK") and suffix != ".spc":
+        return False
     return (
         len(data) > 1 and data[1] in (_LITTLE_ENDIAN, _BIG_ENDIAN, _OLD) and bytes(8) in data[:512]
     )
@@ -124,3 +125,6 @@ def _check_end(data: bytes, header: _Header, position: int) -> None:
     log = 0 if header.old else struct.unpack_from(header.order + "I", data, 248)[0]
     if 0 < log < position or data[position : log or None].strip(b"\0\x1a"):
         raise damaged("its SPC header doesn't give the number of points that it holds")
+
+
+READER = Reader("Galactic SPC", is_spc, read_spc)

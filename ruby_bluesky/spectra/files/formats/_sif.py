@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ruby_bluesky.spectra._spectrum import Floats
-
-from ._image import image_spectra
-from ._raw import (
+from ruby_bluesky.spectra.files._image import image_spectra
+from ruby_bluesky.spectra.files._raw import (
     CROPPED,
     RawSpectrum,
+    Reader,
     UnreadableError,
     check_count,
     damaged,
@@ -37,11 +37,6 @@ class _Header(io.BytesIO):
         if (size and not chunk) or self.reads > _MAX_READS:
             raise EOFError
         return chunk
-
-
-def is_sif(data: bytes) -> bool:
-    """Whether the bytes start as a SIF file does."""
-    return data.startswith(_MAGIC)
 
 
 def read_sif(data: bytes) -> list[RawSpectrum]:
@@ -93,3 +88,6 @@ def _axis(
     # The constant term comes first, and Solis numbers pixels from 1.
     axis = np.polyval(coefficients[::-1], pixel_numbers(width) + 1)
     return axis, "nm" if info["FrameAxis"].startswith(b"Wavelength") else None, ""
+
+
+READER = Reader("Andor SIF", lambda data, _: data.startswith(_MAGIC), read_sif)

@@ -10,13 +10,14 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from ruby_bluesky.spectra._spectrum import Floats
-
-from ._image import image_spectra
-from ._raw import (
+from ruby_bluesky.spectra.files._image import image_spectra
+from ruby_bluesky.spectra.files._raw import (
     CROPPED,
     RawSpectrum,
+    Reader,
     UnreadableError,
     check_count,
     damaged,
@@ -39,12 +40,14 @@ _FIELDS = {
     "version": (1992, "f"),
     "signature": (2996, "i"),
     "axis_valid": (3098, "B"),
+    "points_unit": (3099, "B"),
     "polynomial_unit": (3100, "B"),
     "polynomial_order": (3101, "B"),
     "point_count": (3102, "B"),
 }
 _REGIONS_OFFSET, _MAX_REGIONS = 1512, 10
-_POINTS_OFFSET = 3103
+_POINTS_OFFSET, _POINT_VALUES_OFFSET = 3103, 3183
+_SAME_AXIS_NM = 0.01
 _COEFFICIENTS_OFFSET, _MAX_COEFFICIENTS = 3263, 6
 # WinSpec's codes for nm, and for the three units that it derives from a polynomial in nm.
 _NM_CODE, _DERIVED_CODES = 4, (5, 6, 7)
@@ -75,8 +78,11 @@ class _Layout:
     padding: int = 0  # the most bytes that may follow them
 
 
-def is_spe(data: bytes) -> bool:
+def is_spe(data: bytes, suffix: str) -> bool:
     """Whether the bytes carry the signature that WinSpec and LightField write."""
+    # Other programs write SPE without it. The header is mostly zeros; text is not.
+    if suffix == ".spe" and bytes(8) in data[:1000]:
+        return True
     return len(data) >= _HEADER_BYTES and _field(data, "signature") == _SIGNATURE
 
 
@@ -147,17 +153,44 @@ def _axis_v2(data: bytes, width: int) -> tuple[Floats | None, str]:
     # Zero is what programs other than WinSpec leave here.
     if _field(data, "polynomial_unit") not in (0, _NM_CODE, *_DERIVED_CODES):
         return None, "its calibration is not in wavelength"
+    points, points_nm = (
+        np.frombuffer(data, "<f8", 10, offset)[: _field(data, "point_count")]
+        for offset in (_POINTS_OFFSET, _POINT_VALUES_OFFSET)
+    )
+    polynomial = Polynomial(coefficients[: order + 1])
+    if _field(data, "points_unit") in (0, _NM_CODE) and not _field(data, "glued"):
+        if (agreed := _agreed_polynomial(polynomial, points, points_nm)) is None:
+            off_nm = np.abs(polynomial(points) - points_nm).max()
+            return None, f"its polynomial is {off_nm:.2g} nm from its own calibration points"
+        polynomial = agreed
     pixels = pixel_numbers(width) + 1  # WinSpec counts from 1
     count = 0 if _field(data, "glued") else min(max(_field(data, "region_count"), 1), _MAX_REGIONS)
     places = {struct.unpack_from("<3H", data, _REGIONS_OFFSET + 12 * i) for i in range(count)}
     if any(first > 1 or binning > 1 for first, _, binning in places):
         # Calibration points beyond the region's width can only be pixels of the detector.
-        points = struct.unpack_from("<10d", data, _POINTS_OFFSET)[: _field(data, "point_count")]
         if len(places) > 1 or max(points, default=0) <= width:
             return None, CROPPED
         first, _, binning = places.pop()
         pixels = first + (binning - 1) / 2 + binning * pixel_numbers(width)
-    return np.polyval(coefficients[order::-1], pixels), ""
+    return polynomial(pixels), ""
+
+
+def _agreed_polynomial(stated: Polynomial, points: Floats, points_nm: Floats) -> Polynomial | None:
+    """The header gives the axis twice: as a polynomial, and as the points that it was fitted to."""
+    is_filled = np.all(points_nm > 0) and np.isfinite(points + points_nm).all()
+    if not is_filled or len(set(points)) != len(points) or len(points) < 2:
+        return stated
+    order = stated.degree()
+    fitted = Polynomial.fit(points, points_nm, min(order, len(points) - 1))
+    if np.abs(stated(points) - fitted(points)).max() < _SAME_AXIS_NM:
+        return stated
+    # TriVista stores the coefficients of Newton's form, the points' divided differences.
+    nodes = points[: order + 1]
+    newton_nm = sum(
+        coefficient * np.prod(nodes[:, None] - nodes[:power], axis=1)
+        for power, coefficient in enumerate(stated.coef)
+    )
+    return fitted if np.abs(newton_nm - points_nm[: order + 1]).max() < _SAME_AXIS_NM else None
 
 
 def _layout_v3(data: bytes) -> _Layout:
@@ -220,3 +253,6 @@ def _turns(element: ElementTree.Element) -> set[str]:
     """The changes of orientation that move the wavelength axis."""
     names = element.get("orientation", "").replace(",", " ").split()
     return {name for name in names if name != "Normal" and "Vertical" not in name}
+
+
+READER = Reader("Princeton SPE", is_spe, read_spe)
