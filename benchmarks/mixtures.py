@@ -38,6 +38,8 @@ SOLIDS = {
 }
 MARKERS = ("Au", "Au", "Au", "Pt", "Cu", "Ta", "W", "Mo", "MgO", "NaCl", "NaCl-B2")
 KINDS = ("alone", "in a cell", "crowded", "stressed", "faint", "two markers", "absent", "one line")
+KINDS += ("beside a spinel", "only a spinel")
+_WITHOUT_MARKER = ("absent", "one line", "only a spinel")
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,22 @@ def _sample(rng: np.random.Generator, count: int) -> _Lines:
     return d, rng.lognormal(0, 0.8, len(d)) * np.minimum(d, 2) ** 2
 
 
+def _spinel(rng: np.random.Generator) -> _Lines:
+    """Give the lines of a spinel with any cations, by summing over its 56 atoms."""
+    u = rng.uniform(0.366, 0.388)
+    signs = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])
+    tetrahedral = np.array([(0, 0, 0), (0.25, 0.25, 0.25)])
+    oxygen = np.r_[u * signs, 0.25 - u * signs]
+    sites = ((tetrahedral, rng.uniform(12, 30)), (0.625 * signs, rng.uniform(12, 26)), (oxygen, 8))
+    hkl = np.array([each for each in itertools.product(range(-9, 10), repeat=3) if any(each)])
+    amplitude = sum(z * np.exp(2j * np.pi * hkl @ places.T).sum(axis=1) for places, z in sites)
+    amplitude *= np.exp(2j * np.pi * hkl @ np.array(_FACES).T).sum(axis=1)
+    power = np.bincount((hkl**2).sum(axis=1), np.abs(amplitude) ** 2)[:97]
+    squares = np.flatnonzero(power > 1e-3)
+    d = rng.uniform(7.5, 8.5) / np.sqrt(squares)
+    return d, power[squares] * d**2 / (1 + (1.2 / d) ** 2) ** 2 * rng.lognormal(0, 0.3, len(d))
+
+
 def mixture(kind: str, seed: int) -> Mixture:
     """Make one pattern of a kind in ``KINDS``."""
     rng = np.random.default_rng([KINDS.index(kind), seed])
@@ -109,13 +127,15 @@ def mixture(kind: str, seed: int) -> Mixture:
     a = {name: lattice_angstrom(name, gpa) for name, s in SOLIDS.items() if s[5] <= gpa <= s[6]}
     strain = rng.uniform(0.001, 0.005) if kind == "stressed" else rng.uniform(0, 2e-4)
     parts = {}
-    if kind != "absent":
+    if kind not in ("absent", "only a spinel"):
         height = rng.uniform(0.02, 0.1) if kind == "faint" else 1.0
         d, strength = _solid(material, a[material], rng, strain)
         if kind == "one line":
             d, strength = d[[np.argmax(strength)]], np.ones(1)
         parts[material] = (d, strength, height)
-    if kind != "alone":
+    if "spinel" in kind:
+        parts["spinel"] = (*_spinel(rng), 10 ** rng.uniform(-0.3, 0.5))
+    elif kind != "alone":
         count = rng.integers(40, 90) if kind == "crowded" else rng.integers(5, 30)
         parts["sample"] = (*_sample(rng, count), 10 ** rng.uniform(-0.7, 0.5))
         others = [name for name in ("Ne", "Re") if rng.random() < 0.5]
@@ -150,6 +170,6 @@ def mixture(kind: str, seed: int) -> Mixture:
     glow = 0.5 + np.exp(-(((x - rng.random()) / 0.4) ** 2)) + 0.1 * np.sin(14 * x)
     mean = signal + glow * 10 ** rng.uniform(-1.3, 0.5)
     counts = 10 ** rng.uniform(3.7, 5.5)
-    truth = math.nan if kind in ("absent", "one line") else a[material]
+    truth = math.nan if kind in _WITHOUT_MARKER else a[material]
     phases = {name: (a.get(name), part[2]) for name, part in parts.items()}
     return Mixture(angles, rng.poisson(counts * mean) * 1.0, wavelength, material, truth, phases)

@@ -28,7 +28,8 @@ def read_bounded(path: Path, max_bytes: int, what: str) -> bytes:
             return file.read(status.st_size)
     except FileNotFoundError:
         raise FileError(f"There is no file {path}: check the name.") from None
-    except OSError as error:
+    except (OSError, ValueError) as error:
         raise FileError(
-            f"Can't read {path}: {error.strerror}. Check its name and its permissions."
+            f"Can't read {path}: {getattr(error, 'strerror', error)}. Check its name and its "
+            "permissions."
         ) from None

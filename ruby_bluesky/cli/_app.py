@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky.cli._groups import Job, expand_groups
-from ruby_bluesky.cli._trouble import reporting_trouble
+from ruby_bluesky.cli._trouble import is_unsafe, reporting_trouble
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -60,5 +60,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe has no λ
     # The RunEngine logs a traceback for each error that it also raises.
     logging.getLogger("bluesky").addHandler(logging.NullHandler())
+    # A usage error quotes the arguments, and rich would print them unmasked.
+    app.rich_markup_mode = None if any(map(is_unsafe, sys.argv)) else "rich"
     with reporting_trouble():
         app(prog_name="ruby-bluesky")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.spectra.files._decode import decode
@@ -29,6 +30,7 @@ GPA_PER_UNIT = {
     "atm": 1.01325e-4,
     "psi": 6.894757e-6,
 }
+_MAX_BYTES, _MAX_LINES = 16_000_000, 100_000
 _UNITS = (*GPA_PER_UNIT, "a3", "nm")
 _SIGMA_TITLES = ("{}_sigma", "sigma_{}", "sig{}", "d{}", "{}_err", "{}_error", "{}_esd", "esd_{}")
 
@@ -115,12 +117,13 @@ class Columns:
 
 def read_columns(path: Path) -> Columns:
     """Read a table in any encoding and dialect. Its titles are on the last line above the data."""
+    data = read_bounded(path, _MAX_BYTES, "a table")
     try:
-        lines = decode(path.read_bytes()).split("\n")
-    except OSError as error:
-        raise FileError(f"Can't read {path}: {error.strerror or error}.") from None
+        lines = decode(data).split("\n")
     except UnreadableError:
         raise FileError(f"{path} is not a text table: save it as CSV.") from None
+    if len(lines) > _MAX_LINES:
+        raise FileError(f"{path} has over {_MAX_LINES:,} lines, the limit for a table. Split it.")
     dialect = find_dialect(lines)
     titles, rows = _titles_and_rows(lines, dialect)
     if not rows:

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
 PONI_HELP = "pyFAI's calibration of the detector."
 MASK_HELP = "An image that is not 0 at each pixel to leave out."
+PONI_WAY_HELP = "dioptas (upside down, before 0.7) or pyfai. By default the rings decide."
+MASK_WAY_HELP = "dioptas (upside down) or pyfai. By default a .mask is Dioptas's."
+DATASET_HELP = "Which stack of images, in HDF5 files with several."
 _COLUMNS = (
     "seq_num",
     "pressure_gpa",
@@ -40,6 +43,12 @@ class MarkerOptions:
     ] = None
     poni: Annotated[Path | None, _option(_PANEL, "--poni", "FILE", PONI_HELP)] = None
     mask: Annotated[Path | None, _option(_PANEL, "--mask", "FILE", MASK_HELP)] = None
+    poni_orientation: Annotated[
+        str, _option(_PANEL, "--poni-orientation", "WAY", PONI_WAY_HELP)
+    ] = "auto"
+    mask_orientation: Annotated[
+        str, _option(_PANEL, "--mask-orientation", "WAY", MASK_WAY_HELP)
+    ] = "auto"
     eos: Annotated[str | None, _option(_PANEL, "--eos", "NAME", EOS_HELP)] = None
     detector: Annotated[
         str | None, _option(_PANEL, "--detector", "KEY", "Which one, in a run with several.")
@@ -50,7 +59,7 @@ class MarkerOptions:
 
     def cross_check(self, run: Any, **options: Any) -> "pd.DataFrame | None":
         """Give the table of ``cross_check``, or None if no marker was named."""
-        if not any(vars(self).values()):
+        if self == MarkerOptions():
             return None
         if not (self.marker and self.poni):
             raise InputError(
@@ -60,7 +69,12 @@ class MarkerOptions:
         from ruby_bluesky.diffraction import Integrator
         from ruby_bluesky.runs import cross_check
 
-        integrator = Integrator(self.poni, mask=self.mask)
+        integrator = Integrator(
+            self.poni,
+            mask=self.mask,
+            poni_orientation=self.poni_orientation,
+            mask_orientation=self.mask_orientation,
+        )
         options |= {"eos": self.eos, "detector": self.detector, "frames_dir": self.frames_dir}
         return cross_check(run, self.marker, integrator, **options)
 

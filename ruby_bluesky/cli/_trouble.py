@@ -2,11 +2,12 @@
 
 import logging
 import os
+import re
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NoReturn
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any, NoReturn, TextIO, cast
 
 from ruby_bluesky._reporting import printable
 from ruby_bluesky.cli._output import SOME_REFUSED
@@ -15,6 +16,28 @@ from ruby_bluesky.errors import RubyError
 WRONG_CALL = 2
 _DEBUG_VARIABLE = "RUBY_BLUESKY_DEBUG"
 _MOST_CHARACTERS = 4000  # of a message, which may quote a file
+
+# Control characters, and those that turn the text's direction. A line of progress may end in a
+# carriage return. Rich writes its colours and its bars past this filter.
+_UNSAFE = re.compile("(?!\r\\Z)[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def is_unsafe(text: str) -> bool:
+    """Tell whether a text could steer a terminal."""
+    return bool(_UNSAFE.search(text))
+
+
+class _SafeStream:
+    """Masks what could steer a terminal, whichever command or library prints it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.rich_proxied_file = stream  # the name by which rich finds the stream behind another
+
+    def write(self, text: str) -> int:
+        return self.rich_proxied_file.write(_UNSAFE.sub("?", text))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.rich_proxied_file, name)
 
 
 class _Warnings(logging.Handler):
@@ -38,7 +61,11 @@ def reporting_trouble() -> Iterator[None]:
     logger, warnings = logging.getLogger("ruby_bluesky"), _Warnings()
     logger.addHandler(warnings)
     try:
-        yield
+        with (
+            redirect_stdout(cast(TextIO, _SafeStream(sys.stdout))),
+            redirect_stderr(cast(TextIO, _SafeStream(sys.stderr))),
+        ):
+            yield
     except SystemExit as end:
         if warnings.losses and not end.code:
             sys.exit(SOME_REFUSED)

@@ -13,7 +13,15 @@ import typer
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._inputs import protect_inputs
-from ruby_bluesky.cli._marker import EOS_HELP, MASK_HELP, PONI_HELP, print_advice
+from ruby_bluesky.cli._marker import (
+    DATASET_HELP,
+    EOS_HELP,
+    MASK_HELP,
+    MASK_WAY_HELP,
+    PONI_HELP,
+    PONI_WAY_HELP,
+    print_advice,
+)
 from ruby_bluesky.cli._options import Json, Out, Overwrite
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.flags import Flag
@@ -33,6 +41,7 @@ _COLUMNS = (
     "flags",
 )
 _MOST_DRAWN = 8
+_PATTERN_SUFFIXES = (".chi", ".xy", ".xye", ".dat", ".txt", ".csv")
 _Reader = Callable[[], "Pattern"]
 
 
@@ -61,6 +70,9 @@ def marker(
     ] = None,
     poni: Annotated[Path | None, typer.Option(metavar="FILE", help=PONI_HELP)] = None,
     mask: Annotated[Path | None, typer.Option(metavar="FILE", help=MASK_HELP)] = None,
+    poni_orientation: Annotated[str, typer.Option(metavar="WAY", help=PONI_WAY_HELP)] = "auto",
+    mask_orientation: Annotated[str, typer.Option(metavar="WAY", help=MASK_WAY_HELP)] = "auto",
+    dataset: Annotated[str | None, typer.Option(metavar="NAME", help=DATASET_HELP)] = None,
     as_json: Json = False,
     out: Out = None,
     plot: Annotated[
@@ -69,7 +81,7 @@ def marker(
     overwrite: Overwrite = False,
 ) -> None:
     """Find a cubic marker in diffraction patterns or frames, and give its pressure and stress."""
-    from ruby_bluesky.diffraction import MarkerReading, measure_marker
+    from ruby_bluesky.diffraction import Integrator, MarkerReading, measure_marker
     from ruby_bluesky.diffraction._marker import cubic_standard
 
     _output.check_outputs(out, plot, overwrite=overwrite)
@@ -79,9 +91,17 @@ def marker(
         raise FileError(f"There is no file {paths[0]}: check the name.")
     protect_inputs({"expanded": paths, "out": out, "plot": plot})
 
+    integrator = None
+    if poni is not None:
+        integrator = Integrator(
+            poni, mask=mask, poni_orientation=poni_orientation, mask_orientation=mask_orientation
+        )
+    elif mask or dataset or {poni_orientation, mask_orientation} != {"auto"}:
+        raise InputError("--mask, --dataset and the orientations are for frames: give --poni too.")
+
     rows: list[_output.Row] = []
     drawn: list[tuple[str, Pattern, MarkerReading]] = []
-    for name, read in _readers(paths, poni, mask, xray_wavelength, axis_unit):
+    for name, read in _readers(paths, integrator, dataset, xray_wavelength, axis_unit):
         try:
             pattern = read()
         except FileError as error:
@@ -124,61 +144,50 @@ def _expanded(path: Path) -> list[Path]:
 
 def _readers(
     paths: list[Path],
-    poni: Path | None,
-    mask: Path | None,
+    integrator: "Integrator | None",
+    dataset: str | None,
     wavelength_angstrom: float | None,
     axis_unit: str | None,
 ) -> Iterator[tuple[str, _Reader]]:
-    from ruby_bluesky.diffraction import Integrator, read_pattern
+    from ruby_bluesky.diffraction import read_pattern
     from ruby_bluesky.diffraction._compare import calibrated
 
-    if poni is None and mask is not None:
-        raise InputError("--mask is for frames: give their --poni too.")
-    integrator = None if poni is None else calibrated(Integrator(poni, mask=mask))
     if integrator:
-        stated = integrator.wavelength_angstrom
+        stated = calibrated(integrator).wavelength_angstrom
         if wavelength_angstrom is not None and not abs(wavelength_angstrom / stated - 1) < 3e-4:
             raise InputError(
-                f"{poni} was calibrated at {stated:g} Å, not {wavelength_angstrom:g} Å. Leave out "
-                "--xray-wavelength, or calibrate again."
+                f"The .poni was calibrated at {stated:g} Å, not {wavelength_angstrom:g} Å. Leave "
+                "out --xray-wavelength, or calibrate again."
             )
         wavelength_angstrom = stated
     for path in paths:
-        if integrator and path.suffix.lower() not in (
-            ".chi",
-            ".xy",
-            ".xye",
-            ".dat",
-            ".txt",
-            ".csv",
-        ):
-            yield from _frame_readers(path, integrator)
+        if integrator and path.suffix.lower() not in _PATTERN_SUFFIXES:
+            yield from _frame_readers(path, integrator, dataset)
         else:
             yield str(path), partial(read_pattern, path, wavelength_angstrom, axis_unit=axis_unit)
 
 
-def _frame_readers(path: Path, integrator: "Integrator") -> Iterator[tuple[str, _Reader]]:
+def _frame_readers(
+    path: Path, integrator: "Integrator", dataset: str | None
+) -> list[tuple[str, _Reader]]:
     from ruby_bluesky.runs.export._patterns import _read_frame
-    from ruby_bluesky.runs.frames._formats import (
-        HDF5_SUFFIXES,
-        TIFF_SUFFIXES,
-        find_frames,
-        tiff_times,
-    )
+    from ruby_bluesky.runs.frames._formats import HDF5_SUFFIXES, TIFF_SUFFIXES, tiff_times
+    from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
 
-    def read(index: int) -> "Pattern":
-        if problem:
-            raise problem
-        place: Any = {"file": path, "frame_index": index, "dataset": dataset, "found": True}
+    def read(part: StackPart, index: int) -> "Pattern":
+        if part.count is None:
+            raise missing_part(path, part)
+        place: Any = {"file": path, "frame_index": index, "dataset": part.dataset, "found": True}
         return integrator.integrate(_read_frame(place), str(path))
 
-    dataset, count, problem = "", 1, None
+    def refuse(error: FileError) -> "Pattern":
+        raise error
+
+    suffix = path.suffix.lower()
+    parts = [StackPart("", len(tiff_times(path)) if suffix in TIFF_SUFFIXES else 1, path)]
     try:
-        if path.suffix.lower() in HDF5_SUFFIXES:
-            dataset, count = find_frames(path)
-        elif path.suffix.lower() in TIFF_SUFFIXES:
-            count = len(tiff_times(path))
+        parts = find_stack(path, dataset) if suffix in HDF5_SUFFIXES else parts
     except FileError as error:
-        problem = error
-    for index in range(max(count, 1)):
-        yield f"{path} [{index}]" if count > 1 else str(path), partial(read, index)
+        return [(str(path), partial(refuse, error))]
+    readers = [partial(read, part, index) for part in parts for index in range(part.count or 1)]
+    return [(f"{path} [{n}]" if len(readers) > 1 else str(path), r) for n, r in enumerate(readers)]

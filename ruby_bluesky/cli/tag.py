@@ -12,6 +12,7 @@ import typer
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
 from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._marker import DATASET_HELP, MASK_WAY_HELP, PONI_WAY_HELP
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite, _option
 from ruby_bluesky.cli._runs import (
     LATEST,
@@ -57,6 +58,7 @@ class FrameOptions:
         Path | None,
         _option(_FRAMES, "--spectra", "DIR", "With --frames: spectrum files, in place of a run."),
     ] = None
+    dataset: Annotated[str | None, _option(_FRAMES, "--dataset", "NAME", DATASET_HELP)] = None
     clock_offset_s: Annotated[
         float, _option(_FRAMES, "--clock-offset", "S", "Add this to the detector's times.")
     ] = 0.0
@@ -81,6 +83,15 @@ class PatternOptions:
     polarization: Annotated[
         float | None, _option(_PATTERNS, "--polarization", "FACTOR", "About 0.99 at a synchrotron.")
     ] = None
+    bins: Annotated[
+        int | None, _option(_PATTERNS, "--bins", "N", "Points in a pattern; 5 a pixel by default.")
+    ] = None
+    poni_orientation: Annotated[
+        str, _option(_PATTERNS, "--poni-orientation", "WAY", PONI_WAY_HELP)
+    ] = "auto"
+    mask_orientation: Annotated[
+        str, _option(_PATTERNS, "--mask-orientation", "WAY", MASK_WAY_HELP)
+    ] = "auto"
 
     def integrator(self) -> "Integrator | None":
         """Give the integrator, if patterns are wanted."""
@@ -90,7 +101,14 @@ class PatternOptions:
             return None
         from ruby_bluesky.diffraction import Integrator
 
-        return Integrator(self.poni, mask=self.mask, polarization=self.polarization)
+        return Integrator(
+            self.poni,
+            mask=self.mask,
+            polarization=self.polarization,
+            bins=self.bins,
+            poni_orientation=self.poni_orientation,
+            mask_orientation=self.mask_orientation,
+        )
 
 
 def tag(
@@ -180,7 +198,9 @@ def _of_run(
     name, frames = _run_and_frames(arguments, which)
     run = None if which.spectra else open_chosen_run(name, store)
     if frames:
-        return tag_files(frames, which.spectra or run, read=read, **options), run
+        return tag_files(
+            frames, which.spectra or run, read=read, dataset=which.dataset, **options
+        ), run
     return tag_frames(run, detector=which.detector, frames_dir=which.frames_dir, **options), run
 
 
@@ -204,6 +224,8 @@ def _run_and_frames(arguments: list[str], which: FrameOptions) -> tuple[str, lis
         raise InputError(f"tag takes one run, not {' and '.join(names)}.")
     if which.spectra and (names or not which.frames):
         raise InputError("--spectra stands in for a run: give it with --frames, and no RUN.")
+    if which.dataset and not which.frames:
+        raise InputError("--dataset is for --frames. In a run, choose with --detector.")
     if which.frames and (which.detector or which.frames_dir):
         raise InputError("--detector and --frames-dir are for a run's own frames, not --frames.")
     return names[0] if names else LATEST, [*(which.frames or ()), *map(Path, more)]

@@ -9,6 +9,7 @@ import numpy as np
 from ruby_bluesky.diffraction._peaks import Peaks
 from ruby_bluesky.diffraction._search import Phase, find_hosts, find_phases
 from ruby_bluesky.diffraction._structures import GASKET, structure
+from ruby_bluesky.diffraction._supercell import best_larger_cell
 from ruby_bluesky.errors import MissingExtraError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.standards import Standard, get_standard
@@ -17,6 +18,7 @@ from ruby_bluesky.physics.temperature import ROOM_K
 # ln of the odds against chance.
 _POSSIBLE, _CREDIBLE, _CERTAIN = 1.0, 4.0, 8.0
 _DOUBTED, _REFUTED = 0.5, 3.5  # the lead of another structure that has the same lines
+_LARGER_DOUBTED, _LARGER_REFUTED = 3.0, 5.5  # the odds of a larger cell, of some twenty tried
 _RIVALS = ("fcc", "bcc", "rocksalt", "cscl", "diamond", GASKET)
 _RIVAL_ANGSTROM = (2.0, 6.5)
 _HIGHEST_GPA = 300.0
@@ -61,6 +63,13 @@ def identify(
         note = f"Its {len(peaks.position)} peaks hold no {standard.structure} lattice with a from "
         return Finding(None, (Flag.NO_MARKER,), f"{note}{reach[0]:.2f} to {reach[1]:.2f} Å.")
 
+    larger = {each: best_larger_cell(each, peaks) for each in found}
+    found = [each for each in found if larger[each].log_odds < _LARGER_REFUTED]
+    if not any(_credible(each, peaks) for each in found):
+        cell = max(larger.values(), key=lambda each: each.log_odds)
+        note = f"Its lines are among those of {cell.name}, with a = {cell.lattice_angstrom:.3f} Å."
+        return Finding(None, (Flag.NO_MARKER,), note)
+
     rivals = [each for name in _RIVALS for each in find_phases(peaks, name, _RIVAL_ANGSTROM, 10)]
     rivals += [each for one in found for name in _RIVALS for each in find_hosts(peaks, name, one)]
     rivals = [each for each in rivals if each.log_odds > _CREDIBLE]
@@ -86,6 +95,8 @@ def identify(
     is_sure = (phase.log_odds > _CERTAIN and not phase.absent[:4].any()) or _is_alone(phase, peaks)
     if near_gpa is None and len(best) == 1 and not note:
         note = _as_neon(standard, phase.lattice_angstrom, gpa[phase], temperature_k)
+    if not note and (cell := larger[phase]).log_odds > _LARGER_DOUBTED:
+        note = f"The lines may be those of {cell.name}, with a = {cell.lattice_angstrom:.3f} Å."
     is_sure = is_sure and not note and hosts[phase][0] < _DOUBTED
     others = [
         rival

@@ -1,5 +1,6 @@
 """Turn a detector image into a powder pattern, through pyFAI."""
 
+import logging
 import math
 import os
 from importlib.util import find_spec
@@ -9,11 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ruby_bluesky.diffraction._pattern import Pattern
-from ruby_bluesky.errors import FileError, InputError, MissingExtraError
+from ruby_bluesky.diffraction._images import read_image, read_poni
+from ruby_bluesky.diffraction._orientation import is_symmetric, rings_are_upside_down
+from ruby_bluesky.diffraction._pattern import MIN_POINTS, Pattern
+from ruby_bluesky.errors import FileError, InputError, MissingExtraError, unknown_name
 from ruby_bluesky.physics.numbers import finite
 
-_BINS_PER_PIXEL = 1.5  # of the distance that the image spans
+logger = logging.getLogger(__name__)
+
+# A sharp line is about a pixel wide, and a Rietveld fit wants five points above half its height.
+_BINS_PER_PIXEL = 5
+_MOST_BINS = 100_000
+_IS_UPSIDE_DOWN = {"auto": None, "pyfai": False, "dioptas": True}
+_PYFAI_ORIENTATIONS = (0, 3)  # unspecified, and its default: what Dioptas also wrote before 0.7
+_OPTION = "--poni-orientation (poni_orientation=)"
+
+
+class UnknownOrientationError(FileError):
+    """This frame can't tell which way up the calibration is. A later one may."""
 
 
 class Integrator:
@@ -21,12 +35,18 @@ class Integrator:
 
     Args:
         poni: pyFAI's calibration file, which Dioptas also writes.
-        mask: An image file, not 0 at each pixel to leave out, in the frames' own orientation.
+        mask: An image file, not 0 at each pixel to leave out.
         polarization: pyFAI's polarization factor, about 0.99 at a synchrotron. Without it, no such
             correction is made.
+        bins: How many points a pattern has; by default 5 for each pixel of its radial range.
+        poni_orientation: ``dioptas`` if the calibration is of the frame upside down, as Dioptas
+            saved it before 0.7; ``pyfai`` if it is as pyFAI reads it. With ``auto`` the first
+            frame that has rings decides.
+        mask_orientation: The same for the mask. With ``auto``, a ``.mask`` file is Dioptas's.
 
     Attributes:
         wavelength_angstrom: The calibration's; NaN if it has none.
+        upside_down: Whether frames are turned over to suit the calibration; None until known.
     """
 
     def __init__(
@@ -35,6 +55,9 @@ class Integrator:
         *,
         mask: str | os.PathLike[str] | None = None,
         polarization: float | None = None,
+        bins: int | None = None,
+        poni_orientation: str = "auto",
+        mask_orientation: str = "auto",
     ) -> None:
         if find_spec("pyFAI") is None:
             raise MissingExtraError("Integrating frames", "xrd")
@@ -42,35 +65,73 @@ class Integrator:
             raise InputError(f"The polarization factor is from -1 to 1, not {polarization:g}.")
         self.polarization = polarization
         self._poni = Path(poni).expanduser()
-        self._geometry = _load(self._poni)
+        self._bins = None if bins is None else _checked_bins(bins)
+        self.upside_down = _is_upside_down(poni_orientation)
+        self._geometry, self._states_orientation = read_poni(self._poni)
+        if self.upside_down is None and self._orientation() not in _PYFAI_ORIENTATIONS:
+            self.upside_down = False
         self.wavelength_angstrom = (self._geometry.wavelength or math.nan) * 1e10
-        self._mask = None if mask is None else read_image(Path(mask).expanduser()) != 0
-        self._bins: dict[tuple[int, ...], int] = {}
+        is_turned = _is_upside_down(mask_orientation)
+        self._mask = None if mask is None else _read_mask(Path(mask).expanduser(), is_turned)
+        self._spans_pixels: dict[tuple[int, ...], float] = {}
 
     def integrate(self, image: ArrayLike, name: str = "The image") -> Pattern:
         """Give the pattern of an image, which ``name`` stands for in a message."""
-        pixels = np.asarray(image)
-        if pixels.shape not in self._bins:
-            self._bins[pixels.shape] = self._count_bins(pixels.shape, name)
+        pixels = _measured(np.asarray(image))
+        if pixels.shape not in self._spans_pixels:
+            self._check_shape(pixels.shape, name)
+            self._spans_pixels[pixels.shape] = float(np.ptp(self._radius_pixels(pixels.shape)))
         mask = self._mask
+        if self._must_turn(pixels, name):
+            pixels, mask = np.flipud(pixels).copy(), None if mask is None else np.flipud(mask)
         if mask is not None and (gaps := self._geometry.detector.mask) is not None:
             mask = mask | (gaps != 0)  # a mask given to pyFAI replaces the detector's own
+        bins = round(_BINS_PER_PIXEL * self._spans_pixels[pixels.shape])
         result = self._geometry.integrate1d(
-            _measured(pixels),
-            self._bins[pixels.shape],
+            pixels,
+            self._bins or min(max(bins, 2), _MOST_BINS),
             unit="2th_deg",
             error_model="poisson",
-            mask=mask,
+            mask=None if mask is None else np.ascontiguousarray(mask),
             polarization_factor=self.polarization,
-            # Split pixels would make neighbouring bins share their noise.
-            method=("no", "csr", "cython"),
+            # As Dioptas does. Bins finer than a pixel would otherwise be ragged, or empty.
+            method=("bbox", "csr", "cython"),
         )
         reached = result.count > 0
         columns = (result.radial, result.intensity, result.sigma)
         angles, intensity, sigma = (np.asarray(each[reached], np.float64) for each in columns)
         return Pattern(angles, intensity, self.wavelength_angstrom, sigma)
 
-    def _count_bins(self, shape: tuple[int, ...], name: str) -> int:
+    def _orientation(self) -> int:
+        return int(self._geometry.detector.orientation or 0)
+
+    def _radius_pixels(self, shape: tuple[int, ...]) -> NDArray[Any]:
+        """Give each pixel's 2θ, in the angle that a pixel spans at the beam."""
+        two_theta_rad = self._geometry.array_from_unit(shape, "center", "2th_rad")
+        return np.asarray(two_theta_rad * self._geometry.dist / self._geometry.detector.pixel1)
+
+    def _must_turn(self, pixels: NDArray[Any], name: str) -> bool:
+        if self.upside_down is not None:
+            return self.upside_down
+        radius_pixels = self._radius_pixels(pixels.shape)
+        if is_symmetric(radius_pixels):
+            self.upside_down = False
+            return False
+        unmasked = pixels if self._mask is None else np.where(self._mask, np.nan, pixels)
+        self.upside_down = rings_are_upside_down(unmasked, radius_pixels)
+        if self.upside_down is None and not self._states_orientation:
+            raise UnknownOrientationError(
+                f"{self._poni} doesn't say which way up it is, and {name} has no rings that tell. "
+                f"Give {_OPTION}: dioptas if Dioptas before 0.7 saved it, otherwise pyfai."
+            )
+        if self.upside_down or not self._states_orientation:
+            way = "upside down, as Dioptas saved it before 0.7"
+            way = way if self.upside_down else "the way up that pyFAI reads it"
+            message = "By the rings of %s, %s is %s. It is used so; %s overrides that."
+            logger.warning(message, name, self._poni, way, _OPTION)
+        return bool(self.upside_down)
+
+    def _check_shape(self, shape: tuple[int, ...], name: str) -> None:
         detector = self._geometry.detector
         if len(shape) != 2:
             raise FileError(f"{name} has the shape {shape}, and only 2D images can be integrated.")
@@ -84,8 +145,34 @@ class Integrator:
                     f"{name} has {shape[0]} × {shape[1]} pixels, but {source} is for "
                     f"{' × '.join(map(str, other))}. Use the one for this detector and binning."
                 )
-        radius_m = self._geometry.array_from_unit(shape, "center", "r_m")
-        return max(round(_BINS_PER_PIXEL * float(np.ptp(radius_m)) / detector.pixel1), 2)
+        if detector.shape is None:  # without it, pyFAI ignores the orientation
+            detector.shape = detector.max_shape = shape
+
+
+def _is_upside_down(orientation: str) -> bool | None:
+    if str(orientation).lower() not in _IS_UPSIDE_DOWN:
+        raise unknown_name("orientation", orientation, _IS_UPSIDE_DOWN)
+    return _IS_UPSIDE_DOWN[orientation.lower()]
+
+
+def _checked_bins(bins: int) -> int:
+    if not (isinstance(bins, int | np.integer) and MIN_POINTS <= bins <= _MOST_BINS):
+        raise InputError(
+            f"--bins (bins=) is a whole number from {MIN_POINTS} to {_MOST_BINS:,}, not {bins!r}."
+        )
+    return int(bins)
+
+
+def _read_mask(path: Path, is_upside_down: bool | None) -> NDArray[np.bool_]:
+    """Give it in the frames' own orientation."""
+    mask: NDArray[np.bool_] = read_image(path) != 0
+    if is_upside_down is None and (is_upside_down := path.suffix.lower() == ".mask"):
+        logger.warning(
+            "%s is taken as Dioptas's, which is saved upside down. --mask-orientation pyfai "
+            "(mask_orientation=) overrides that.",
+            path,
+        )
+    return np.flipud(mask) if is_upside_down else mask
 
 
 def _measured(pixels: NDArray[Any]) -> NDArray[Any]:
@@ -96,39 +183,3 @@ def _measured(pixels: NDArray[Any]) -> NDArray[Any]:
     if pixels.min() >= -2:  # lower counts are those of a frame less its dark
         is_marked |= pixels < 0
     return np.where(is_marked, np.float32("nan"), pixels) if is_marked.any() else pixels
-
-
-def read_image(path: Path, index: int = 0) -> NDArray[Any]:
-    """Read one image of a TIFF, CBF, EDF or other file that FabIO knows."""
-    import fabio
-
-    if not path.is_file():
-        raise FileError(f"There is no image {path}: check the name.")
-    try:
-        with fabio.open(str(path)) as file:
-            image = np.asarray((file.get_frame(index) if index else file).data)
-    except Exception as error:  # FabIO's readers raise all kinds
-        raise FileError(f"Can't read {path} as an image ({error}). Check the file.") from error
-    if image.ndim < 2:
-        raise FileError(f"{path} holds no image. Check the file.")
-    return image
-
-
-def _load(poni: Path) -> Any:
-    import pyFAI
-
-    cure = "Give the .poni file that pyFAI-calib2 or Dioptas saved."
-    try:
-        keys = {line.partition(":")[0].lower() for line in poni.read_text("latin-1").splitlines()}
-    except OSError as error:
-        raise FileError(f"Can't read {poni}: {error.strerror}. {cure}") from error
-    # pyFAI would fill in a distance of 1 m and a beam in the corner.
-    if lacking := {"distance", "poni1", "poni2"} - keys:
-        raise FileError(f"{poni} is no calibration: it lacks {', '.join(sorted(lacking))}. {cure}")
-    try:
-        geometry = pyFAI.load(str(poni))
-        if not (geometry.dist > 0 and geometry.detector.pixel1 and geometry.detector.pixel2):
-            raise ValueError("it has no distance or no pixel size")
-    except Exception as error:  # and so does pyFAI's parser
-        raise FileError(f"pyFAI can't use {poni} ({error}). {cure}") from error
-    return geometry

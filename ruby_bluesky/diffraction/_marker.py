@@ -8,7 +8,7 @@ import numpy as np
 
 from ruby_bluesky.diffraction._identify import identify, is_near, pressure_at
 from ruby_bluesky.diffraction._pattern import MIN_POINTS, Pattern
-from ruby_bluesky.diffraction._peaks import locate_peaks
+from ruby_bluesky.diffraction._peaks import locate_peaks, thinned
 from ruby_bluesky.diffraction._refine import MarkerLine, columns, measure_lines
 from ruby_bluesky.diffraction._structures import CUBIC
 from ruby_bluesky.errors import InputError
@@ -120,7 +120,7 @@ def measure_marker(
     if len(pattern.intensity) < MIN_POINTS or not np.ptp(pattern.intensity):
         return replace(blank, flags=(Flag.NO_MARKER,), note="The pattern is blank.")
 
-    peaks = locate_peaks(pattern)
+    peaks = locate_peaks(thinned(pattern))
     finding = identify(peaks, standard, temperature_k, near_gpa)
     if finding.phase is None:
         return replace(blank, flags=finding.flags, note=finding.note)

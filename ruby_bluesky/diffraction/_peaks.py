@@ -14,6 +14,8 @@ _SCALES = (0.6, 1.3, 3.0)  # of the filters, in the σ of a typical peak
 _LEAST_SNR = 4.5
 _DYNAMIC_RANGE = 2000  # below this share of the strongest peak, bumps are not told from noise
 _MOST_PEAKS = 150
+_SHARED_NOISE = 1.8  # how much rougher every other point is. For white noise it is 1.
+_FEWEST_THINNED, _NARROWEST_THINNED = 800, 1.6  # points in the pattern, and in a peak's σ
 _BROADEST = 0.04  # FWHM in ln q. Anything wider is background.
 
 
@@ -36,6 +38,21 @@ class Peaks:
     fwhm: Floats
     area: Floats
     least_area: Floats
+
+
+def thinned(pattern: Pattern) -> Pattern:
+    """Drop every other point while neighbours share their noise, as the parts of a pixel do.
+
+    Such noise is smooth, and would pass for peaks.
+    """
+    while len(intensity := pattern.intensity) > _FEWEST_THINNED:
+        fine, coarse = (
+            np.percentile(np.abs(np.diff(each, 4)), 35) for each in (intensity, intensity[::2])
+        )
+        if coarse <= _SHARED_NOISE * fine or _typical_sigma(intensity) < _NARROWEST_THINNED:
+            break
+        pattern = Pattern(pattern.two_theta_deg[::2], intensity[::2], pattern.wavelength_angstrom)
+    return pattern
 
 
 def locate_peaks(pattern: Pattern) -> Peaks:

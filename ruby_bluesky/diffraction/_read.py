@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.diffraction._pattern import MIN_POINTS, Pattern, xray_wavelength
 from ruby_bluesky.errors import FileError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats
@@ -15,7 +16,7 @@ from ruby_bluesky.spectra.files._dialect import find_dialect, is_comment
 from ruby_bluesky.spectra.files._raw import UnreadableError
 
 AXIS_UNITS = ("2th_deg", "2th_rad", "q_A^-1", "q_nm^-1", "d_A", "d_nm")  # pyFAI's names
-_MAX_BYTES = 32_000_000
+_MAX_BYTES, _MAX_LINES = 32_000_000, 500_000
 _NM = r"nm|nanomet"
 _ANGSTROM = r"(?<![a-z])[aå](?![a-z])|angst"
 # The first that matches a line of the header names the axis.
@@ -79,19 +80,17 @@ def read_pattern(
 
 
 def _lines(path: Path) -> list[str]:
+    data = read_bounded(path, _MAX_BYTES, "a pattern in text")
     try:
-        if not path.is_file():
-            raise FileError(f"There is no file {path}: check the name.")
-        if path.stat().st_size > _MAX_BYTES:
-            raise UnreadableError
-        return decode(path.read_bytes()).lower().splitlines()
-    except OSError as error:
-        raise FileError(f"Can't read {path}: {error.strerror}. Check its permissions.") from None
+        lines = decode(data).lower().splitlines()
     except UnreadableError:
         raise FileError(
             f"{path} is not a pattern in text. If it is a detector's frame, give its calibration "
             "(--poni)."
         ) from None
+    if len(lines) > _MAX_LINES:
+        raise FileError(f"{path} has over {_MAX_LINES:,} lines, the limit. Give one pattern.")
+    return lines
 
 
 def _table(path: Path) -> tuple[list[str], Floats, Floats]:
@@ -113,6 +112,13 @@ def _table(path: Path) -> tuple[list[str], Floats, Floats]:
         raise FileError(
             f"{path} holds no pattern: that is {MIN_POINTS} rows or more, each with an angle and "
             "an intensity. Check the file."
+        )
+    # Fit2D's fourth line counts the points.
+    is_counted = path.suffix.lower() == ".chi" and re.fullmatch(r"\s*\d{1,9}\s*", lines[3])
+    if is_counted and len(rows) < int(lines[3]):
+        raise FileError(
+            f"{path} announces {int(lines[3])} points, but it holds {len(rows)}. Copy it again, or "
+            "correct its fourth line."
         )
     steps = np.diff(axis) * np.sign(np.median(np.diff(axis)))
     turns = np.flatnonzero(steps <= 0)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats, as_floats, finite, plain, positive
@@ -180,11 +181,10 @@ def _is_file_name(text: str) -> bool:
 
 
 def _saved(path: Path) -> Scale:
+    data = read_bounded(path.expanduser(), 1_000_000, "a scale")
     try:
-        scale = Scale(**json.loads(path.expanduser().read_bytes()))
+        scale = Scale(**json.loads(data))
         _refuse_borrowed_name(scale)
-    except OSError as error:
-        raise FileError(f"Can't read the scale {path}: {error.strerror or error}.") from None
     except InputError as error:
         raise FileError(f"{path} holds no usable scale. {error}") from None
     except (TypeError, ValueError, RecursionError):

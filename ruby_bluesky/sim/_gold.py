@@ -19,7 +19,11 @@ _GPA_PER_K, _EINSTEIN_K, _ISOTHERM_K = 0.0072, 128.0, 298.15
 WAVELENGTH_ANGSTROM = 0.3344
 DISTANCE_MM = 200.0
 PIXEL_MM = 0.3
-SHAPE = (512, 512)  # the beam meets the middle
+SHAPE = (512, 512)
+# As on a real table, the beam misses the middle and the detector is not square to it. A frame that
+# is read the wrong way up then shows it.
+NEAREST_PIXEL = (243.3, 262.6)  # the row and column, from the corner, nearest to the sample
+TILTS_RAD = (0.012, -0.02)  # pyFAI's rot1, about the vertical, and rot2, about the horizontal
 _PIXELS = math.prod(SHAPE)
 _RING_SIGMA_RAD = 1.5e-3
 _STEP_RAD = 1e-4
@@ -40,16 +44,16 @@ def lattice_angstrom(pressure_gpa: float, temperature_k: float = _ISOTHERM_K) ->
 def poni_text() -> str:
     """Give the geometry as a pyFAI calibration file."""
     pixel_m = PIXEL_MM / 1e3
-    detector = {"pixel1": pixel_m, "pixel2": pixel_m, "max_shape": SHAPE}
+    detector = {"pixel1": pixel_m, "pixel2": pixel_m, "max_shape": SHAPE, "orientation": 3}
     entries = {
-        "poni_version": 2,
+        "poni_version": 2.1,
         "Detector": "Detector",
         "Detector_config": json.dumps(detector),
         "Distance": DISTANCE_MM / 1e3,
-        "Poni1": SHAPE[0] / 2 * pixel_m,
-        "Poni2": SHAPE[1] / 2 * pixel_m,
-        "Rot1": 0.0,
-        "Rot2": 0.0,
+        "Poni1": NEAREST_PIXEL[0] * pixel_m,
+        "Poni2": NEAREST_PIXEL[1] * pixel_m,
+        "Rot1": TILTS_RAD[0],
+        "Rot2": TILTS_RAD[1],
         "Rot3": 0.0,
         "Wavelength": WAVELENGTH_ANGSTROM / 1e10,
     }
@@ -59,8 +63,12 @@ def poni_text() -> str:
 @cache
 def _angles() -> tuple[NDArray[np.float64], NDArray[np.intp]]:
     """Give a grid of 2θ, and the nearest point of it for each pixel."""
-    rows, columns = np.indices(SHAPE) + 0.5 - np.array(SHAPE)[:, None, None] / 2
-    two_theta_rad = np.arctan(np.hypot(rows, columns) * PIXEL_MM / DISTANCE_MM)
+    up_mm, across_mm = (np.indices(SHAPE) + 0.5 - np.reshape(NEAREST_PIXEL, (2, 1, 1))) * PIXEL_MM
+    yaw, pitch = TILTS_RAD
+    # The beam's direction, in the detector's axes.
+    beam = (math.sin(pitch), -math.cos(pitch) * math.sin(yaw), math.cos(pitch) * math.cos(yaw))
+    along_mm = beam[0] * up_mm + beam[1] * across_mm + beam[2] * DISTANCE_MM
+    two_theta_rad = np.arccos(along_mm / np.sqrt(up_mm**2 + across_mm**2 + DISTANCE_MM**2))
     nearest = np.rint(two_theta_rad / _STEP_RAD).astype(np.intp).ravel()
     return np.arange(nearest.max() + 1, dtype=np.float64) * _STEP_RAD, nearest
 

@@ -159,6 +159,8 @@ class SimulatedXrd(Device):
                 wavelength_angstrom=_gold.WAVELENGTH_ANGSTROM,
                 distance_mm=_gold.DISTANCE_MM,
                 pixel_mm=_gold.PIXEL_MM,
+                nearest_pixel=_gold.NEAREST_PIXEL,
+                tilts_rad=_gold.TILTS_RAD,
             )
         parameters = {"dataset": FRAMES, "chunk_shape": one, "swmr": False, "locking": False}
         bundle = ComposeStreamResource()("application/x-hdf5", path.as_uri(), self._key, parameters)

@@ -195,3 +195,20 @@ def test_a_sample_of_the_benchmarks_mixtures():
     assert found["right"] + found["right, flagged"] >= 7
     assert found["silently wrong"] == 0
     assert tally("absent") + tally("one line") == {"refused": 16}
+
+
+@pytest.mark.parametrize("material", ["NaCl-B2", "KCl", "MgO", "NaCl"])
+def test_the_measured_ringwoodite_is_no_marker(real_spectra, material):
+    pattern = read_pattern(real_spectra / "peakpo/ringwoodite_ambient.chi", 1.5406)
+    reading = measure_marker(pattern, material)
+    assert reading.flags == ("no_marker",)
+    assert "a spinel, with a = 8.08" in reading.note
+
+
+def test_a_salt_is_found_beside_a_spinel_that_has_a_salts_lines(powder, card):
+    strengths = {3: 5, 8: 45, 11: 100, 12: 8, 16: 55, 24: 12, 27: 30, 32: 60, 43: 8, 48: 6}
+    spinel = [(7.9 / square**0.5, height) for square, height in strengths.items()]
+    assert not measure_marker(powder(spinel), "NaCl-B2").ok
+    a = lattice_angstrom("NaCl-B2", 40)
+    reading = measure_marker(powder(spinel + card("B2", a)), "NaCl-B2")
+    assert reading.lattice_angstrom == pytest.approx(a, abs=1e-3)

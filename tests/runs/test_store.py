@@ -11,6 +11,7 @@ from bluesky.plans import count, list_scan, scan
 from ruby_bluesky.errors import InputError, MissingExtraError, StoreError
 from ruby_bluesky.plans import with_pressure
 from ruby_bluesky.runs import Journal, open_catalog, open_run, replay
+from ruby_bluesky.sim import SimulatedBeamline
 
 
 @pytest.fixture
@@ -107,12 +108,13 @@ def test_a_file_cut_anywhere_gives_the_points_before_the_cut(store, docs):
     assert set(lengths) == {0, 1, 2, 3}
 
 
-def test_each_frame_holds_gold_at_its_pressure(store):
+def test_each_frame_holds_gold_at_its_pressure(store, tmp_path):
+    pyFAI = pytest.importorskip("pyFAI")
     (path,) = (store / "frames").iterdir()
     with h5py.File(path) as file:
         frame = file["/entry/data/data"][2]
-    radius_mm = np.hypot(*(np.indices(frame.shape) - 255.5)) * 0.3
-    two_theta = np.arctan(np.average(radius_mm[frame > 350]) / 200)
+    geometry = pyFAI.load(str(SimulatedBeamline(frames_dir=tmp_path / "p").xrd.write_poni()))
+    two_theta = geometry.array_from_unit(frame.shape, "center", "2th_rad")[frame > 350].mean()
     a_angstrom = 3**0.5 * 0.3344 / (2 * np.sin(two_theta / 2))
     # Dewaele et al. 2004 measured 13.881 Å³ per atom at 60.3 GPa and 13.679 at 67.4.
     assert a_angstrom**3 / 4 == pytest.approx(13.82, abs=0.06)

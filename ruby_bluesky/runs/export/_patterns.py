@@ -15,9 +15,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ruby_bluesky._reporting import LOSS
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.diffraction import Integrator, Pattern
-from ruby_bluesky.diffraction._integrate import read_image
+from ruby_bluesky.diffraction._images import check_pixels, read_image
+from ruby_bluesky.diffraction._integrate import UnknownOrientationError
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge.record import VERSION
 from ruby_bluesky.runs.export._text import file_stem
@@ -61,23 +63,31 @@ def write_patterns(
     for path in paths:
         check_writable(path, overwrite=overwrite)
 
-    written: list[Path | None] = []
-    problems = []
-    for row, path in zip(rows, paths, strict=True):
+    problems: dict[int, FileError] = {}
+
+    def write(index: int) -> None:
+        row = rows[index]
         try:
             pattern = integrator.integrate(_read_frame(row), row["file"])
         except FileError as error:
-            problems.append(error)
-            written.append(None)
-            continue
-        with saving(path, overwrite=overwrite) as scratch:
+            problems[index] = error.with_traceback(None)  # which would keep the image
+            return
+        with saving(paths[index], overwrite=overwrite) as scratch:
             _write(scratch, pattern, _header(row, integrator), fxye=fxye)
-        written.append(path)
-    if len(problems) == len(rows) > 0:
-        raise problems[0]
+
+    for index in range(len(rows)):
+        write(index)
+    # A later frame may have shown which way up the calibration is.
+    for index, problem in list(problems.items()):
+        if isinstance(problem, UnknownOrientationError) and integrator.upside_down is not None:
+            del problems[index]
+            write(index)
     if problems:
-        logger.warning("%d frames have no pattern. The first: %s", len(problems), problems[0])
-    return written
+        first = problems[min(problems)]
+        if len(problems) == len(rows):
+            raise first
+        logger.warning("%d frames have no pattern. The first: %s", len(problems), first, extra=LOSS)
+    return [None if index in problems else path for index, path in enumerate(paths)]
 
 
 def _write(path: Path, pattern: Pattern, header: str, *, fxye: bool) -> None:
@@ -120,6 +130,7 @@ def _read_frame(row: Mapping[str, Any]) -> NDArray[Any]:
     with open_hdf5(path) as file:
         try:
             frames = file[row["dataset"]]
+            check_pixels(frames.shape[frames.ndim > 2 :], path)
             return np.asarray(frames[index] if frames.ndim > 2 else frames[()]).squeeze()
         except (OSError, LookupError) as error:
             problem = f"Can't read frame {index} of {path} ({error})."
@@ -147,6 +158,7 @@ def _header(row: Mapping[str, Any], integrator: Integrator) -> str:
         "Frame index": row["frame_index"],
         "Wavelength (A)": integrator.wavelength_angstrom,
         "Polarization factor": integrator.polarization,
+        "Frame turned upside down": "yes" if integrator.upside_down else None,
         "Written by": f"ruby-bluesky {VERSION}, with pyFAI",
     }
     texts = {key: _header_text(value) for key, value in entries.items()}

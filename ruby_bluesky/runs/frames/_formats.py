@@ -8,7 +8,6 @@ import h5py
 from PIL import Image, ImageSequence
 
 from ruby_bluesky.errors import FileError
-from ruby_bluesky.runs.frames._sources import AD_DATASET
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nxs")
 TIFF_SUFFIXES = (".tif", ".tiff")
@@ -46,23 +45,6 @@ def stack_shape(path: Path, dataset: str) -> tuple[int, ...]:
         return tuple(frames.shape)
 
 
-def find_frames(path: Path) -> tuple[str, int]:
-    """Give the dataset of frames in a file that no run describes, and how many it holds."""
-    with open_hdf5(path) as file:
-        names = [AD_DATASET]
-        if not isinstance(file.get(AD_DATASET), h5py.Dataset):
-            names = []
-            file.visit(lambda name: names.append(f"/{name}"))
-            names = [name for name in names if getattr(file[name], "ndim", 0) == 3]
-        if len(names) != 1:
-            raise FileError(
-                f"{path} has no {AD_DATASET}, and {len(names)} other stacks of images. Tag a file "
-                "that holds one."
-            )
-        frames = file[names[0]]
-        return names[0], len(frames) if frames.ndim > 2 else 1
-
-
 def hdf5_times(path: Path, count: int) -> list[float]:
     """Give areaDetector's time stamp of each frame; NaN where there is none."""
     with open_hdf5(path) as file:
@@ -75,7 +57,8 @@ def hdf5_times(path: Path, count: int) -> list[float]:
 def tiff_times(path: Path) -> list[float]:
     """Give areaDetector's time stamp of each page; NaN where there is none."""
     # Pillow doesn't know every detector's pixel type. Such a file counts as one unstamped frame.
-    with suppress(OSError, ValueError, TypeError), Image.open(path, formats=["TIFF"]) as image:
+    failures = (OSError, ValueError, TypeError, SyntaxError, Image.DecompressionBombError)
+    with suppress(*failures), Image.open(path, formats=["TIFF"]) as image:
         pages = ImageSequence.Iterator(image)
         return [_unix_time(*(p.getexif().get(tag, 0) for tag in _STAMP_TAGS)) for p in pages]
     return [math.nan]

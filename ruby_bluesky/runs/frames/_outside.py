@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, measure
@@ -22,6 +23,7 @@ from ruby_bluesky.runs._documents import pick_gauge, start_and_events
 from ruby_bluesky.runs.frames import _formats
 from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._rows import UNREADABLE, UNTIMED, Row, as_table
+from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
 from ruby_bluesky.runs.frames._tag import refuse_rewriting
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.files import list_files, read_spectra
@@ -41,6 +43,7 @@ def tag_files(
     readings: Any,
     *,
     clock_offset_s: float = 0.0,
+    dataset: str | None = None,
     read: Callable[[Path], Sequence[Spectrum]] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
@@ -53,6 +56,7 @@ def tag_files(
         frames: Detector files, or folders of them.
         readings: A run with ruby spectra, or a folder of spectrum files.
         clock_offset_s: Added to each frame's time: how far the detector's clock is behind.
+        dataset: Which stack of images, in HDF5 files that hold several.
         read: How to read a spectrum file.
         **options: Those of :func:`replay`, such as ``scale``.
 
@@ -60,7 +64,7 @@ def tag_files(
         The table of :func:`tag_frames`. ``time_source`` says which time each frame was given.
     """
     offset_s = finite(clock_offset_s, "The clock offset")
-    rows = [row for path in _frame_files(frames) for row in _file_rows(path, offset_s)]
+    rows = _frame_rows(_frame_files(frames), dataset, offset_s)
     if not isinstance(readings, str | os.PathLike):
         refuse_rewriting(options)
         run = list(readings) if isinstance(readings, Iterator) else readings
@@ -108,23 +112,48 @@ def _is_frame_file(path: Path) -> bool:
     return not (path.suffix.lower() == ".nxs" and _formats.is_our_export(path))
 
 
-def _file_rows(path: Path, offset_s: float) -> Iterator[Row]:
-    row: Row = {"file": str(path), "found": True, "time": math.nan}
-    times = [math.nan]
-    try:
-        if path.suffix.lower() in _formats.HDF5_SUFFIXES:
-            row["dataset"], count = _formats.find_frames(path)
-            times = _formats.hdf5_times(path, count)
-        elif path.suffix.lower() in _formats.TIFF_SUFFIXES:
-            times = _formats.tiff_times(path)
-    except FileError as error:
-        logger.warning("%s", error)
-        yield row | {"found": False, "note": UNREADABLE}
+def _frame_rows(paths: list[Path], dataset: str | None, offset_s: float) -> list[Row]:
+    stacks: dict[Path, list[StackPart] | FileError] = {}
+    linked = set()
+    for path in paths:
+        try:
+            is_hdf5 = path.suffix.lower() in _formats.HDF5_SUFFIXES
+            parts = stacks[path] = (
+                find_stack(path, dataset) if is_hdf5 else [StackPart("", 1, path)]
+            )
+            linked |= {part.file.resolve() for part in parts} - {path.resolve()}
+        except FileError as error:
+            stacks[path] = error
+    rows = []
+    for path, stack in stacks.items():
+        if path.resolve() in linked:  # its master file gives these frames
+            continue
+        if isinstance(stack, FileError):
+            rows.append(_unreadable(path, stack))
+        else:
+            rows += [row for part in stack for row in _part_rows(path, part, offset_s)]
+    return rows
+
+
+def _unreadable(path: Path, error: FileError) -> Row:
+    logger.warning("%s", error, extra=LOSS)
+    return {"file": str(path), "found": False, "time": math.nan, "note": UNREADABLE}
+
+
+def _part_rows(path: Path, part: StackPart, offset_s: float) -> Iterator[Row]:
+    if part.count is None:
+        yield _unreadable(path, missing_part(path, part)) | {"dataset": part.dataset}
         return
+    times = [math.nan]
+    if part.dataset:
+        times = _formats.hdf5_times(part.file, part.count)
+    elif path.suffix.lower() in _formats.TIFF_SUFFIXES:
+        times = _formats.tiff_times(path)
+    row: Row = {"file": str(path), "found": True, "dataset": part.dataset}
     for index, time in enumerate(times):
         source = "header" if math.isfinite(time) else ""
         if not source and len(times) == 1:  # of several frames, it could be the last one's only
-            time, source = path.stat().st_mtime, "modified"
+            time, source = part.file.stat().st_mtime, "modified"
         yield row | {"frame_index": index, "time": time + offset_s, "time_source": source}
 
 
@@ -138,10 +167,11 @@ def _folder_tags(
         try:
             spectrum, *more = read(path)
         except FileError as error:
-            logger.warning("%s It is skipped.", error)
+            logger.warning("%s It is skipped.", error, extra=LOSS)
             continue
         if more:
-            logger.warning("%s holds several spectra and only one time. It is skipped.", path)
+            message = "%s holds several spectra and only one time. It is skipped."
+            logger.warning(message, path, extra=LOSS)
             continue
         reading = replace(measure(spectrum, settings), fit=None)
         tags.append(FrameTag(reading, (path.name,), time=path.stat().st_mtime))
