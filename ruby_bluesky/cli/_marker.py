@@ -44,11 +44,11 @@ class MarkerOptions:
     poni: Annotated[Path | None, _option(_PANEL, "--poni", "FILE", PONI_HELP)] = None
     mask: Annotated[Path | None, _option(_PANEL, "--mask", "FILE", MASK_HELP)] = None
     poni_orientation: Annotated[
-        str, _option(_PANEL, "--poni-orientation", "WAY", PONI_WAY_HELP)
-    ] = "auto"
+        str | None, _option(_PANEL, "--poni-orientation", "WAY", PONI_WAY_HELP)
+    ] = None
     mask_orientation: Annotated[
-        str, _option(_PANEL, "--mask-orientation", "WAY", MASK_WAY_HELP)
-    ] = "auto"
+        str | None, _option(_PANEL, "--mask-orientation", "WAY", MASK_WAY_HELP)
+    ] = None
     eos: Annotated[str | None, _option(_PANEL, "--eos", "NAME", EOS_HELP)] = None
     detector: Annotated[
         str | None, _option(_PANEL, "--detector", "KEY", "Which one, in a run with several.")
@@ -72,8 +72,8 @@ class MarkerOptions:
         integrator = Integrator(
             self.poni,
             mask=self.mask,
-            poni_orientation=self.poni_orientation,
-            mask_orientation=self.mask_orientation,
+            poni_orientation=self.poni_orientation or "auto",
+            mask_orientation=self.mask_orientation or "auto",
         )
         options |= {"eos": self.eos, "detector": self.detector, "frames_dir": self.frames_dir}
         return cross_check(run, self.marker, integrator, **options)

@@ -62,7 +62,7 @@ def _groups(shape: tuple[int, ...]) -> NDArray[np.intp]:
     tile = max(min(shape) // _TILES_ACROSS, _SMALLEST_TILE)
     rows, columns = (np.arange(length) // tile for length in shape)
     dealt = np.random.default_rng(0).permutation((rows[-1] + 1) * (columns[-1] + 1)) % _GROUPS
-    return dealt.reshape(rows[-1] + 1, -1)[rows[:, None], columns]
+    return np.asarray(dealt.reshape(rows[-1] + 1, -1)[rows[:, None], columns])
 
 
 def _predicted(values: NDArray[Any], groups: NDArray[np.intp], radii: NDArray[Any]) -> NDArray[Any]:

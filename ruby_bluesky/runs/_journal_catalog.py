@@ -67,7 +67,7 @@ class JournalCatalog(CatalogOfBlueskyRuns):  # type: ignore[misc]
         if self._is_whole:
             return iter([entry.uid for entry in self._index.entries()])
         self._update_all()
-        return iter(super().__iter__())
+        return map(str, super().__iter__())
 
     def __repr__(self) -> str:
         if self._is_whole:

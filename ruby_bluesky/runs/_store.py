@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ruby_bluesky._reporting import LOSS, printable
 from ruby_bluesky.errors import StoreError
@@ -17,6 +17,8 @@ from ruby_bluesky.runs._codec import Document, Place
 from ruby_bluesky.runs._records import Damage, read_records, read_start, read_stop
 
 logger = logging.getLogger(__name__)
+
+_Run = TypeVar("_Run")
 
 SUFFIX = ".msgpack"
 _STAMP = "%Y%m%dT%H%M%SZ"
@@ -248,7 +250,7 @@ def pick_entry(entries: Sequence[Entry], key: str | int, store: str | os.PathLik
     )
 
 
-def latest_of_scan(runs: list[Any]) -> list[Any]:
+def latest_of_scan(runs: list[_Run]) -> list[_Run]:
     """Keep the last of the runs with one scan number, and name those that are passed over."""
     if len(runs) > 1:
         logger.warning(

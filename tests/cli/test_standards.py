@@ -132,7 +132,7 @@ def test_a_fit_that_is_not_constrained_ends_with_status_1(cli):
     ("content", "arguments", "message"),
     [
         (None, ["eos"], "--marker Au --poni"),
-        (None, ["eos", "t.csv"], "Can't read"),
+        (None, ["eos", "t.csv"], "no file t.csv"),
         ("", ["eos", "t.csv"], "holds no table"),
         (gold("P (mbar),V\n"), ["eos", "t.csv"], "'P (mbar)' in t.csv is not clear"),
         (gold("P (10^8 Pa),V\n"), ["eos", "t.csv", "--columns", "1,2"], "is not clear"),
