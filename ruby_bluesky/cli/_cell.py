@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 _MOST_PRINTED = 1000
 _AT_EACH_END = 10
+_MOST_REASONS = 20
 _WHERE = ("run", "scan", "point", "time", "membrane", "direction")
 _PRESSURE = ("pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa")
 
@@ -40,6 +41,8 @@ def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = 
     )
     for flag in dict.fromkeys(flag for flags in table["flags"] for flag in split_flags(flags)):
         _output.print_paragraph(f"{flag}: {flag.advice}")
+    for row in [row for row in rows if row.get("reason")][:_MOST_REASONS]:
+        _output.print_paragraph(f"Run {row['run']}, point {row['point']}: {row['reason']}")
     if len(shown) < len(table):
         print(f"These are {len(shown)} of {len(table)} {what}. --out FILE.csv writes them all.")
 

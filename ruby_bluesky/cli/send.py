@@ -25,6 +25,7 @@ def send(
 ) -> None:
     """Send a station's Tiled server the runs that it lacks. It is safe to repeat."""
     from ruby_bluesky.runs import open_run
+    from ruby_bluesky.runs._finding import view_of
     from ruby_bluesky.runs._store import empty_store, stored_runs
     from ruby_bluesky.site._config import Config
     from ruby_bluesky.site._tiled import ServerError
@@ -43,6 +44,8 @@ def send(
             try:
                 print(f"{each}: {server.send(client, each)}", flush=True)
                 arrived += 1
+                if view_of(each, as_recorded=False).amendments:
+                    print("  It is amended, and the server has it as recorded. Copy the store too.")
             except ServerError:
                 raise
             except StoreError as error:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import threading
 import time
 import weakref
 from collections.abc import Sequence
@@ -45,6 +46,7 @@ class CellKeeper:
     def _restore(self, state_file: str | os.PathLike[str] | None) -> None:
         self._state_file = StateFile(state_file)
         self._seen = self._state_file.read()
+        self._seeing = threading.RLock()  # a screen reads the cell from another thread
         self._fit = self._settings.fit
         self._made_with = _plain(self._settings)
         self._latest: tuple[State, FitOptions, GaugeSettings] | None = None
@@ -167,6 +169,18 @@ class CellKeeper:
         """Mount a new cell, which has no reference yet."""
         self._mount(Loading(cell, described_to=self.name))
 
+    def correct_cell(
+        self, old_name: str, *, name: str | None = None, sample: str | None = None
+    ) -> None:
+        """Correct a known cell's names for the runs to come. ``amend`` corrects those of the past.
+
+        It keeps its limit, its reference and its ruby. One named after its sample follows it.
+        """
+        with self._seeing:
+            self._catch_up()
+            self._state_file.update(lambda state: state.renamed(old_name, name, sample))
+            self._seen = self._state_file.read()
+
     @property
     def max_pressure_gpa(self) -> float:
         """The highest target that the cell may be driven to."""
@@ -188,10 +202,11 @@ class CellKeeper:
 
     def _catch_up(self) -> None:
         """Follow a change of cell that another process or gauge wrote to the state file."""
-        before, self._seen = self._seen, self._state_file.read()
-        if (cell := self._seen.mounted.cell) != before.mounted.cell:
-            logger.warning("%s follows its state file to the cell %r.", self.name, cell.name)
-            self._leave_cell()
+        with self._seeing:
+            before, self._seen = self._seen, self._state_file.read()
+            if (cell := self._seen.mounted.cell) != before.mounted.cell:
+                logger.warning("%s follows its state file to the cell %r.", self.name, cell.name)
+                self._leave_cell()
 
     def _mount(self, loading: Loading | str) -> None:
         """Mount a new cell, or one that is known by this name."""
@@ -199,9 +214,10 @@ class CellKeeper:
         def mounted(state: State) -> State:
             return state.mounting(state.named(loading) if isinstance(loading, str) else loading)
 
-        self._state_file.update(mounted)
-        self._seen = self._state_file.read()
-        self._leave_cell()
+        with self._seeing:
+            self._state_file.update(mounted)
+            self._seen = self._state_file.read()
+            self._leave_cell()
 
     def _note(self, **of_the_cell: Any) -> None:
         self._state_file.update(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from ruby_bluesky.errors import unknown_name
+from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.gauge import Reference
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.numbers import positive
@@ -113,6 +113,20 @@ class State:
         """Mount this cell, in place of any of its name, and put the last one aside."""
         others = [each for name, each in self.cells.items() if name != loading.cell.name]
         return replace(self, mounted=loading, others=tuple(others[: MAX_CELLS - 1]))
+
+    def renamed(self, old_name: str, name: str | None, sample: str | None) -> Self:
+        """Give a cell another name, or another sample."""
+        old = self.named(old_name)
+        if name is None and old.cell.name != old.cell.sample.strip():
+            name = old.cell.name
+        cell = replace(old.cell, name=name or "", sample=sample or old.cell.sample)
+        if not cell.name or self.cells.get(cell.name, old) is not old:
+            raise InputError(f"The name {cell.name!r} is empty or another cell's: choose another.")
+        mounted, *others = (
+            replace(old, cell=cell) if each is old else each
+            for each in (self.mounted, *self.others)
+        )
+        return replace(self, mounted=mounted, others=tuple(others))
 
     def with_reference(self, kept: KeptReference, material: str) -> Self:
         """Give the mounted cell this reference."""

@@ -38,13 +38,17 @@ def with_budget(table: pd.DataFrame, closing: Reference | None = None) -> pd.Dat
         closing: The next reference that was measured in the same cell.
     """
     settings = GaugeSettings.from_dict(table.attrs["settings"])
+    bare = pd.DataFrame(table)  # with no attrs, which pandas would copy for each column
     with np.errstate(all="ignore"):
-        shares = _shares(table, settings, closing)
+        shares = _shares(bare, settings, closing)
     total = np.sqrt(np.nansum(np.square(list(shares.values())), axis=0))
     absolute = np.hypot(total, table["scale_uncertainty_gpa"].to_numpy(float))
     columns = shares | {"sigma_total_gpa": total, "sigma_absolute_gpa": absolute}
     is_ok = table["ok"].to_numpy(bool)
-    return table.assign(**{name: np.where(is_ok, each, np.nan) for name, each in columns.items()})
+    added = {name: np.where(is_ok, each, np.nan) for name, each in columns.items()}
+    whole = pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
+    whole.attrs = table.attrs
+    return whole
 
 
 def allowed_sigma_k(settings: GaugeSettings) -> float:

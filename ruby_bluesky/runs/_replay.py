@@ -148,7 +148,7 @@ def replay_many(
 def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Give the rows of several runs as one table."""
     table = pd.concat(tables, ignore_index=True)
-    for name in table.columns.intersection(["amended", "marker_flags", "marker_note"]):
+    for name in table.columns.intersection(["amended", "reason", "marker_flags", "marker_note"]):
         table[name] = table[name].fillna("")  # in the rows of a run that lacks the column
     return table
 

@@ -149,3 +149,17 @@ def test_the_latest_calibration_stays_the_latest_when_the_clock_steps_back(tmp_p
     earlier = replace(bl.spectrometer.calibration, time=time.time() - 3600, residual_nm=0.001)
     latest = bl.spectrometer.keep_calibration(earlier)
     assert SimulatedBeamline(calibrations_dir=tmp_path).spectrometer.calibration.id == latest.id
+
+
+def test_a_corrected_cell_keeps_its_limit_and_its_reference(fresh_bl, engine):
+    gauge = fresh_bl.gauge
+    engine(new_cell(gauge, "Fe", max_pressure_gpa=20))
+    gauge.change(lambda0_nm=694.3)
+    engine(new_cell(gauge, "Au", name="B"))
+    gauge.correct_cell("Fe", sample="Co")
+    gauge.correct_cell("B", sample="Pt")
+    assert {name: cell.sample for name, cell in gauge.cells.items()} == {"B": "Pt", "Co": "Co"}
+    with pytest.raises(InputError, match="another cell's"):
+        gauge.correct_cell("B", name="Co")
+    engine(switch_cell(gauge, "Co"))
+    assert (gauge.max_pressure_gpa, gauge.settings.reference.lambda0_nm) == (20, 694.3)

@@ -1,8 +1,10 @@
 """The flagged points, with their reasons."""
 
 from ruby_bluesky.flags import split_flags
-from ruby_bluesky.views.report._html import Html, Section, element, paragraph, ranges, table
+from ruby_bluesky.views.report._html import Html, Section, element, folded, paragraph, ranges, table
 from ruby_bluesky.views.report._study import Study
+
+_MOST_REASONS = 100
 
 
 def flags_section(study: Study) -> Section:
@@ -15,8 +17,19 @@ def flags_section(study: Study) -> Section:
         numbers = study.having(flag)["point"]
         effect = "refusal" if flag.refuses else "warning"
         rows.append((badges(flag), effect, f"{len(numbers):,}", ranges(numbers), flag.advice))
-    headings = ("Flag", "Effect", "Count", "Points", "Reason")
-    return Section("Flagged points", [table(headings, rows, "llrll")])
+    headings = ("Flag", "Effect", "Count", "Points", "Meaning")
+    return Section("Flagged points", [table(headings, rows, "llrll"), *_reasons(study)])
+
+
+def _reasons(study: Study) -> list[Html]:
+    """Give the rule that fired at each point, with its numbers."""
+    if "reason" not in study.points:
+        return []
+    points = study.points[study.points["reason"].fillna("") != ""]
+    rows = points.sort_values("ok", kind="stable").head(_MOST_REASONS)[["point", "reason"]]
+    title = f"The first {_MOST_REASONS} reasons" if len(rows) < len(points) else "Each reason"
+    listing = table(("Point", "Reason"), rows.itertuples(index=False), "rl")
+    return [folded(title, listing)] if len(rows) else []
 
 
 def badges(flags: str) -> Html:
