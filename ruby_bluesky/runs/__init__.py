@@ -10,11 +10,13 @@ from ruby_bluesky.runs._journal import Journal
 from ruby_bluesky.runs._replay import replay, replay_many
 from ruby_bluesky.runs._spectra import StoredSpectrum, read_point, read_spectrum
 from ruby_bluesky.runs._standards import eos_from_markers, scale_from_markers
+from ruby_bluesky.runs._store import StoredRun
 from ruby_bluesky.runs._volumes import eos_from_volumes
 
 __all__ = [
     "Amendment",
     "Journal",
+    "StoredRun",
     "StoredSpectrum",
     "amend",
     "cross_check",
