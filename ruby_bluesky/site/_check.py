@@ -9,6 +9,7 @@ from typing import Any
 from ruby_bluesky.errors import DeviceError, MissingExtraError, RubyError
 from ruby_bluesky.site import _probes, _station, _surroundings
 from ruby_bluesky.site._config import Config
+from ruby_bluesky.site._owner import Ownership, instrument_addresses
 
 _NEEDED_FOR_LIGHT = {"spectrometer", "shutter", "laser", "temperature", "optics"}
 
@@ -30,6 +31,8 @@ def check_station(path: Path, *, light: bool, image: Path | None = None) -> Iter
     """
     config = Config(path)
     _station.require_devices(config)
+    if light:
+        Ownership(config.store, instrument_addresses(config.path, config.tables)).check()
     parts = _built(config)
     probes: dict[str, Callable[[Any], str]] = {
         "store": _probes.probe_store,

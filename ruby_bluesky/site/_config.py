@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ruby_bluesky.console._options import ConsoleOptions, PvOptions
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._keys import checked, keys_of, nearest
 from ruby_bluesky.site._tiled import TiledServer
@@ -18,6 +19,7 @@ T = TypeVar("T")
 TABLES = (
     *("store", "gauge", "spectrometer", "laser", "shutter", "membrane", "temperature"),
     *("optics", "stage", "publish", "by_hand", "live_view", "tiled", "pager", "release_membrane"),
+    *("detectors", "console", "pvs"),
 )
 
 
@@ -40,6 +42,8 @@ class Config:
         store: The journal's folder.
         tiled: The site's server, if it names one.
         live_view: The live view's picture file, or whether it has a window.
+        console: The console's options, if it asks for one.
+        pvs: Those of the PVs, if it asks for them.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -58,6 +62,8 @@ class Config:
         self.store = self._build("store", _Store, folder="runs").folder
         self.tiled = self._build("tiled", TiledServer) if "tiled" in self.tables else None
         self.live_view = self._build("live_view", _LiveView).picture or "live_view" in self.tables
+        self.console = self._build("console", ConsoleOptions) if "console" in self.tables else None
+        self.pvs = self._build("pvs", PvOptions) if "pvs" in self.tables else None
 
     @contextmanager
     def table(self, name: str, part: str = "") -> Iterator[dict[str, Any]]:

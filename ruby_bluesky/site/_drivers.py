@@ -21,6 +21,7 @@ _BASES: dict[str, Any] = {
     "membrane": Movable,
     "optics": Movable,
     "temperature": Readable,
+    "detector": Readable,
 }
 
 

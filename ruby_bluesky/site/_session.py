@@ -14,9 +14,10 @@ from bluesky.callbacks.best_effort import BestEffortCallback
 from ruby_bluesky import plans
 from ruby_bluesky.callbacks import LiveView
 from ruby_bluesky.devices._exit import _end
-from ruby_bluesky.runs import Journal, open_catalog, open_run, replay
-from ruby_bluesky.runs._store import stored_runs
-from ruby_bluesky.site._forwarder import Forwarder
+from ruby_bluesky.runs import open_catalog, open_run, replay
+from ruby_bluesky.site._engine import store_runs
+from ruby_bluesky.site._refusals import show_refusals_briefly
+from ruby_bluesky.site._services import start_services
 from ruby_bluesky.site._station import Station
 
 _SCANS = (bp.count, bp.scan, bp.rel_scan, bp.list_scan, bp.grid_scan)
@@ -32,11 +33,14 @@ def start_session(station: Station) -> dict[str, Any]:
     """Make a RunEngine that stores and tabulates every run, and give it with the devices by name.
 
     A queue can't nest plans, so each everyday scan also comes as ``<scan>_with_pressure``.
+
+    Raises:
+        DeviceError: Another process has the station. The message names it.
     """
     engine = RunEngine()
-    engine.subscribe(Journal(station.store))  # first, so that no other callback can lose a point
-    numbers = [run.start.get("scan_id") for run in stored_runs(station.store)]
-    engine.md["scan_id"] = max((each for each in numbers if isinstance(each, int)), default=0)
+    forwarder = store_runs(station, engine)
+    services = start_services(station, engine)
+    show_refusals_briefly()
     table = BestEffortCallback()
     table.disable_plots()  # they cost 0.3 s a point
     engine.subscribe(table)
@@ -48,23 +52,24 @@ def start_session(station: Station) -> dict[str, Any]:
         "shutter": gauge.laser.shutter,
         "membrane": station.membrane,
         "temperature": gauge.thermometer.signal if gauge.thermometer else None,
-        "to_tiled": Forwarder(station.store, station.tiled) if station.tiled else None,
+        "to_tiled": forwarder,
+        "release_membrane": station.release_membrane,
+        "console": services.console,
     }
     if optional["view"]:
         engine.subscribe(optional["view"])
-    if optional["to_tiled"]:
-        engine.subscribe(optional["to_tiled"], "stop")
     if multiprocessing.parent_process():  # the queue server's worker, which skips atexit
         multiprocessing.util.Finalize(None, _end, exitpriority=0)
     with_gauge = plans.with_pressure_decorator(gauge)
     return {
-        **{motor.name: motor for motor in (*gauge.optics, *stage)},
+        **{each.name: each for each in (*gauge.optics, *stage, *station.detectors)},
         "RE": engine,
         "bec": table,
         "store": station.store,
         "gauge": gauge,
         "spectrometer": gauge.spectrometer,
         "laser": gauge.laser,
+        "monitor": services.monitor,
         **{name: each for name, each in optional.items() if each is not None},
         **{f"{plan.__name__}_with_pressure": with_gauge(plan) for plan in _SCANS},
         **{each.__name__: each for each in (open_catalog, open_run, replay)},

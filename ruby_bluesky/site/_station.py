@@ -8,6 +8,7 @@ from typing import Any
 
 import ophyd
 
+from ruby_bluesky.console._options import ConsoleOptions, PvOptions
 from ruby_bluesky.devices import (
     AutoExposure,
     Laser,
@@ -19,8 +20,10 @@ from ruby_bluesky.devices import (
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.site._config import Config
+from ruby_bluesky.site._detectors import build_detectors
 from ruby_bluesky.site._drivers import construct, driver_class
 from ruby_bluesky.site._keys import checked, keys_of
+from ruby_bluesky.site._owner import instrument_addresses
 from ruby_bluesky.site._surroundings import (
     build_by_hand,
     build_optics,
@@ -51,6 +54,10 @@ class Station:
         pager: What is called with each hold, failure and end of a long scan.
         tiled: The server that finished runs are sent to, if there is one.
         live_view: True for a window that follows each run, or a PNG file to keep up to date.
+        detectors: What a scan from the console triggers and reads.
+        console: The options of the browser console, if the session is to serve one.
+        pvs: The options of the gauge's PVs, if the session is to serve them.
+        addresses: Where its laser and membrane are, by which a second process is noticed.
     """
 
     gauge: RubyGauge
@@ -60,6 +67,10 @@ class Station:
     pager: Callable[[Any], object] | None = None
     tiled: TiledServer | None = None
     live_view: bool | Path = False
+    detectors: tuple[Any, ...] = ()
+    console: ConsoleOptions | None = None
+    pvs: PvOptions | None = None
+    addresses: tuple[str, ...] = ()
 
 
 def load_station(path: str | os.PathLike[str]) -> Station:
@@ -86,6 +97,10 @@ def load_station(path: str | os.PathLike[str]) -> Station:
         pager=build_pager(config),
         tiled=config.tiled,
         live_view=config.live_view,
+        detectors=build_detectors(config),
+        console=config.console,
+        pvs=config.pvs,
+        addresses=instrument_addresses(config.path, config.tables),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ class LiveFigure:
     def begin(self, title: str) -> None:
         """Start a new history."""
         self._title, self._target_gpa = title, math.nan
-        self._last: tuple[Spectrum, Reading] | None = None
+        self._last: tuple[float, Spectrum, Reading] | None = None
         self._history: dict[Any, tuple[float, float, float]] = {}
         self._is_stale = True
 
@@ -69,7 +70,7 @@ class LiveFigure:
 
     def add(self, time: float, spectrum: Spectrum, reading: Reading) -> None:
         """Take a reading. One with the same source as an earlier one replaces it."""
-        self._last, self._is_stale = (spectrum, reading), True
+        self._last, self._is_stale = (time, spectrum, reading), True
         self._history[spectrum.source] = (time, reading.pressure_gpa, self._target_gpa)
         if len(self._history) > _MAX_POINTS:
             self._history = dict(list(self._history.items())[::2])
@@ -95,17 +96,19 @@ class LiveFigure:
         self._axes["spectrum"].set(xlabel="wavelength (nm)", ylabel="counts")
         self._axes["history"].set(ylabel="pressure (GPa)")
         if self._last:
-            self._draw_number(self._last[1])
-            self._draw_spectrum(*self._last)
+            time, spectrum, reading = self._last
+            self._draw_number(reading, time)
+            self._draw_spectrum(spectrum, reading)
             self._draw_history()
 
-    def _draw_number(self, reading: Reading) -> None:
+    def _draw_number(self, reading: Reading, time: float) -> None:
         colour = REFUSAL_COLOUR if not reading.ok else WARNING_COLOUR if reading.flags else "black"
         details = [f"± {reading.pressure_sigma_gpa:.3f} GPa"] if reading.ok else []
         details += [f"{reading.temperature_k:.0f} K"] if reading.temperature_k > 0 else []
         details += [f"target {self._target_gpa:g} GPa"] if math.isfinite(self._target_gpa) else []
         number = f"{reading.pressure_gpa:z.2f} GPa" if reading.ok else "no pressure"
         lines = (
+            (0.97, f"read at {datetime.fromtimestamp(time):%H:%M:%S on %d %b}", 14, "black"),
             (0.72, number, 44 if reading.ok else 36, colour),
             (0.44, "    ".join(details), 14, "black"),
             (0.18, textwrap.fill(", ".join(reading.flags), 36), 12, colour),

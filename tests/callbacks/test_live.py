@@ -1,4 +1,5 @@
 import math
+from datetime import datetime
 
 import numpy as np
 from bluesky.plans import count
@@ -19,9 +20,9 @@ def test_the_figure_shows_the_pressure_its_flags_and_the_target(ruby_spectrum, t
     view.begin("$x^$ <b>")
     view.aim(13)
     spectrum = ruby_spectrum(12.5, brightness=1e6)
-    view.add(0.0, spectrum, measure(spectrum))
+    view.add(datetime(2026, 3, 4, 23, 5, 6).timestamp(), spectrum, measure(spectrum))
     view.refresh()
-    assert {"12.50 GPa", "assumed_lambda0"} <= set(texts_of(view))
+    assert {"12.50 GPa", "read at 23:05:06 on 04 Mar", "assumed_lambda0"} <= set(texts_of(view))
     assert any("target 13 GPa" in text for text in texts_of(view))
 
     noise = ruby_spectrum(brightness=0)

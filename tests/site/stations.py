@@ -30,6 +30,9 @@ def ioc(monkeypatch):
     """The simulated IOC, as it boots."""
     # Python's exit would otherwise look for the lasers of every test.
     monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
+    monkeypatch.setattr(
+        "ruby_bluesky.site._owner._held", {}
+    )  # a session's claim ends with its test
     running = _shared_ioc()
     for name, value in running.environment.items():  # for child processes
         monkeypatch.setenv(name, value)

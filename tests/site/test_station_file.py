@@ -77,6 +77,10 @@ def test_each_commented_example_builds(example, folder, monkeypatch):
         assert gauge.word._pv.pvname == table["word_pv"]
     elif kind == "live_view":
         assert station.live_view == folder / table["picture"]
+    elif kind in ("console", "pvs"):
+        assert {key: getattr(getattr(station, kind), key) for key in table} == table
+    elif kind == "detectors":
+        assert [each.name for each in station.detectors] == list(table)
     elif kind == "pager":
         assert station.pager.__name__ == "page"
     elif kind == "tiled":

@@ -1,0 +1,59 @@
+"""Ask the instruments what no spectrum tells, while nothing else uses them."""
+
+import logging
+import math
+from contextlib import suppress
+
+from ruby_bluesky.console._bench import Bench
+
+logger = logging.getLogger(__name__)
+
+
+class Readbacks:
+    """The last answers. An instrument that gives none is unknown, and never its old value."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self.setting: str | None = None
+        self.calibration = ""
+        self.temperature_k: float | None = None
+        self.membrane_unit = ""
+        self.largest_nudge = math.nan
+
+    def refresh(self) -> None:
+        """Ask again. It may take as long as a dead instrument's timeout."""
+        bench = self._bench
+        if bench.state.activity in ("running", "stopping"):
+            last = bench.state.pressure
+            if bench.gauge.thermometer and last:
+                self.temperature_k = last.record.sensor_temperature_k
+            return
+        for ask in (self._ask_membrane, self._ask_spectrometer, self._ask_thermometer):
+            try:
+                ask()
+            except Exception as error:
+                logger.debug("No readback: %s", error)
+
+    def _ask_membrane(self) -> None:
+        bench, position = self._bench, math.nan
+        if bench.membrane is not None and not hasattr(type(bench.membrane), "position"):
+            return  # an asynchronous device, known only from the plans' spectra
+        with suppress(Exception):
+            position = float(bench.membrane.position)
+        bench.state.membrane = position
+        self.membrane_unit, self.largest_nudge = bench.membrane_unit, bench.largest_nudge()
+
+    def _ask_spectrometer(self) -> None:
+        spectrometer = self._bench.gauge.spectrometer
+        try:
+            self.setting, found = spectrometer.setting_text(), spectrometer.calibration
+        except Exception:
+            self.setting = None
+            raise
+        self.calibration = (
+            f"{len(found.lines)} lamp lines, residual {found.residual_nm:.4f} nm" if found else ""
+        )
+
+    def _ask_thermometer(self) -> None:
+        if thermometer := self._bench.gauge.thermometer:
+            self.temperature_k = thermometer.temperature_k()

@@ -1,0 +1,130 @@
+"""Stored points, and corrections to them."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+from ruby_bluesky.console._access import Refusal
+from ruby_bluesky.console._bench import Bench, Order
+from ruby_bluesky.console._form import Form, bad
+
+_NICENESS = 10
+_REST_FACTOR = 20  # beside a plan, the tables take at most a twentieth of one core
+_WHY = "Say why. The reason is kept with the run."
+
+
+class _Table(NamedTuple):
+    cell: str
+    changes: int
+    content: bytes
+    read_at_s: float
+    took_s: float
+
+
+class Review:
+    """Asks a process of its own, one call at a time."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._lock = threading.RLock()
+        self._table: _Table | None = None
+        self._is_closed = False
+        self._worker: subprocess.Popen[bytes] | None = None
+
+    def close(self) -> None:
+        """End the process for good. Whoever waits for it is refused."""
+        self._is_closed = True
+        self._end_worker()
+
+    def _end_worker(self) -> None:
+        if worker := self._worker:
+            worker.kill()
+            worker.wait()
+            for pipe in filter(None, (worker.stdin, worker.stdout)):
+                with suppress(OSError):
+                    pipe.close()
+
+    def ask(self, name: str, *arguments: object) -> bytes:
+        """Call a function of the worker."""
+        with self._lock:
+            if self._is_closed:
+                raise Refusal("The console is ending.", 503)
+            if self._worker is None or self._worker.poll() is not None:
+                self._worker = _start_worker()
+            assert self._worker.stdin and self._worker.stdout
+            try:
+                self._worker.stdin.write(pickle.dumps((name, (self._bench.store, *arguments))))
+                self._worker.stdin.flush()
+                answer: bytes | str = pickle.load(self._worker.stdout)
+            except (OSError, ValueError, EOFError, pickle.UnpicklingError):
+                self._end_worker()
+                raise Refusal("The reader of stored runs has ended. Try again.", 503) from None
+        if isinstance(answer, str):
+            raise Refusal(answer, 422)
+        return answer
+
+    def points(self, cell: str) -> tuple[int, bytes]:
+        """Give a cell's points, and the count of changes that they include."""
+        state = self._bench.state
+        with self._lock:
+            last, now_s = self._table, time.monotonic()
+            if last and last.cell == cell:
+                age_s = now_s - last.read_at_s
+                is_resting = state.run and age_s < max(_REST_FACTOR * last.took_s, 2.0)
+                # It is read again after a while, as another program may have amended a run.
+                if is_resting or (last.changes == state.changes and age_s < 2.0):
+                    return last.changes, last.content
+            changes, content = state.changes, self.ask("points", cell)
+            self._table = _Table(cell, changes, content, time.monotonic(), time.monotonic() - now_s)
+            return changes, content
+
+    def leave_out(self, bench: Bench, form: Form) -> Order:
+        """Leave a point out of tables and reports."""
+        uid, seq_num = form.text("uid", "Name the run."), form.whole("seq_num")
+        changes = {"exclude": [seq_num], "why": form.text("why", _WHY)}
+        return self._amending(f"Left out point {seq_num} of run {uid[:8]}.", "amend", uid, changes)
+
+    def rename(self, bench: Bench, form: Form) -> Order:
+        """Correct the sample's or the cell's name, in one run or in all runs of a cell."""
+        names = {"sample": form.text("sample"), "cell": form.text("name")}
+        if not any(names.values()):
+            raise bad("sample", "Give the right name of the sample, or of the cell.")
+        cell = form.text("cell", "Name the cell.")
+        # A cell that is named after its sample would otherwise change its name too.
+        changes = {"cell": cell} | {key: name for key, name in names.items() if name}
+        changes["why"] = form.text("why", _WHY)
+        if uid := form.text("uid"):
+            return self._amending(f"Corrected the name in run {uid[:8]}.", "amend", uid, changes)
+        return self._amending(
+            f"Corrected the name in each run of “{cell}”.", "rename", cell, changes
+        )
+
+    def withdraw(self, bench: Bench, form: Form) -> Order:
+        """Take a correction back."""
+        uid, number = form.text("uid", "Name the run."), form.whole("number")
+        done = f"Withdrew correction {number} of run {uid[:8]}."
+        return self._amending(done, "withdraw", uid, number, form.text("why", _WHY))
+
+    def _amending(self, done: str, name: str, *arguments: object) -> Order:
+        def amend() -> None:
+            try:
+                self.ask(name, *arguments)
+            finally:
+                self._table = None
+                self._bench.state.changes += 1
+            self._bench.state.note("info", done)
+
+        return Order(amend, needs_idle=False)
+
+
+def _start_worker() -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", f"{__package__}._review_worker"]
+    worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    with suppress(AttributeError, OSError):  # Windows has no priorities of this kind
+        os.setpriority(os.PRIO_PROCESS, worker.pid, _NICENESS)
+    return worker

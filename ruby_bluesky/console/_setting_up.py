@@ -1,0 +1,192 @@
+"""The actions that get a cell ready."""
+
+from typing import Any
+
+from ruby_bluesky import plans
+from ruby_bluesky.console._access import Refusal
+from ruby_bluesky.console._bench import Bench, Hands, Order, Question
+from ruby_bluesky.console._form import Form, about, bad
+from ruby_bluesky.console._runner import Job
+from ruby_bluesky.physics.lamps import LAMP_LINES_NM
+from ruby_bluesky.physics.numbers import kelvin
+from ruby_bluesky.plans._messages import Plan
+
+
+def new_cell(bench: Bench, form: Form) -> Order:
+    """Describe the cell that has been mounted."""
+    gauge = bench.gauge
+    sample = form.text("sample", "Name the sample: its runs are found by that.")
+    name, medium = form.text("name") or sample, form.text("medium")
+    if not form.has("max_pressure_gpa"):
+        raise bad("max_pressure_gpa", "Give the highest pressure that these anvils can take.")
+    limit_gpa = form.positive("max_pressure_gpa")
+    if (highest_gpa := bench.options.max_pressure_gpa) and limit_gpa > highest_gpa:
+        raise bad("max_pressure_gpa", f"This station allows at most {highest_gpa:g} GPa.")
+    details: dict[str, Any] = {
+        "name": name,
+        "culet_um": form.optional("culet_um"),
+        "gasket": form.text("gasket"),
+        "notes": form.text("notes"),
+        "keep_reference": form.flag("keep_reference"),
+    }
+    if details["keep_reference"] and gauge.settings.reference.origin == "assumed":
+        raise bad("keep_reference", "There is no reference to keep yet.")
+    question = None
+    if namesake := gauge.cells.get(name):
+        was = f"{namesake.max_pressure_gpa:g} GPa" if namesake.max_pressure_gpa else "not given"
+        lines = [
+            f"Its limit was {was}, and becomes {limit_gpa:g} GPa.",
+            "The runs of both will count as one cell. For another loading, give another name.",
+        ]
+        question = Question(f"Replace the cell “{name}”?", lines, "Replace")
+
+    def plan() -> Plan[None]:
+        bench.monitor.stop(wait=False)
+        yield from plans.new_cell(gauge, sample, medium, limit_gpa, **details)
+        if bench.hands:
+            bench.hands.mount(name, is_new=namesake is None)
+
+    done = f"New cell “{name}”, up to {limit_gpa:g} GPa."
+    return Order(Job("Mounting a new cell", plan, lambda: done), question)
+
+
+def switch_cell(bench: Bench, form: Form) -> Order:
+    """Go back to a cell that was mounted before."""
+    gauge = bench.gauge
+    name = form.choice("name", gauge.cells)
+
+    def plan() -> Plan[None]:
+        yield from plans.switch_cell(gauge, name)
+        if bench.hands:
+            bench.hands.mount(name, is_new=False)
+
+    def outcome() -> str:
+        return f"Back on the cell “{name}”, up to {gauge.max_pressure_gpa:g} GPa."
+
+    return Order(Job("Switching the cell", plan, outcome))
+
+
+def reference(bench: Bench, form: Form) -> Order:
+    """Measure λ0, here or on the station's reference ruby."""
+    gauge, place = bench.gauge, bench.options.reference_at
+    at = None
+    if form.flag("at_station_ruby"):
+        if not (place and gauge.stage_xy):
+            raise bad("at_station_ruby", "This station has no place for a reference ruby.")
+        at = list(zip((gauge.stage_xy.x, gauge.stage_xy.y), place, strict=True))
+    temperature_k = _temperature_k(form, "reference_k")
+    question = None
+    if not at:
+        lines = ["Every pressure of this cell is counted from it: a loaded ruby spoils them all."]
+        last = bench.state.pressure
+        if last and last.reading and last.reading.ok:
+            lines.append(f"The last reading was {last.reading.pressure_gpa:z.2f} GPa.")
+        question = Question("Is the ruby in view at ambient pressure?", lines, "Yes, measure it")
+
+    def plan() -> Plan[Any]:
+        return plans.measure_reference(gauge, at=at, temperature_k=temperature_k)
+
+    return Order(Job("Measuring the reference", plan, lambda: _reference_text(bench)), question)
+
+
+def typed_reference(bench: Bench, form: Form) -> Order:
+    """Take a λ0 that was measured elsewhere."""
+    gauge, zero = bench.gauge, form.positive("zero")
+    kind = gauge.settings.gauge
+    values: dict[str, Any] = {
+        kind.zero_field: zero,
+        "reference_temperature_k": _temperature_k(form, "reference_k"),
+    }
+    with about("zero"):
+        gauge.settings.changed(**values)
+    lines = [
+        f"It takes the place of {kind.text(gauge.settings.reference.zero)}.",
+        "It must have been measured on this spectrometer, at its present setting.",
+    ]
+
+    def change() -> None:
+        gauge.change(**values)
+        bench.state.note("info", _reference_text(bench))
+        bench.state.refit()
+
+    return Order(change, Question(f"Use {kind.symbols[0]} = {kind.text(zero)}?", lines, "Use it"))
+
+
+def calibrate(bench: Bench, form: Form) -> Order:
+    """Calibrate the axis with a lamp."""
+    gauge, lamp = bench.gauge, form.choice("lamp", LAMP_LINES_NM)
+    centre_nm, span_nm = form.optional("centre_nm"), form.optional("span_nm")
+
+    def plan() -> Plan[Any]:
+        calibrating = plans.calibrate_axis(gauge, centre_nm, span_nm, lamp)
+        return _with_lamp(calibrating, bench.hands) if bench.hands else calibrating
+
+    def outcome() -> str:
+        found = gauge.spectrometer.calibration
+        fitted = f"{len(found.lines)} lines, residual {found.residual_nm:.4f} nm" if found else ""
+        return f"Calibrated: {fitted}. Switch the lamp off, and measure the reference."
+
+    lines = ["The laser stays dark. A new axis voids the reference, so measure that afterwards."]
+    question = Question(f"Does the {lamp} lamp shine into the spectrometer?", lines, "Calibrate")
+    return Order(Job("Calibrating the axis", plan, outcome), question)
+
+
+def find_ruby(bench: Bench, form: Form) -> Order:
+    """Look for the ruby with the stage."""
+    gauge = bench.gauge
+    if gauge.stage_xy is None:
+        raise Refusal("This station has no [stage]. Find the ruby by hand, with Continuous.")
+    return Order(
+        Job(
+            "Looking for the ruby",
+            lambda: plans.find_ruby(gauge),
+            lambda: f"Found the ruby: {gauge.reading}.",
+        )
+    )
+
+
+def conversion(bench: Bench, form: Form) -> Order:
+    """Set the scale or the typed temperature."""
+    gauge = bench.gauge
+    known = dict.fromkeys([*gauge.settings.gauge.scales, gauge.settings.scale.name])
+    scale = form.choice("scale", known) if form.has("scale") else None
+    scale = None if scale == gauge.settings.scale.name else scale
+    temperature_k = _temperature_k(form, "temperature_k")
+    if temperature_k is not None:
+        if gauge.thermometer:
+            raise bad("temperature_k", "The temperature comes from the station's sensor.")
+        low_k, high_k = gauge.settings.gauge.temperature_range_k(gauge.settings)
+        if not low_k <= temperature_k <= high_k:
+            raise bad("temperature_k", f"This gauge serves from {low_k:g} to {high_k:g} K.")
+
+    def change() -> None:
+        gauge.change(scale=scale, temperature_k=temperature_k)
+        typed = f", at {gauge.settings.temperature_k:g} K" if gauge.settings.temperature_k else ""
+        bench.state.note("info", f"Pressures are on {gauge.settings.scale.name}{typed}.")
+        bench.state.refit()
+
+    # 25 typed for room temperature would put every pressure over 2 GPa off.
+    question = None
+    if temperature_k is not None and temperature_k != gauge.settings.temperature_k:
+        title = f"Is the ruby at {temperature_k:g} K, which is {temperature_k - 273.15:z.0f} °C?"
+        question = Question(title, ["Each kelvin counts as about 0.02 GPa."], "Yes")
+    return Order(change, question)
+
+
+def _temperature_k(form: Form, field: str) -> float | None:
+    with about(field):
+        return float(kelvin(form.number(field), "The temperature")) if form.has(field) else None
+
+
+def _reference_text(bench: Bench) -> str:
+    settings = bench.gauge.settings
+    kind, known = settings.gauge, settings.reference
+    return f"The reference is {kind.symbols[0]} = {kind.text(known.zero)}, {known.origin}."
+
+
+def _with_lamp(plan: Plan[Any], hands: Hands) -> Plan[Any]:
+    hands.switch_lamp(True)
+    try:
+        return (yield from plan)
+    finally:
+        hands.switch_lamp(False)

@@ -1,0 +1,130 @@
+"""The state as the JSON that the page and scripts read."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from ruby_bluesky.callbacks.state import Measured
+from ruby_bluesky.console._bench import Bench
+from ruby_bluesky.console._json import Json, reading_of
+from ruby_bluesky.console._readbacks import Readbacks
+from ruby_bluesky.console._readiness import checklist
+from ruby_bluesky.gauge import GaugeSettings
+from ruby_bluesky.physics.lamps import LAMP_LINES_NM
+from ruby_bluesky.physics.temperature import ROOM_K
+
+
+def state_of(bench: Bench, readbacks: Readbacks) -> Json:
+    """Give all but the spectrum. No instrument is asked, so this can't hang or slow a plan."""
+    state, gauge = bench.state, bench.gauge
+    settings, last, spectrum = gauge.settings, state.pressure, state.spectrum
+    guide = settings.fit.guide
+    return {
+        "station": _station(bench, readbacks),
+        "activity": activity_of(bench),
+        "plan": _plan(bench),
+        "question": state.question and state.question._asdict(),
+        "alert": state.alert and state.alert._asdict(),
+        "notes": [note._asdict() for note in list(state.notes)],
+        "reading": last and _last_reading(last, settings),
+        "spectrum": spectrum and spectrum.number,
+        "light": _light(bench),
+        "membrane": state.membrane,
+        "cell": asdict(gauge.cell) | {"limit_gpa": gauge.max_pressure_gpa},
+        "cells": list(gauge.cells),
+        "checklist": [item._asdict() for item in checklist(bench, readbacks.setting)],
+        "settings": {
+            "scale": settings.scale.name,
+            "temperature_k": readbacks.temperature_k or settings.temperature_k,
+            "temperature_source": settings.temperature_source,
+            "has_reference": settings.reference.origin != "assumed",
+            "guide": None if guide is None else float(np.mean(guide)),
+            "calibration": readbacks.calibration,
+        },
+        "points": state.changes,
+    }
+
+
+def activity_of(bench: Bench) -> str:
+    """Give the RunEngine's activity, counting a job that it is about to start."""
+    activity = bench.state.activity
+    return "running" if activity == "idle" and bench.runner.job else activity
+
+
+def position_at(settings: GaugeSettings, last: Measured | None, pressure_gpa: float) -> float:
+    """Give where the line would be at this pressure, at the last reading's temperature."""
+    kind, known = settings.gauge, settings.reference
+    now_k = last.reading.temperature_k if last and last.reading else math.nan
+    now_k, then_k = (now_k, known.temperature_k or ROOM_K) if now_k > 0 else (ROOM_K, ROOM_K)
+    positions = np.linspace(*kind.plausible, 2001)
+    zero = np.array(known.zero)
+    pressures_gpa = kind.pressure_gpa(positions, zero, np.array(now_k), np.array(then_k), settings)
+    on_scale = np.isfinite(pressures_gpa)
+    if not on_scale.any():
+        return math.nan
+    curve = pressures_gpa[on_scale], positions[on_scale]
+    return float(np.interp(pressure_gpa, *curve, left=math.nan, right=math.nan))
+
+
+def _last_reading(last: Measured, settings: GaugeSettings) -> Json | None:
+    if last.reading is None:
+        return None
+    return reading_of(last.reading) | {
+        "time": last.record.end_time,
+        "fresh_s": last.fresh_s,
+        "scale": last.settings.scale.name,
+        "outdated": "with other settings" if last.settings != settings else "",
+    }
+
+
+def _station(bench: Bench, readbacks: Readbacks) -> Json:
+    gauge, kind = bench.gauge, bench.gauge.settings.gauge
+    membrane = {"unit": readbacks.membrane_unit, "largest_nudge": readbacks.largest_nudge}
+    return {
+        "name": bench.options.name,
+        "mode": "SIMULATED" if bench.is_simulated else "LIVE",
+        "runs_plans": bench.runs_plans,
+        "has_hands": bench.hands is not None,
+        "has_stage": gauge.stage_xy is not None,
+        "has_reference_ruby": bool(gauge.stage_xy and bench.options.reference_at),
+        "membrane": None if bench.membrane is None else membrane,
+        "detectors": list(bench.detectors),
+        "scales": list(dict.fromkeys([*kind.scales, gauge.settings.scale.name])),
+        "lamps": list(LAMP_LINES_NM),
+        "gauge": kind.name,
+        "line": kind.label,
+        "zero_symbol": kind.symbols[0],
+        "unit": kind.symbols[1],
+    }
+
+
+def _plan(bench: Bench) -> Json | None:
+    run, job = bench.state.run, bench.runner.job
+    if not (run or job):
+        return None
+    plan: Json = {}
+    if run:
+        plan = {key: value for key, value in vars(run).items() if key != "streams"}
+        plan["label"] = run.plan_name
+    if job:
+        plan |= {"label": job.label, "began": job.began, "estimate_s": job.estimate_s}
+    return plan | {"is_light": bench.is_only_looking()}
+
+
+def _light(bench: Bench) -> Json:
+    gauge, monitor, job = bench.gauge, bench.monitor, bench.runner.job
+    is_busy = activity_of(bench) in ("running", "stopping") and not bench.state.question
+    is_aligning = bool(job and job.is_continuous)
+    # A plan may light it at any moment, so between its spectra it is not called dark.
+    laser = "on" if gauge.laser.lit.get() else "dark"
+    return {
+        "laser": "in use" if is_busy else "on" if monitor.is_on else laser,
+        "continuous": monitor.is_on or is_aligning,
+        "left_s": math.ceil(monitor.left_s),
+        "exposure_s": gauge.spectrometer.exposure_s.get(),
+        "auto_exposure": gauge.auto_exposure is not None,
+        "power_mw": gauge.laser.power_mw.get(),
+        "max_power_mw": gauge.laser.max_power_mw,
+        "sets_power": gauge.laser.sets_power,
+    }

@@ -1,0 +1,110 @@
+"""The actions that change the pressure. Each is one of the drive's plans, and is confirmed."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from ruby_bluesky import plans
+from ruby_bluesky.console._access import Refusal
+from ruby_bluesky.console._bench import Bench, Order, Question
+from ruby_bluesky.console._form import Form, bad
+from ruby_bluesky.console._readiness import checklist
+from ruby_bluesky.console._runner import Job
+from ruby_bluesky.plans._messages import Plan
+
+_LISTED_TARGETS = 12
+
+
+def go_to(bench: Bench, form: Form) -> Order:
+    """Bring the cell to one pressure."""
+    target_gpa, may_fall = form.positive("target_gpa"), form.flag("decompress")
+    _check_ready(bench)
+    _check_targets(bench, "target_gpa", [target_gpa], may_fall=may_fall)
+    options = _drive_options(bench, may_fall=may_fall)
+    job = Job(
+        f"Going to {target_gpa:g} GPa",
+        lambda: plans.go_to_pressure(bench.gauge, bench.membrane, target_gpa, **options),
+        lambda: f"Arrived: {bench.gauge.reading}.",
+    )
+    verb = "Lower" if target_gpa < _now_gpa(bench) else "Raise"
+    lines = [_where_now(bench)]
+    return Order(job, Question(f"{verb} the pressure to {target_gpa:g} GPa?", lines, verb))
+
+
+def scan(bench: Bench, form: Form) -> Order:
+    """Take a frame at each of several pressures, with the membrane or by hand."""
+    field, targets_gpa = form.targets()
+    may_fall, is_by_hand = form.flag("decompress"), form.flag("by_hand") or bench.membrane is None
+    names = form.choices("detectors", bench.detectors)
+    form.optional("frame_s")
+    _check_ready(bench, needs_membrane=False)
+    _check_targets(bench, field, targets_gpa, may_fall=may_fall)
+    detectors = [bench.detectors[name] for name in names]
+    shown = [f"{each:g}" for each in targets_gpa]
+    if len(shown) > _LISTED_TARGETS:
+        shown[_LISTED_TARGETS - 2 : -1] = ["…"]
+    lines = [f"{', '.join(shown)} GPa, with {' and '.join(names) or 'the ruby alone'}."]
+    options: dict[str, Any]
+    if is_by_hand:
+        membrane, options = None, {"decompress": may_fall}
+        lines.append("You turn the screws, and the page asks before each spectrum.")
+    else:
+        membrane, options = bench.membrane, _drive_options(bench, may_fall=may_fall)
+        lines += [_where_now(bench)]
+
+    def plan() -> Plan[str]:
+        return plans.pressure_scan(detectors, bench.gauge, membrane, targets_gpa, **options)
+
+    points = f"{len(targets_gpa)} point{'s' * (len(targets_gpa) > 1)}"
+    label = f"Scan{' by hand' * is_by_hand} of {points}"
+    job = Job(label, plan, lambda: f"Scan ended: {bench.gauge.reading}.")
+    title = f"Scan {points}, up to {max(targets_gpa):g} GPa?"
+    return Order(job, Question(title, lines, "Start the scan"))
+
+
+def _check_ready(bench: Bench, *, needs_membrane: bool = True) -> None:
+    if needs_membrane and bench.membrane is None:
+        raise Refusal("This station has no [membrane]. Run a scan by hand.")
+    highest_gpa = bench.options.max_pressure_gpa or math.inf
+    if highest_gpa < (bench.gauge.cell.max_pressure_gpa or 0):
+        raise Refusal(
+            f"This cell's limit is above the station's, {highest_gpa:g} GPa. Describe it again in "
+            "Set up, with a lower one."
+        )
+    for item in checklist(bench, bench.gauge.spectrometer.setting_text()):
+        if item.status == "missing":
+            raise Refusal(f"{item.text} See Set up.")
+
+
+def _check_targets(
+    bench: Bench, field: str, targets_gpa: Sequence[float], *, may_fall: bool
+) -> None:
+    """Say in the page's words what the plan would refuse in those of its arguments."""
+    if (highest_gpa := max(targets_gpa)) > (limit_gpa := bench.gauge.max_pressure_gpa):
+        raise bad(field, f"{highest_gpa:g} GPa is above the limit, {limit_gpa:g} GPa.")
+    if may_fall:
+        return
+    cure = "To go down, tick “Allow decompression”."
+    for before, after in pairwise(targets_gpa):
+        if after <= before:
+            raise bad(field, f"The pressures must rise, but {after:g} follows {before:g}. {cure}")
+    now_gpa = _now_gpa(bench)
+    if highest_gpa < now_gpa - 2 * bench.gauge.settings.gauge.tolerance_gpa:
+        raise bad(field, f"The cell is already at {now_gpa:.2f} GPa. {cure}")
+
+
+def _drive_options(bench: Bench, *, may_fall: bool) -> dict[str, Any]:
+    second = {"release": bench.release_membrane} if bench.release_membrane else {}
+    return {**bench.options.drive, **second, "decompress": may_fall}
+
+
+def _now_gpa(bench: Bench) -> float:
+    last = bench.state.pressure
+    return last.reading.pressure_gpa if last and last.reading else math.nan
+
+
+def _where_now(bench: Bench) -> str:
+    now_gpa = _now_gpa(bench)
+    last = "has no reading yet" if math.isnan(now_gpa) else f"was last read at {now_gpa:z.2f} GPa"
+    return f"“{bench.gauge.cell.name}” {last}. Its limit is {bench.gauge.max_pressure_gpa:g} GPa."

@@ -1,0 +1,171 @@
+"""The JSON API, and what it refuses."""
+
+import time
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ruby_bluesky.console._access import Gate, Refusal
+from ruby_bluesky.console._form import MAX_TARGETS, Form
+from ruby_bluesky.console._options import ConsoleOptions
+from ruby_bluesky.runs import open_run, replay
+from ruby_bluesky.sim import SimulatedBeamline
+from tests.console.consoles import LAMBDA0_NM, Script, simulated_console, wait_for
+
+WRONG_ENTRIES = [
+    ("go_to", {"target_gpa": "20.1"}, "target_gpa"),
+    ("go_to", {"target_gpa": "nan"}, "target_gpa"),
+    ("go_to", {"target_gpa": True}, "target_gpa"),
+    ("go_to", {"target_gpa": 1, "max_step": 100}, "max_step"),
+    ("scan", {"targets_gpa": "1,5 2,5"}, "targets_gpa"),
+    ("scan", {"targets_gpa": [2, 1]}, "targets_gpa"),
+    ("scan", {"from_gpa": 1, "to_gpa": 2, "step_gpa": 1e-9}, "step_gpa"),
+    ("scan", {"targets_gpa": [1], "detectors": ["other"]}, "detectors"),
+    ("light", {"power_mw": 10.5}, "power_mw"),
+    ("light", {"exposure_s": 0, "power_mw": 1}, "exposure_s"),
+    ("new_cell", {"sample": "Fe", "max_pressure_gpa": 51}, "max_pressure_gpa"),
+    ("new_cell", {"sample": " ", "max_pressure_gpa": 5}, "sample"),
+    ("typed_reference", {"zero": 69.4}, "zero"),
+    ("conversion", {"scale": "none"}, "scale"),
+    ("conversion", {"temperature_k": -5}, "temperature_k"),
+    ("guide", {"position": 5}, "position"),
+]
+
+
+def untouched(api):
+    bl = api.bl
+    facts = (bl.membrane.position, bl.emitting.get(), bl.laser.power_mw.get(), bl.gauge.cell.name)
+    return facts == (0, False, 5, "Au") and api.state()["plan"] is None
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"authorization": ""}, 401),
+        ({"authorization": "Bearer wrong"}, 401),
+        ({"host": "elsewhere.example"}, 403),
+        ({"host": "127.0.0.1.elsewhere.example"}, 403),
+        ({"origin": "http://elsewhere.example"}, 403),
+        ({"origin": "http://127.0.0.1:1"}, 403),
+        ({"origin": "null"}, 403),
+    ],
+)
+def test_a_stranger_changes_nothing(api, headers, status):
+    ticket = api.ask("go_to", target_gpa=1).json()["ticket"]
+    requests = {
+        "confirm": {"ticket": ticket},
+        "actions/continuous": {"on": True},
+        "actions/light": {"power_mw": 1},
+        "take": {"from_another": True},
+        "stop": {},
+    }
+    for path, values in requests.items():
+        assert api.post(path, json=values, headers=headers).status_code == status
+    assert api.get("state", headers=headers).status_code == (200 if status == 401 else 403)
+    assert untouched(api)
+
+
+@pytest.mark.parametrize("viewers", [False, True])
+def test_another_computer_watches_only_if_the_station_allows_it(viewers):
+    gate = Gate(ConsoleOptions(viewers=viewers))
+    visitor = gate.admit({"host": "localhost:8694"}, "192.0.2.1")
+    if viewers:
+        gate.require_view(visitor)
+    with pytest.raises(Refusal, match="needs the token"):
+        gate.require_token(visitor) if viewers else gate.require_view(visitor)
+
+
+def test_a_wrong_entry_is_refused_by_its_field(tmp_path):
+    with simulated_console(tmp_path, max_pressure_gpa=50) as api:
+        settings = api.bl.gauge.settings
+        for action, values, field in WRONG_ENTRIES:
+            answer = api.ask(action, **values)
+            assert (answer.status_code, answer.json()["field"]) == (422, field), answer.text
+        assert api.ask("vent").status_code == 404
+        assert api.post("actions/light", content=b"[").status_code == 400
+        assert untouched(api)
+        assert api.bl.gauge.settings == settings
+
+
+ANY = st.none() | st.booleans() | st.floats() | st.text("0123456789.,-e ;x", max_size=12)
+
+
+@given(st.dictionaries(st.sampled_from(["targets_gpa", "from_gpa", "to_gpa", "step_gpa"]), ANY))
+def test_any_entry_gives_targets_or_a_refusal(values):
+    try:
+        _, targets_gpa = Form(values).targets()
+    except Refusal as refusal:
+        assert refusal.field.endswith("_gpa")
+    else:
+        assert 0 < len(targets_gpa) <= MAX_TARGETS
+        assert all(0 < each < float("inf") for each in targets_gpa)
+
+
+def test_a_ticket_serves_once_and_only_while_nothing_has_changed(api):
+    def confirm(ticket):
+        return api.post("confirm", json={"ticket": ticket}).status_code
+
+    for change in (lambda: api.post("stop"), lambda: api.do("conversion", scale="mao1986")):
+        ticket = api.ask("go_to", target_gpa=0.3).json()["ticket"]
+        change()
+        assert confirm(ticket) == 409
+    assert untouched(api)
+    ticket = api.ask("go_to", target_gpa=0.3).json()["ticket"]
+    assert [confirm(ticket), confirm(ticket)] == [200, 409]
+    api.post("release")  # as when the page closes
+    api.idle()
+    assert api.bl.true_pressure_gpa.get() == pytest.approx(0.3, abs=0.06)
+
+
+def test_anyone_with_the_token_stops_and_the_points_stay(api):
+    api.start("scan", targets_gpa=[0.3, 19])
+    with Script(api.url, "other") as other:
+        assert "in control" in other.ask("single").json()["error"]
+        wait_for(lambda: (other.state()["plan"] or {}).get("target_gpa") == 19, 0.05)
+        other.post("stop")
+    held_bar = api.bl.membrane.position
+    assert not api.bl.emitting.get()
+    assert api.idle()["alert"] is None
+    assert api.bl.membrane.position == held_bar
+    run = open_run(api.store)
+    assert run.stop["exit_status"] == "abort"
+    assert list(replay(run)["pressure_gpa"]) == pytest.approx([0.3], abs=0.06)
+
+
+@pytest.mark.parametrize("moving_optics", [False, True])
+def test_light_ends_when_its_client_falls_silent(tmp_path, monkeypatch, moving_optics):
+    bl = SimulatedBeamline(frames_dir=tmp_path, moving_optics=moving_optics)
+    bl.optics.move(30 * moving_optics)
+    with simulated_console(tmp_path, bl) as api:
+        api.start("continuous", on=True)
+        wait_for(lambda: api.state() and bl.emitting.get())
+        monkeypatch.setattr("ruby_bluesky.console._access.LIGHT_LEASE_S", 0.2)
+        wait_for(lambda: not bl.emitting.get())
+        assert not api.idle()["light"]["continuous"]
+
+
+def test_light_ends_after_the_stations_time_though_the_page_stays(tmp_path):
+    with simulated_console(tmp_path, light_s=0.5) as api:
+        began_s = time.monotonic()
+        api.start("continuous", on=True)
+        wait_for(lambda: api.state()["light"]["laser"] == "dark")
+        assert time.monotonic() - began_s >= 0.5
+        assert not api.bl.emitting.get()
+
+
+def test_a_lamp_calibration_voids_the_reference_and_so_forbids_a_rise(api):
+    api.bl.lamp.put(True)
+    state = api.do("calibrate", lamp="neon")
+    assert "Calibrated" in state["notes"][-1]["text"]
+    assert "reference is void" in api.ask("go_to", target_gpa=1).json()["error"]
+    api.bl.lamp.put(False)
+    api.do("reference")
+    assert api.bl.gauge.settings.reference.zero == pytest.approx(694.25, abs=0.01)
+
+
+def test_the_target_line_is_where_ruby2020_puts_it(api):
+    shift = 0.01
+    pressure_gpa = 1870 * shift * (1 + 5.63 * shift)  # Shen et al. 2020, equation 3
+    position = api.get("position", params={"pressure_gpa": pressure_gpa}).json()["position"]
+    assert position == pytest.approx(LAMBDA0_NM * (1 + shift), abs=0.001)
