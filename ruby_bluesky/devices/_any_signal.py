@@ -1,4 +1,4 @@
-"""Read a signal of ophyd or of ophyd-async from blocking code."""
+"""Read and write a signal of ophyd or of ophyd-async from blocking code."""
 
 import asyncio
 import inspect
@@ -59,6 +59,14 @@ class Reader:
 
     def _keep(self, readings: Mapping[str, Any]) -> None:
         self._monitored = readings
+
+
+def put_now(signal: Any, value: Any) -> None:
+    """Write from any thread. An ophyd-async signal's value is not waited for."""
+    if hasattr(signal, "put"):
+        signal.put(value)
+    elif loop := get_bluesky_event_loop():
+        loop.call_soon_threadsafe(signal.set, value)
 
 
 def _is_in_a_loop() -> bool:

@@ -4,9 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from bluesky.run_engine import get_bluesky_event_loop
-from ophyd import Signal
-
+from ruby_bluesky.devices._any_signal import put_now
 from ruby_bluesky.gauge import Reading
 
 logger = logging.getLogger(__name__)
@@ -22,9 +20,6 @@ def publish_now(signals: Mapping[str, Any], reading: Reading, scale: str) -> Non
     """Write the values from any thread, without waiting for them to arrive."""
     for signal, value in published(signals, reading, scale):
         try:
-            if isinstance(signal, Signal):
-                signal.put(value)
-            elif loop := get_bluesky_event_loop():  # ophyd-async
-                loop.call_soon_threadsafe(signal.set, value)
+            put_now(signal, value)
         except Exception as error:  # the write before an exposure is checked, and fails the plan
             logger.warning("Can't publish to %s: %s", signal.name, error)
