@@ -1,8 +1,6 @@
 """The error budget of each pressure: all that a paper's error bar should hold."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +25,6 @@ SHARES = {
     "sigma_temperature_gpa": "the temperature",
     "sigma_frame_gpa": "the change during the frame",
 }
-_STEPS = {"position": 1e-3, "zero": 1e-3, "temperature_k": 0.5, "reference_k": 0.5}
 
 
 def with_budget(table: pd.DataFrame, closing: Reference | None = None) -> pd.DataFrame:
@@ -90,22 +87,22 @@ def _shares(
     table: pd.DataFrame, settings: GaugeSettings, closing: Reference | None
 ) -> dict[str, Floats]:
     kind, reference = settings.gauge, settings.reference
-    slope = _slopes(table, settings)
+    effect = _Effects(table, settings)
     is_void = table["flags"].str.contains(Flag.VOID_REFERENCE).to_numpy(bool)
 
     # First the shares that pressure_sigma_gpa holds. What is left of it is the fit's, and for a
     # frame between spectra the unknown path of the pressure.
-    of_zero = np.where(is_void, 0.0, slope["zero"] * reference.zero_sigma)
+    of_zero = np.where(is_void, 0.0, effect.of("zero", reference.zero_sigma))
     of_temperature = np.zeros(len(table))
     if not kind.second_fields and settings.temperature_source != "none":
         of_temperature = np.hypot(
-            slope["temperature_k"] * settings.temperature_sigma_k,
-            np.where(is_void, 0.0, slope["reference_k"] * reference.temperature_sigma_k),
+            effect.of("temperature_k", settings.temperature_sigma_k),
+            np.where(is_void, 0.0, effect.of("reference_k", reference.temperature_sigma_k)),
         )
     stated = table["pressure_sigma_gpa"].to_numpy(float)
     rest = np.sqrt(np.maximum(stated**2 - of_zero**2 - of_temperature**2, 0))
     drift = table["drift_gpa"].to_numpy(float)
-    of_line = slope["position"] * table[kind.sigma_field].to_numpy(float)
+    of_line = effect.of("position", table[kind.sigma_field].to_numpy(float))
     of_fit = np.where(np.isnan(drift) | bool(kind.second_fields), rest, np.fmin(rest, of_line))
 
     allowed_k = allowed_sigma_k(settings)
@@ -118,31 +115,36 @@ def _shares(
         "sigma_fit_gpa": of_fit,
         "sigma_reference_gpa": np.hypot(of_zero, allowed_gpa),
         "sigma_reference_drift_gpa": np.where(is_void, np.nan, of_drift),
-        "sigma_temperature_gpa": np.hypot(of_temperature, slope["temperature_k"] * allowed_k),
+        "sigma_temperature_gpa": np.hypot(of_temperature, effect.of("temperature_k", allowed_k)),
         # A steady change of d spreads the frame's pressures evenly, with a σ of d/√12.
         "sigma_frame_gpa": np.sqrt(rest**2 - of_fit**2 + drift**2 / 12),
     }
 
 
-def _slopes(table: pd.DataFrame, settings: GaugeSettings) -> dict[str, Floats]:
-    """Give the size of the change in pressure for a unit change of each input."""
-    kind = settings.gauge
-    reference_k = np.full(len(table), settings.reference.temperature_k or ROOM_K)
-    used_k = table["temperature_k"].to_numpy(float)
-    inputs = {
-        "position": table[kind.position_field].to_numpy(float),
-        "zero": table[kind.zero_field].to_numpy(float),
-        "temperature_k": np.where(np.isnan(used_k), reference_k, used_k),
-        "reference_k": reference_k,
-    }
+class _Effects:
+    """What an error in each input does to the pressures, found as the conversion finds it."""
 
-    def pressure_gpa(changed: Mapping[str, Any]) -> Floats:
-        position, zero, temperature_k, zero_k = {**inputs, **changed}.values()
-        return kind.pressure_gpa(position, zero, temperature_k, zero_k, settings)
+    def __init__(self, table: pd.DataFrame, settings: GaugeSettings) -> None:
+        kind, self._settings = settings.gauge, settings
+        reference_k = np.full(len(table), settings.reference.temperature_k or ROOM_K)
+        used_k = table["temperature_k"].to_numpy(float)
+        self._inputs = {
+            "position": table[kind.position_field].to_numpy(float),
+            "zero": table[kind.zero_field].to_numpy(float),
+            "temperature_k": np.where(np.isnan(used_k), reference_k, used_k),
+            "reference_k": reference_k,
+        }
 
-    def slope(name: str, step: float) -> Floats:
-        # The median of three differences: Datchi's model has a step at 296 K, which is no slope.
-        along = [pressure_gpa({name: inputs[name] + count * step}) for count in (-1, 0, 1, 2)]
-        return np.asarray(np.median(np.abs(np.diff(along, axis=0)), axis=0) / step)
+    def of(self, name: str, sigma: Floats | float) -> Floats:
+        """Give half the change in pressure from -σ to +σ of this input, which stays positive."""
+        value = self._inputs[name]
+        high, low = (
+            self._at(name, each) for each in (value + sigma, np.fmax(value - sigma, value / 2))
+        )
+        return np.asarray(np.abs(high - low) / 2)
 
-    return {name: slope(name, step) for name, step in _STEPS.items()}
+    def _at(self, name: str, value: Floats) -> Floats:
+        position, zero, temperature_k, zero_k = {**self._inputs, name: value}.values()
+        return self._settings.gauge.pressure_gpa(
+            position, zero, temperature_k, zero_k, self._settings
+        )

@@ -56,12 +56,13 @@ class StoredSpectrum:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write :meth:`table` as text, under comment lines that start with ``#``."""
-        path, record, reference = Path(path).expanduser(), self.record, self.settings.reference
+        path, record = Path(path).expanduser(), self.record
+        zero = self.settings.gauge.text(self.settings.reference.zero)
         comments = [
             f"{self.spectrum.source}, written by ruby-bluesky {VERSION}",
             f"{record.role}, exposed for {record.exposure_s:g} s at {record.laser_power_mw:g} mW"
             + ", less its dark" * bool(record.dark_id),
-            f"{self.reading} on {self.settings.scale.name}, from a reference at {reference.zero}",
+            f"{self.reading} on {self.settings.scale.name}, from a reference at {zero}",
             self.reading.reason,
             *(f"Amended: {note}" for note in self.notes),
         ]

@@ -75,6 +75,7 @@ def _draw_strain(axes: Axes, fit: EosFit) -> None:
     if (ends := ends[np.isfinite(ends)]).size:
         margin_gpa = 0.1 * np.ptp(ends) + 0.005 * fit.values["k0_gpa"]
         axes.set_ylim(ends.min() - margin_gpa, ends.max() + margin_gpa)
+    axes.locator_params("x", nbins=5)
     axes.set(xlabel="Eulerian strain f", ylabel="normalized pressure F (GPa)", xlim=(0, None))
 
 

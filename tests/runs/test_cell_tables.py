@@ -9,7 +9,7 @@ import pytest
 from bluesky.plans import count, list_scan
 
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.plans import measure_reference, new_cell, with_pressure
+from ruby_bluesky.plans import measure_reference, new_cell, read_pressure, with_pressure
 from ruby_bluesky.runs import (
     Journal,
     amend,
@@ -45,6 +45,17 @@ def test_a_cell_is_one_table_through_a_swap_and_a_decompression(store, read):
     assert list(table["direction"]) == ["up"] * 5 + ["down"] * 2
     assert list(table["amended"] != "") == list(table["scan_id"] == MISTYPED)
     assert list(read(store, "gold 2")["pressure_gpa"]) == pytest.approx(AU_GPA, abs=0.02)
+
+
+def test_a_first_look_with_no_reference_is_no_decompression(fresh_bl, engine, tmp_path):
+    engine.subscribe(Journal(tmp_path / "runs"))
+    gauge = fresh_bl.gauge
+    engine(new_cell(gauge, "Fe"))
+    for plan in (read_pressure(gauge), measure_reference(gauge, 2), read_pressure(gauge)):
+        engine(plan)
+    table = replay_cell(tmp_path / "runs", "Fe")
+    assert table["pressure_gpa"].diff()[1] < -0.15
+    assert list(table["direction"]) == ["up", "up"]
 
 
 def test_runs_on_different_scales_are_put_on_the_latest(store):
@@ -92,7 +103,7 @@ def test_a_typed_value_has_the_sigma_that_it_is_given(bl, engine, docs):
     row = error_budget(docs, temperature_sigma_k=5, lambda0_sigma_nm=0.05, **typed).iloc[0]
     assert row["sigma_temperature_gpa"] == pytest.approx(5 * GPA_PER_K, rel=0.1)
     assert row["sigma_reference_gpa"] == pytest.approx(0.05 / 0.371, rel=0.02)  # 694.25 nm / 1870
-    assert row["sigma_fit_gpa"] < 0.005
+    assert row["sigma_fit_gpa"] == pytest.approx(row["r1_sigma_nm"] / 0.371, rel=0.02)
 
 
 def test_a_reference_taken_afterwards_gives_the_drift(fresh_bl, engine, tmp_path):

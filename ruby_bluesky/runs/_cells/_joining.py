@@ -23,7 +23,8 @@ _FIRST = (
     "sigma_total_gpa",
 )
 # A cell creeps and settles by less than this. A larger fall from the top is a decompression.
-_TURN_GPA, _TURN_FRACTION, _TURN_SIGMAS = 0.1, 0.01, 5.0
+_TURN_GPA, _TURN_FRACTION, _TURN_SIGMAS, _TURN_TOTAL_SIGMAS = 0.1, 0.01, 5.0, 2.0
+_OF_THE_DIRECTION = ["uid", "direction", "pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa"]
 
 
 def one_table(tables: Sequence[tuple[Any, pd.DataFrame]]) -> pd.DataFrame:
@@ -72,17 +73,25 @@ def directions(table: pd.DataFrame) -> list[str]:
 
     The membrane's value is not compared between runs: the line may have served another cell.
     """
-    direction, furthest_gpa, found = "up", math.nan, []
-    columns = table.reindex(columns=["direction", "pressure_gpa", "pressure_sigma_gpa"])
-    for moved, pressure_gpa, sigma_gpa in columns.itertuples(index=False):
+    direction, furthest, found = "up", None, []
+    for point in table.reindex(columns=_OF_THE_DIRECTION).itertuples(index=False):
         sign = 1 if direction == "up" else -1
-        least_gpa = max(_TURN_GPA, _TURN_FRACTION * pressure_gpa, _TURN_SIGMAS * sigma_gpa)
-        has_turned = sign * (furthest_gpa - pressure_gpa) > least_gpa
-        if moved in ("up", "down"):
-            has_turned = moved != direction
+        back_gpa = sign * (furthest.pressure_gpa - point.pressure_gpa) if furthest else -math.inf
+        if point.direction in ("up", "down"):
+            has_turned = point.direction != direction
+        else:
+            has_turned = bool(furthest) and back_gpa > _least_turn_gpa(furthest, point)
         if has_turned:
-            direction, furthest_gpa = "down" if direction == "up" else "up", pressure_gpa
-        elif math.isnan(furthest_gpa) or sign * (pressure_gpa - furthest_gpa) > 0:
-            furthest_gpa = pressure_gpa
+            direction = "down" if direction == "up" else "up"
+        if has_turned or back_gpa < 0:
+            furthest = point if math.isfinite(point.pressure_gpa) else None
         found.append(direction)
     return found
+
+
+def _least_turn_gpa(furthest: Any, point: Any) -> float:
+    least_gpa = [_TURN_GPA, _TURN_FRACTION * point.pressure_gpa]
+    least_gpa.append(_TURN_SIGMAS * point.pressure_sigma_gpa)
+    if point.uid != furthest.uid:  # another reference or temperature moves the pressure too
+        least_gpa += [_TURN_TOTAL_SIGMAS * each.sigma_total_gpa for each in (furthest, point)]
+    return float(max(filter(math.isfinite, least_gpa)))

@@ -1,6 +1,6 @@
 """The error budget: as a table, and in the words of the methods paragraph."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.runs._budget import (
@@ -86,9 +86,9 @@ def _of_scale(study: Study) -> str:
 def _basis(study: Study, column: str) -> str:
     facts: list[str] = []
     if column == "sigma_temperature_gpa":
-        facts = [_about_temperature(run.settings) for run in study.runs]
+        facts = _by_points(study, _about_temperature)
     elif column == "sigma_reference_gpa":
-        facts = [_about_reference(run.settings) for run in study.runs]
+        facts = _by_points(study, _about_reference)
     elif column == "sigma_reference_drift_gpa":
         drifts_gpa = (reference_drift_gpa(run.settings, run.closing) for run in study.runs)
         read = span(drifts_gpa, "GPa", ".3f")
@@ -97,6 +97,17 @@ def _basis(study: Study, column: str) -> str:
     if known.any() and not known.all():
         facts.append(f"known for {counted(int(known.sum()), 'point')}")
     return "; ".join(filter(None, dict.fromkeys(facts)))
+
+
+def _by_points(study: Study, about: Callable[[GaugeSettings], str]) -> list[str]:
+    """Give what is said of the runs' settings, and where they differ, for how many points."""
+    groups = study.grouped(lambda run: about(run.settings))
+    counts = {about(run.settings): int(points["ok"].sum()) for run, points in groups}
+    return [
+        fact if count == len(study.answered) else f"for {counted(count, 'point')}, {fact}"
+        for fact, count in counts.items()
+        if fact and count
+    ]
 
 
 def _about_temperature(settings: GaugeSettings) -> str:

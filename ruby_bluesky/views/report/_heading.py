@@ -70,7 +70,8 @@ def _cards(study: Study) -> Iterator[tuple[str, str, str]]:
     yield "Scale", settings.scale.name, systematic and bound.format(systematic)
 
     kind, all_settings = settings.gauge, [run.settings for run in study.runs]
-    zeros = _distinct(map(kind.text, _ends(points[kind.zero_field], settings)), " to ")
+    low, high = map(kind.text, _ends(points[kind.zero_field], settings))
+    zeros = high if low == high else f"{low.partition(' ')[0]}–{high}"
     origins = _distinct(each.reference.origin for each in all_settings)
     if void := len(study.having(Flag.VOID_REFERENCE)):
         origins = "assumed" if void == len(points) else f"{origins}, or assumed"
@@ -81,7 +82,7 @@ def _cards(study: Study) -> Iterator[tuple[str, str, str]]:
 
 
 def _ends(zeros: pd.Series, settings: GaugeSettings) -> list[float]:
-    return [zeros.min(), zeros.max()] if zeros.notna().any() else [settings.reference.zero]
+    return [zeros.min(), zeros.max()] if zeros.notna().any() else [settings.reference.zero] * 2
 
 
 def _notices(study: Study) -> Iterator[str]:

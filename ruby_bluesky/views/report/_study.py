@@ -131,7 +131,8 @@ def study_of(run: Any, options: Mapping[str, Any]) -> Study:
 def study_of_cell(cell: StoredCell) -> Study:
     """Do the same for every run of a cell."""
     refuse_rewriting(cell.options)
-    tables = cell.each(_points_of)
+    every = cell.each(_points_of)
+    tables = [pair for pair in every if not _is_first_look(*pair)] or every
     points = cell.table(tables)
     points["point"] = np.arange(1, len(points) + 1)
     runs = [(run, _facts(run, table, cell.options, cell.closing(run))) for run, table in tables]
@@ -142,7 +143,17 @@ def study_of_cell(cell: StoredCell) -> Study:
         )
     failed = points.attrs["failed"].items()
     missing = [f"Run {uid[:8]} is missing from this page. {why}" for uid, why in failed]
+    if looks := len(every) - len(tables):
+        missing.append(
+            f"Readings of read_pressure with no reference are left off this page: {looks}."
+        )
     return _study(cell.name, runs, points, [*missing, *points.attrs["notes"]])
+
+
+def _is_first_look(run: Any, points: pd.DataFrame) -> bool:
+    """Tell a check made while mounting, which would put an assumed λ0 into the methods."""
+    is_assumed = len(having(points, Flag.ASSUMED_LAMBDA0)) > 0
+    return is_assumed and run.start.get("plan_name") == "read_pressure"
 
 
 def _points_of(run: Any, **options: Any) -> pd.DataFrame | None:
