@@ -134,7 +134,7 @@ class Flag(StrEnum):
     PENDING = (
         "pending",
         _REFUSAL,
-        "The frame ended before the ramp's next spectrum: replay or tag the run for its pressure.",
+        "The frame needs a spectrum that is yet to come: replay or tag the run for its pressure.",
     )
     UNKNOWN_EXPOSURE = (
         "unknown_exposure",

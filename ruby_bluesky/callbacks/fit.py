@@ -1,55 +1,55 @@
-"""The callback that fits each spectrum as its event is saved."""
+"""The callback that fits each spectrum of a run as soon as it is taken."""
 
-import logging
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.flags import Flag
-from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.gauge.record import FrameTag, SpectrumRecord, measure_record, recorded_gauges
-
-logger = logging.getLogger(__name__)
-
-_NOT_RUBY = ("lamp", "dark")
-_EXPECTED_TO_BE_FLAGGED = ("reference", "search")
+from ruby_bluesky.flags import Flag, join_flags
+from ruby_bluesky.gauge import GaugeSettings, Reading
+from ruby_bluesky.gauge.record import FRAME_ROLES, SpectrumRecord, measure_record, no_tag
 
 
 class FitCallback:
-    """Fit the spectra of one run, and hand each result to the gauge.
+    """Fits a spectrum, and judges the reading by the cell's history and its limit.
 
-    The RunEngine calls this inside ``save``, so the gauge has the result before the frame is read.
-    The settings come from the start document, as a replay's do.
+    Args:
+        gauge: The gauge.
+        settings: Those in the run's start document, which a replay uses too.
     """
 
-    def __init__(self, gauge: RubyGauge) -> None:
-        self._gauge = gauge
-        self._run_uid = ""
-        self._settings: GaugeSettings | None = None
-        self._descriptors: set[str] = set()
-        self._darks: dict[str, SpectrumRecord] = {}
-        self._explained: set[Flag] = set()
+    def __init__(self, gauge: RubyGauge, settings: GaugeSettings) -> None:
+        self._gauge, self._settings = gauge, settings
+        self._limit_gpa = gauge.cell.max_pressure_gpa
 
-    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
-        """Take a document."""
-        gauge = self._gauge
-        if name == "start" and not self._run_uid:
-            self._run_uid = doc["uid"]
-            self._settings = recorded_gauges(doc).get(gauge.name)
-        elif name == "descriptor":
-            if doc["run_start"] == self._run_uid and doc["name"] == gauge.name:
-                self._descriptors.add(doc["uid"])
-        elif name == "event" and doc["descriptor"] in self._descriptors and self._settings:
-            record = SpectrumRecord.from_event(doc["data"], gauge.name)
-            if record.role == "dark":
-                self._darks[record.spectrum_id] = record
-            if record.role in _NOT_RUBY:
-                return
-            reading = measure_record(record, self._settings, self._darks.get(record.dark_id))
-            gauge.tag = FrameTag(reading, (record.spectrum_id,), time=record.mid_time)
-            gauge.announce(record, reading)
-            # A live table shows only the number, so each flag is spelt out once per run.
-            for flag in () if record.role in _EXPECTED_TO_BE_FLAGGED else reading.flags:
-                if flag not in self._explained:
-                    self._explained.add(flag)
-                    logger.warning("%s: %s. %s", gauge.name, flag, flag.advice)
+    def fit(self, record: SpectrumRecord, dark: SpectrumRecord | None) -> Reading:
+        """Give the reading of the spectrum by itself."""
+        if record.role == "lamp":
+            return no_tag(self._settings.gauge).reading
+        return measure_record(record, self._settings, dark)
+
+    def judge(
+        self, record: SpectrumRecord, reading: Reading, flags: Sequence[Flag]
+    ) -> tuple[SpectrumRecord, Reading]:
+        """Add these flags and the history's to both, and tell whoever watches the gauge."""
+        if record.role in FRAME_ROLES:
+            flags, reasons = [*flags], []
+            if reading.ok and self._gauge.memory.ruby_found_again:
+                flags.append(Flag.RUBY_FOUND_AGAIN)
+            if jump := self._gauge.history.jump(record, reading):
+                flags.append(Flag.JUMPED)
+                reasons.append(jump)
+            if self._is_above_limit(reading):
+                flags.append(Flag.ABOVE_LIMIT)
+                reasons.append(f"The cell's limit is {self._limit_gpa:g} GPa.")
+            reason = " ".join(reasons)
+            record = replace(record, history_flags=join_flags(flags), history_reason=reason)
+            reading = reading.flagged(flags, reason)
+        shown = None if record.role == "lamp" else reading
+        self._gauge.announce(record, shown, self._settings.scale.name)
+        return record, reading
+
+    def _is_above_limit(self, reading: Reading) -> bool:
+        """A cell that was driven to its very limit is not above it."""
+        if self._limit_gpa is None or not reading.ok:
+            return False
+        return reading.pressure_gpa > self._limit_gpa + reading.gauge.tolerance_gpa

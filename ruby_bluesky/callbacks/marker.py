@@ -17,11 +17,12 @@ from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag, split_flags
 from ruby_bluesky.gauge.record import recorded_gauges
 from ruby_bluesky.physics.standards import Standard
+from ruby_bluesky.runs._amendments import recorded_sample
 from ruby_bluesky.runs._documents import documents_of, pick_gauge
 from ruby_bluesky.runs.export._patterns import _read_frame
 from ruby_bluesky.runs.export._text import csv_text, file_stem
 from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._rows import Row, exposure_rows, sample_of
+from ruby_bluesky.runs.frames._rows import Row, exposure_rows
 
 logger = logging.getLogger(__name__)
 
@@ -113,7 +114,7 @@ class _Run:
         self._is_room = settings.temperature_source == "none"
         self._comparer, self._detector = comparer, detector
         self.uid = start["uid"]
-        self.stem = file_stem(sample_of(start), self.uid[:8], "marker")
+        self.stem = file_stem(recorded_sample(start), self.uid[:8], "marker")
         self.rows: list[Row] = []
         self.frames = 0
         self._finder = FrameFinder()

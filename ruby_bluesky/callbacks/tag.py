@@ -11,13 +11,14 @@ from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import recorded_gauges
+from ruby_bluesky.runs._amendments import recorded_sample
 from ruby_bluesky.runs._codec import pack, unpack
 from ruby_bluesky.runs._documents import documents_of, pick_gauge
 from ruby_bluesky.runs._journal import _PARENT_KEYS, _PARENTS
 from ruby_bluesky.runs.export._text import csv_text, file_stem
 from ruby_bluesky.runs.frames import tag_frames
 from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._rows import blank_row, exposure_rows, sample_of
+from ruby_bluesky.runs.frames._rows import blank_row, exposure_rows
 
 logger = logging.getLogger(__name__)
 
@@ -81,7 +82,7 @@ class _Table:
 
     def __init__(self, start: Doc, folder: Path, gauge_name: str | None) -> None:
         self._gauge, settings = pick_gauge(start, gauge_name)
-        sample = sample_of(start)
+        sample = recorded_sample(start)
         self._blank, self._finder = blank_row(settings, sample), FrameFinder()
         self.path = folder / f"{file_stem(sample, start['uid'][:8], 'tags')}.csv"
         self.is_written = False

@@ -20,7 +20,7 @@ from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans._visit import ruby_places
+from ruby_bluesky.plans.recording import ruby_places
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from bluesky.utils import NoReplayAllowed
 from ophyd import Device, Signal, Staged
-from ophyd.status import DeviceStatus
+from ophyd.status import StatusBase
 
 from ruby_bluesky.devices._auto_exposure import AutoExposure
 from ruby_bluesky.devices._cell_keeper import CellKeeper
@@ -25,8 +25,10 @@ from ruby_bluesky.devices._stacks import find_device, mend_spec_writer
 from ruby_bluesky.devices._stage import RubyStage
 from ruby_bluesky.devices._taker import SpectrumTaker
 from ruby_bluesky.devices._thermometer import Thermometer
+from ruby_bluesky.devices._waiting import finished
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings, LineScale, Reading
+from ruby_bluesky.gauge.history import History
 from ruby_bluesky.gauge.record import FrameTag, SpectrumRecord, measure_record, no_tag
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.physics.scales import Scale
@@ -78,6 +80,7 @@ class RubyGauge(CellKeeper, Device):
     Attributes:
         word: The signal that carries your word in a scan by hand.
         question: What that scan is waiting for; empty while it is busy.
+        history: The cell's last readings, by which a jump is noticed.
     """
 
     def __init__(
@@ -135,6 +138,7 @@ class RubyGauge(CellKeeper, Device):
                 temperature_source="sensor",
                 temperature_sigma_k=self.thermometer.sigma_k,
             )
+        self.history = History()
         self._restore(state_file)
         watch(self.spectrometer, self)
 
@@ -156,7 +160,8 @@ class RubyGauge(CellKeeper, Device):
         self.membrane = find(membrane, "membrane")
         self.word = Signal(name=f"{name}_word", value="")
         self.question = Signal(name=f"{name}_question", value="")
-        self.tag: FrameTag = self.no_tag
+        self._tag = self.no_tag
+        self._is_read_ahead = False
         self.interruptions = 0
         self._unrepeatable = 0
         self._staged_spectrometer = False
@@ -164,7 +169,11 @@ class RubyGauge(CellKeeper, Device):
     @property
     def reading(self) -> Reading:
         """The last result."""
-        return self.tag.reading
+        return self._tag.reading
+
+    def show(self, tag: FrameTag, *, ahead: bool = False) -> None:
+        """Give this on the next ``read``; with ``ahead``, even if a ``trigger`` comes first."""
+        self._tag, self._is_read_ahead = tag, ahead
 
     def watch(self, callback: Watcher) -> Callable[[], None]:
         """Call ``callback(record, reading)`` for every spectrum, and give what ends that.
@@ -178,11 +187,11 @@ class RubyGauge(CellKeeper, Device):
 
         return unwatch
 
-    def announce(self, record: SpectrumRecord, reading: Reading | None) -> None:
+    def announce(self, record: SpectrumRecord, reading: Reading | None, scale: str = "") -> None:
         """Tell the watchers and the published signals of a spectrum. No frame is affected."""
         if reading is not None:
             self._announced = reading, time.monotonic()
-            publish_now(self.publish, reading, self.settings.scale.name)
+            publish_now(self.publish, reading, scale or self.settings.scale.name)
         for callback in self._watchers:
             try:
                 callback(record, reading)
@@ -212,6 +221,10 @@ class RubyGauge(CellKeeper, Device):
             isinstance(ends, tuple | list) and len(ends) == 2 for ends in self.optics.values()
         ):
             raise InputError("Give the optics as {motor: (position in, position out)}.")
+        if self.trips not in ("frame", "block"):
+            if isinstance(self.trips, str):
+                raise InputError(f"trips is 'frame', 'block' or seconds, not {self.trips!r}.")
+            positive(self.trips, "trips")
         if self.ruby_at and self.stage_xy is None:
             raise InputError(
                 f"{self.name} remembers its ruby at {self.ruby_at}, but has no stage to go there: "
@@ -241,11 +254,14 @@ class RubyGauge(CellKeeper, Device):
         finally:
             self._unrepeatable = max(self._unrepeatable - 1, 0)
 
-    def trigger(self) -> DeviceStatus:
+    def trigger(self) -> StatusBase:
         """Take and fit a spectrum, as a plain detector. Only ``with_pressure`` stores spectra."""
-        if self.tag.combination != "unstored":
+        if self._is_read_ahead:
+            self._is_read_ahead = False
+            return finished()
+        if self._tag.combination != "unstored":
             logger.warning("%s stores no spectra here: wrap the plan in with_pressure.", self.name)
-        self.tag = self.no_tag
+        self.show(self.no_tag)
         settings = self.settings
 
         def fit(attempt: Attempt) -> None:
@@ -253,13 +269,14 @@ class RubyGauge(CellKeeper, Device):
                 raise attempt.error
             if attempt.record and attempt is self.taker.attempt:
                 reading = measure_record(attempt.record, settings, attempt.dark)
-                self.tag = FrameTag(reading, (), "unstored", attempt.record.mid_time)
+                self.show(FrameTag(reading, (), "unstored", attempt.record.mid_time))
+                self.announce(attempt.record, reading)
 
         return self.taker.trigger(then=fit)
 
     def read(self) -> dict[str, Any]:
         """Give the last result."""
-        tag = self.tag
+        tag = self._tag
         return readings(tag.to_event(self.name), time.time() if math.isnan(tag.time) else tag.time)
 
     def describe(self) -> dict[str, Any]:
@@ -281,7 +298,7 @@ class RubyGauge(CellKeeper, Device):
 
     def unstage(self) -> list[object]:
         """Go dark, and unstage the spectrometer."""
-        self._unrepeatable = 0
+        self._unrepeatable, self._is_read_ahead = 0, False
         try:
             self.stop()
         finally:
@@ -302,5 +319,6 @@ class RubyGauge(CellKeeper, Device):
             raise NoReplayAllowed
 
     def _forget_readings(self) -> None:
-        self.tag, self._announced = self.no_tag, None
+        self._tag, self._announced = self.no_tag, None
+        self.history.forget()
         publish_now(self.publish, self.no_tag.reading, "")

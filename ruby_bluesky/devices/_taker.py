@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 from ophyd import Device
 from ophyd.status import DeviceStatus
 
+from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.devices._laser import Laser
 from ruby_bluesky.devices._sharing import Attempt, join_or_lead, turn
 from ruby_bluesky.devices._spectrometer import Spectrometer
@@ -28,7 +28,7 @@ class SpectrumTaker(Device):
     another one exposes with the same spectrometer and laser gets that same spectrum.
 
     Attributes:
-        lit: False takes the next spectra with the laser dark.
+        stops: How often it has been stopped.
         dark_max_age_s: If set, each spectrum gets a dark frame no older than this.
     """
 
@@ -38,17 +38,32 @@ class SpectrumTaker(Device):
         super().__init__(name=name)
         self._spectrometer, self._laser, self._thermometer = spectrometer, laser, thermometer
         self.attempt = Attempt()
-        self.lit = True
+        self.stops = 0
+        self._lock = threading.RLock()
         self.dark_max_age_s: float | None = None
         self._darks: dict[tuple[float, str], SpectrumRecord] = {}
 
-    def trigger(self, then: Callable[[Attempt], None] | None = None) -> DeviceStatus:
-        """Drop any spectrum under way, and start a new one."""
-        self.attempt.cancel.set()
-        lit = self.lit
-        conditions = (id(self._laser), lit, self.dark_max_age_s)
-        attempt, leader = join_or_lead(self._spectrometer, conditions)
-        self.attempt = attempt
+    def trigger(
+        self,
+        then: Callable[[Attempt], None] | None = None,
+        *,
+        lit: bool = True,
+        stops: int | None = None,
+    ) -> DeviceStatus:
+        """Drop any spectrum under way, and start a new one.
+
+        Args:
+            then: What to do with the result, before the status ends.
+            lit: False keeps the laser dark.
+            stops: The ``stops`` that the caller last saw. After another stop, nothing is lit.
+        """
+        with self._lock:
+            self.attempt.cancel.set()
+            conditions = (id(self._laser), lit, self.dark_max_age_s)
+            attempt, leader = join_or_lead(self._spectrometer, conditions)
+            self.attempt = attempt
+            if stops not in (None, self.stops):
+                attempt.cancel.set()
 
         def work() -> None:
             if leader:
@@ -62,7 +77,9 @@ class SpectrumTaker(Device):
 
     def stop(self, *, success: bool = False) -> None:
         """Go dark at once, and drop the spectrum under way."""
-        self.attempt.cancel.set()
+        with self._lock:
+            self.stops += 1
+            self.attempt.cancel.set()
         self._laser.darken()
 
     def _lead(self, attempt: Attempt, lit: bool) -> None:
@@ -91,7 +108,7 @@ class SpectrumTaker(Device):
         if record and lit and self.dark_max_age_s is not None:
             # After the spectrum, which has to keep step with the X-ray exposure.
             key = (record.exposure_s, record.setting)
-            oldest = time.time() - self.dark_max_age_s
+            oldest = CLOCK.now() - self.dark_max_age_s
             self._darks = {k: dark for k, dark in self._darks.items() if dark.end_time > oldest}
             if key not in self._darks:
                 if (dark := self._expose(attempt.cancel, lit=False)) is None:
@@ -109,9 +126,9 @@ class SpectrumTaker(Device):
             laser.darken(cancel)
         elif not laser.light(cancel):
             return None
-        start_time = time.time()
+        start_time = CLOCK.now()
         exposure = spectrometer.take(cancel)
-        end_time = time.time()
+        end_time = CLOCK.now()
         if exposure is None:
             return None
         power_mw, stayed_lit = (laser.read_power_mw(), laser.is_lit()) if lit else (0.0, True)
@@ -141,6 +158,7 @@ class SpectrumTaker(Device):
             sensor_temperature_k=(before_k + self._temperature_k()) / 2,
             setting=setting,
             calibration_id=exposure.calibration_id,
+            clock_offset_s=round(CLOCK.offset_s(), 3),
         )
 
     def _temperature_k(self) -> float:

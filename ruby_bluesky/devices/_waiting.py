@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from ophyd import Device
-from ophyd.status import DeviceStatus
+from ophyd.status import DeviceStatus, StatusBase
 
 from ruby_bluesky.errors import DeviceError
 
@@ -38,6 +38,13 @@ def in_background(device: Device, work: Callable[[], object]) -> DeviceStatus:
             status.set_finished()
 
     threading.Thread(target=run, name=device.name, daemon=True).start()
+    return status
+
+
+def finished() -> StatusBase:
+    """Give a status that has already succeeded."""
+    status = StatusBase()
+    status.set_finished()
     return status
 
 

@@ -1,8 +1,8 @@
 """A pressure with all that is needed to judge it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ruby_bluesky.flags import Flag, join_flags, refused
@@ -72,6 +72,13 @@ class Reading:
     def ok(self) -> bool:
         """Whether there is a pressure."""
         return not refused(self.flags) and math.isfinite(self.pressure_gpa)
+
+    def flagged(self, flags: Iterable[Flag], reason: str = "") -> Self:
+        """Give it with these flags too. One that refuses takes the pressure away."""
+        if not (new := tuple(flag for flag in flags if flag not in self.flags)):
+            return self
+        more = replace(self, flags=(*self.flags, *new), reason=f"{self.reason} {reason}".strip())
+        return replace(more, pressure_gpa=NAN, pressure_sigma_gpa=NAN) if refused(new) else more
 
     def as_row(self) -> dict[str, Any]:
         """Give the fields as events and tables hold them: floats, ``ok``, and flags as text."""

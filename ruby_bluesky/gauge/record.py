@@ -3,16 +3,15 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from importlib import metadata
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge._convert import Lines, Readings, convert_lines
-from ruby_bluesky.gauge._interpolate import interpolate
 from ruby_bluesky.gauge._measure import fit_spectrum, measure
 from ruby_bluesky.gauge._reading import NAN, Reading
 from ruby_bluesky.gauge._reference import Reference
@@ -27,8 +26,8 @@ logger = logging.getLogger(__name__)
 FORMAT = 1
 START_KEY = "ruby"
 SPARE_START_KEY = "ruby_bluesky"  # where the user's own metadata has the usual key
-# Only spectra with these roles are behind frames.
-FRAME_ROLES = ("frame", "ramp", "fly")
+# Only spectra with these roles show the cell's pressure, so that frames can rest on them.
+FRAME_ROLES = ("frame", "ramp", "fly", "approach")
 VERSION = metadata.version("ruby-bluesky")
 
 
@@ -50,6 +49,15 @@ class SpectrumRecord:
         setting: The spectrometer's grating, centre, binning and calibration, as JSON.
         calibration_id: The lamp calibration behind the axis, if any.
         dark_id: The id of the dark spectrum that applies, if any.
+        clock_offset_s: How far the wall clock was ahead of the run's, which never steps.
+        membrane_setpoint: In the membrane's own unit.
+        membrane_readback: In the same.
+        direction: Whether the cell was on the way ``up`` or ``down``; empty if unknown.
+        ruby_id: Which ruby was read, once ``find_ruby`` has chosen one.
+        move_time: When a membrane or a heater first moved, since the last spectrum began.
+        turn_time: When the last of those moves began that may have undone an earlier one.
+        history_flags: The flags that come from the cell's history, joined by commas.
+        history_reason: Their reason.
     """
 
     spectrum_id: str
@@ -65,6 +73,15 @@ class SpectrumRecord:
     setting: str = ""
     calibration_id: str = ""
     dark_id: str = ""
+    clock_offset_s: float = 0.0
+    membrane_setpoint: float = NAN
+    membrane_readback: float = NAN
+    direction: str = ""
+    ruby_id: str = ""
+    move_time: float = NAN
+    turn_time: float = NAN
+    history_flags: str = ""
+    history_reason: str = ""
 
     def spectrum(self, dark: "SpectrumRecord | None" = None) -> Spectrum:
         """Give what the fit needs, less the dark's pattern if there is one."""
@@ -90,7 +107,9 @@ class SpectrumRecord:
         """Undo :meth:`to_event`, also after a catalog made lists of arrays and ``None`` of NaN."""
         values: dict[str, Any] = {}
         for each in fields(cls):
-            value = data[f"{prefix}_{each.name}"]
+            if (key := f"{prefix}_{each.name}") not in data and each.default is not MISSING:
+                continue  # stored before there was such a key
+            value = data[key]
             if each.type is str:
                 values[each.name] = str(value)
             elif each.type is float:
@@ -100,18 +119,53 @@ class SpectrumRecord:
         return cls(**values)
 
 
+class Interval(NamedTuple):
+    """From when until when, in seconds since 1970 on the run's clock."""
+
+    start: float
+    end: float
+
+    @classmethod
+    def at(cls, time: float) -> Self:
+        """Give one with no length."""
+        return cls(time, time)
+
+    @property
+    def length_s(self) -> float:
+        """How long it lasts."""
+        return self.end - self.start
+
+    @property
+    def middle(self) -> float:
+        """Its middle."""
+        return (self.start + self.end) / 2
+
+    def share_of(self, other: "Interval") -> float:
+        """Give how much of the other lies within this one, from 0 to 1."""
+        if not other.length_s:
+            return float(self.start <= other.start <= self.end)
+        return max(min(self.end, other.end) - max(self.start, other.start), 0.0) / other.length_s
+
+
+UNKNOWN_INTERVAL = Interval(NAN, NAN)
+
+
 @dataclass(frozen=True)
 class FrameTag:
-    """What a primary event holds of a gauge.
+    """What a frame's event holds of a gauge.
 
     Attributes:
         reading: The pressure and the rest.
         spectrum_ids: The spectra behind it.
         combination: How they relate to the frame: one spectrum ``simultaneous`` with it,
-            ``before`` or ``after`` it; or two, ``bracketed`` or ``interpolated``. ``pending`` if
-            a replay is to interpolate at ``time``; ``unstored`` if the run doesn't hold them.
+            ``before`` or ``after`` it; or several, ``averaged``, ``bracketed`` or ``interpolated``.
+            ``pending`` if a replay is to interpolate; ``unstored`` if the run doesn't hold them.
         time: The moment that the reading is for.
-        drift_gpa: With two spectra, the later pressure less the earlier.
+        drift_gpa: With several spectra, the change across the frame.
+        interval: When the frame was exposed.
+        membrane: The membrane's readback, in its own unit.
+        direction: Whether the cell was on the way ``up`` or ``down``.
+        ruby_id: Which ruby was read.
     """
 
     reading: Reading
@@ -119,19 +173,10 @@ class FrameTag:
     combination: str = ""
     time: float = NAN
     drift_gpa: float = NAN
-
-    @classmethod
-    def between(cls, before: Self, after: Self, time: float, combination: str) -> Self:
-        """Give the tag of a moment between two others."""
-        span_s = after.time - before.time
-        fraction = min(max((time - before.time) / span_s, 0.0), 1.0) if span_s > 0 else 0.5
-        return cls(
-            interpolate(before.reading, after.reading, fraction),
-            before.spectrum_ids + after.spectrum_ids,
-            combination,
-            time,
-            after.reading.pressure_gpa - before.reading.pressure_gpa,
-        )
+    interval: Interval = UNKNOWN_INTERVAL
+    membrane: float = NAN
+    direction: str = ""
+    ruby_id: str = ""
 
     def as_row(self) -> dict[str, Any]:
         """Give plain values, by field."""
@@ -140,6 +185,12 @@ class FrameTag:
             "combination": self.combination,
             "reading_time": self.time,
             "drift_gpa": self.drift_gpa,
+            "frame_start_time": self.interval.start,
+            "frame_end_time": self.interval.end,
+            "membrane": self.membrane,
+            "direction": self.direction,
+            "ruby_id": self.ruby_id,
+            "reason": self.reading.reason,
         }
 
     def to_event(self, prefix: str) -> dict[str, Any]:
@@ -147,9 +198,9 @@ class FrameTag:
         return {f"{prefix}_{name}": value for name, value in self.as_row().items()}
 
 
-def no_tag(kind: Kind, reason: Flag = Flag.NO_SPECTRUM) -> FrameTag:
-    """Give the tag of a frame that has no reading, for this reason."""
-    return FrameTag(Reading(kind=kind.name, flags=(reason,)))
+def no_tag(kind: Kind, flag: Flag = Flag.NO_SPECTRUM, reason: str = "") -> FrameTag:
+    """Give the tag of a frame that has no reading."""
+    return FrameTag(Reading(kind=kind.name, flags=(flag,), reason=" ".join(reason.split())))
 
 
 def measure_record(
@@ -186,7 +237,7 @@ def convert_records(
 
 def _failed_fit(record: SpectrumRecord) -> Fit:
     logger.exception("The fit of spectrum %s raised an error", record.spectrum_id)
-    return Fit((Flag.FIT_FAILED,))
+    return Fit((Flag.FIT_FAILED,), reason="The fit raised an error, which the log has.")
 
 
 def _reference_at(
@@ -205,6 +256,11 @@ def _reference_at(
 def reference_stream(gauge_name: str) -> str:
     """Name the stream that holds the spectra behind λ0."""
     return f"{gauge_name}_reference"
+
+
+def flight_stream(gauge_name: str) -> str:
+    """Name the stream that says when flown frames were taken."""
+    return f"{gauge_name}_flights"
 
 
 def start_entry(gauges: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Live counts, for focusing on the ruby by hand."""
 
-import math
 import time
 
 import bluesky.plan_stubs as bps
@@ -12,12 +11,14 @@ from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._visit import Visit, move
+from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.recording import Visit, move, sensor_temperature_k
 
 _LINE_PERIOD_S = 0.25
 _BAR_WIDTH = 30
 
 
+@remote_plan
 def align(gauge: RubyGauge, timeout_s: float = 60.0) -> Plan[None]:
     """Keep the laser on and print the line's height until the time is up, then go dark.
 
@@ -45,7 +46,8 @@ def _show_counts(gauge: RubyGauge, timeout_s: float) -> Plan[None]:
             yield from bps.mv(gauge.laser, True)
             yield from bps.trigger(gauge.spectrometer, wait=True)
             if (exposure := gauge.spectrometer.last) and gauge.laser.lit.get():
-                height, reading = _height(gauge, exposure)
+                sensor_k = yield from sensor_temperature_k(gauge)
+                height, reading = _height(gauge, exposure, sensor_k)
                 best = max(best, height)
                 bar = "#" * round(_BAR_WIDTH * height / best)
                 print(f"{height:9.0f} counts |{bar:<{_BAR_WIDTH}}| best {best:.0f} | {reading}")
@@ -53,7 +55,7 @@ def _show_counts(gauge: RubyGauge, timeout_s: float) -> Plan[None]:
             yield from bps.checkpoint()
 
 
-def _height(gauge: RubyGauge, exposure: Exposure) -> tuple[float, Reading]:
+def _height(gauge: RubyGauge, exposure: Exposure, sensor_k: float) -> tuple[float, Reading]:
     """Give the line's height; if it is refused the tallest pixel, which still guides the hand."""
     record = SpectrumRecord(
         spectrum_id="",
@@ -64,10 +66,11 @@ def _height(gauge: RubyGauge, exposure: Exposure) -> tuple[float, Reading]:
         counts=exposure.counts,
         exposure_s=exposure.exposure_s,
         full_scale=exposure.full_scale,
-        sensor_temperature_k=gauge.thermometer.temperature_k() if gauge.thermometer else math.nan,
+        sensor_temperature_k=sensor_k,
         setting=gauge.spectrometer.setting_text(),
     )
     reading = measure_record(record, gauge.settings)
+    gauge.announce(record, reading)
     if reading.fit and reading.fit.ok and reading.fit.curve:
         return float(np.ptp(reading.fit.curve.model)), reading
     counts = np.nan_to_num(exposure.counts, posinf=0, neginf=0)

@@ -15,9 +15,8 @@ from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.plans._drive import Arrived, Decision, Drive, DriveRules, Hold, Step, Wait
 from ruby_bluesky.plans._messages import Plan, value_of
 from ruby_bluesky.plans._progress import Progress
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._spotter import Spotter
 from ruby_bluesky.plans._view import View
+from ruby_bluesky.plans.recording import Recorder, Spotter
 
 # A pressure with one of these may be far off, so the membrane is not moved on it.
 _DISTRUSTED = frozenset({Flag.VOID_REFERENCE, Flag.NEGATIVE_PRESSURE})

@@ -7,9 +7,7 @@ from typing import Any
 import bluesky.plan_stubs as bps
 
 from ruby_bluesky.plans._messages import Plan
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._spotter import Spotter
-from ruby_bluesky.plans._visit import move
+from ruby_bluesky.plans.recording import Recorder, Spotter, move, once
 
 WORDS = ("measure", "go", "skip", "stop")
 _NO_WORD = "wait"
@@ -31,10 +29,12 @@ class ByHand:
         # A replay must not light the laser unasked.
         with self._gauge.unrepeatable():
             while (word := (yield from self._ask(state))) == "measure":
+                self._recorder.moved()
                 reading = yield from self._recorder.visit.around(self._spotter.measure("approach"))
                 state = f"Now {reading}; {self._verdict(target_gpa - reading.pressure_gpa)}"
                 state += f" the target {place}, {target_gpa:g} GPa."
-            yield from self._recorder.forbid_replay()
+            yield from once(self._gauge, bps.null())
+        self._recorder.moved()
         return word
 
     def _verdict(self, gap_gpa: float) -> str:

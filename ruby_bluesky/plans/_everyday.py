@@ -8,9 +8,8 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.plans._cells import new_cell
 from ruby_bluesky.plans._messages import Plan, require_gauge
-from ruby_bluesky.plans._recorder import Recorder
 from ruby_bluesky.plans._remote import remote_plan
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans.recording import Recorder, recorded_run
 
 __all__ = ["new_cell", "read_pressure"]
 

@@ -42,25 +42,6 @@ def intercept(plan: Iterable[Msg], handle: Callable[[Msg], Plan[Any]]) -> Plan[A
             value, step = error, inner.throw
 
 
-def read_into_event(msg: Msg, gauge: RubyGauge) -> Plan[Any]:
-    """Send a ``read`` inside an event, and finish it if a pause cuts it short.
-
-    The RunEngine would replay it, but events with a pressure are not replayed.
-    """
-    interruptions = gauge.interruptions
-    result = yield msg
-    if result is not None or gauge.interruptions == interruptions:
-        return result
-    result = {}
-    for device in (msg.obj, *msg.args):
-        try:
-            result |= yield from read_into_event(msg._replace(obj=device, args=()), gauge)
-        except ValueError as error:
-            if "collide" not in str(error):  # it had reached the event before the pause
-                raise
-    return result
-
-
 def value_of(device: Any) -> Plan[float]:
     """Give a positioner's readback, or a signal's value, in ophyd or ophyd-async."""
     if hasattr(device, "position"):

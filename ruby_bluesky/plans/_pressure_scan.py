@@ -15,8 +15,7 @@ from ruby_bluesky.plans import _checks
 from ruby_bluesky.plans._approach import ONLY_READ, Approach
 from ruby_bluesky.plans._by_hand import ByHand
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans.recording import Recorder, at_pressure, recorded_run
 
 Measure = Callable[[float], Plan[None]]
 
@@ -78,7 +77,7 @@ def pressure_scan(
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
         return ""
-    recorder = Recorder(gauge, wanted_sigma_gpa=tolerance_gpa / 5)
+    recorder = Recorder(gauge, wanted_sigma_gpa=tolerance_gpa / 5, membrane=membrane)
     target = Signal(name=f"{gauge.name}_target_gpa", value=0.0, kind="hinted")
     readables = [*detectors, *([membrane] if isinstance(membrane, Readable) else [])]
     arguments: dict[str, Any] = {"targets_gpa": targets, "tolerance_gpa": tolerance_gpa}
@@ -86,7 +85,8 @@ def pressure_scan(
     def measure(target_gpa: float) -> Plan[None]:
         target.put(target_gpa)
         step, pos_cache = {target: target_gpa}, defaultdict[Any, Any](lambda: None)
-        yield from (per_step or bps.one_nd_step)(readables, step, pos_cache)
+        plan = (per_step or bps.one_nd_step)(readables, step, pos_cache)
+        yield from at_pressure(recorder, plan, staged=[*detectors, *motors])
 
     if membrane is None:
         _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)

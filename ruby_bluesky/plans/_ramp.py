@@ -1,10 +1,6 @@
 """Frames and spectra at their own rates, while the pressure rises."""
 
-import bisect
-import time
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import bluesky.plan_stubs as bps
@@ -13,22 +9,25 @@ from bluesky.protocols import Movable, Readable, Triggerable
 from bluesky.utils import separate_devices
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.errors import InputError, MeasurementError
-from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import Reading
-from ruby_bluesky.gauge.record import FrameTag, no_tag
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans import _checks
 from ruby_bluesky.plans._approach import ONLY_READ, Approach
 from ruby_bluesky.plans._drive import Arrived, Step, Wait
 from ruby_bluesky.plans._messages import GaugeMsg, Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._pairing import published
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._visit import move, must_move
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans.recording import (
+    Interval,
+    Recorder,
+    move,
+    must_move,
+    once,
+    published,
+    recorded_run,
+)
 
 _POLL_S = 0.005
-_READINGS_KEPT = 10_000
 
 
 def pressure_ramp(
@@ -95,7 +94,7 @@ class _Frame:
     """An exposure under way. Its end is noted as it happens, which a pause can't delay."""
 
     def __init__(self) -> None:
-        self.start = self.end = time.time()
+        self.start = self.end = CLOCK.now()
         self._open: list[Any] = []
 
     def add(self, status: Any) -> None:
@@ -103,16 +102,12 @@ class _Frame:
         status.add_callback(self._on_done)
 
     def _on_done(self, status: Any) -> None:
-        self.end = time.time()
+        self.end = CLOCK.now()
         self._open.remove(status)
 
     @property
     def done(self) -> bool:
         return not self._open
-
-    @property
-    def middle(self) -> float:
-        return (self.start + self.end) / 2
 
 
 class _Ramp:
@@ -124,7 +119,7 @@ class _Ramp:
         self._recorder, self._gauge, self._approach = recorder, recorder.gauge, approach
         self._membrane = membrane
         self._readables = [each for each in separate_devices(readables) if each is not self._gauge]
-        self._tags: deque[FrameTag] = deque(maxlen=_READINGS_KEPT)
+        self._last: Reading | None = None
         self._frame: _Frame | None = None
         self._step: tuple[Step, Any] | None = None
         self._next_reading = self._next_frame = self._last_middle = 0.0
@@ -142,7 +137,8 @@ class _Ramp:
         with self._gauge.unrepeatable():
             spectrum = yield from self._recorder.begin()
             # The last frame needs a spectrum after it.
-            while not self._is_over or self._frame or self._tags[-1].time < self._last_middle:
+            has_read_past = self._recorder.has_read_past
+            while not self._is_over or self._frame or not has_read_past(self._last_middle):
                 if spectrum.done:
                     reading = yield from self._serve_spectrum()
                     if self._recorder.error:
@@ -156,7 +152,7 @@ class _Ramp:
             yield from self._recorder.discard()
             if self._frame:
                 yield from self._save_frame(self._frame)
-            yield from self._recorder.forbid_replay()
+            yield from once(self._gauge, bps.null())
         self._approach.progress.clear()
         if failure := self._failure or self._recorder.error:
             raise failure
@@ -166,7 +162,7 @@ class _Ramp:
         reading = yield from self._recorder.finish("ramp")
         if (record := self._recorder.record) is None:
             return reading
-        self._tags.append(replace(self._gauge.tag, reading=replace(reading, fit=None)))
+        self._last = reading
         if self._is_over or self._step or record.start_time < self._next_reading:
             return reading
         try:
@@ -178,7 +174,7 @@ class _Ramp:
             status = yield GaugeMsg("set", self._membrane, decision.setpoint, group="ramp-step")
             self._step = (decision, status)
         elif isinstance(decision, Wait):
-            self._next_reading = time.time() + decision.seconds
+            self._next_reading = CLOCK.now() + decision.seconds
         self._is_over = isinstance(decision, Arrived)
         return reading
 
@@ -186,19 +182,19 @@ class _Ramp:
         if self._step and self._step[1].done:
             yield GaugeMsg("wait", None, group="ramp-step")
             wait = yield from self._approach.stepped(self._step[0])
-            self._step, self._next_reading = None, time.time() + wait.seconds
+            self._step, self._next_reading = None, CLOCK.now() + wait.seconds
 
     def _serve_frames(self, period_s: float) -> Plan[None]:
         if (frame := self._frame) and frame.done:
             # Waiting for the next spectrum is worth it if that costs less than a frame.
             frame_s = max(frame.end - frame.start, period_s)
             is_quick = self._gauge.spectrometer.exposure_s.get() <= frame_s
-            if self._tags[-1].time >= frame.middle or not is_quick:
+            if self._recorder.has_read_past(frame.end) or not is_quick:
                 yield from self._save_frame(frame)
-        is_due = self._tags and not self._is_over and time.time() >= self._next_frame
-        if self._frame is None and is_due:
+        is_due = self._last and not self._is_over and CLOCK.now() >= self._next_frame
+        if self._frame is None and is_due and self._last:
             yield from bps.checkpoint()
-            yield from move(self._gauge, published(self._gauge, self._tags[-1].reading))
+            yield from move(self._gauge, published(self._recorder, self._last))
             frame = self._frame = _Frame()
             self._next_frame = frame.start + max(period_s, _POLL_S)
             for device in self._readables:
@@ -209,13 +205,6 @@ class _Ramp:
         yield GaugeMsg("wait", None, group="ramp-frame")
         while not frame.done:  # a pause cut the wait short
             yield from bps.sleep(_POLL_S)
-        tags, middle = self._tags, frame.middle
-        index = bisect.bisect(tags, middle, key=lambda tag: tag.time)
-        if 0 < index < len(tags):
-            tag = FrameTag.between(tags[index - 1], tags[index], middle, "interpolated")
-        else:
-            pending = no_tag(self._gauge.reading.gauge, Flag.PENDING)
-            tag = replace(pending, combination="pending", time=middle)
-        self._gauge.tag, self._frame, self._last_middle = tag, None, middle
+        self._frame, self._last_middle = None, frame.end
         self._approach.progress.clear()
-        yield from self._recorder.save_event("primary", [*self._readables, self._gauge])
+        yield from self._recorder.save_frame(self._readables, Interval(frame.start, frame.end))

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bluesky.protocols import Movable
+
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.flags import Flag, explain
@@ -16,15 +18,16 @@ from ruby_bluesky.physics.numbers import finite, kelvin, positive
 from ruby_bluesky.physics.temperature import NEAR_ROOM_K, ROOM_K
 from ruby_bluesky.plans._checks import check_count
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.recording import Recorder, recorded_run, sensor_temperature_k
 
 
+@remote_plan
 def measure_reference(
     gauge: RubyGauge,
     num: int = 5,
     *,
-    at: Any = None,
+    at: Sequence[tuple[Movable, Any]] | Mapping[Movable, Any] | None = None,  # type: ignore[type-arg]
     temperature_k: float | None = None,
     max_offset: float | None = None,
     md: dict[str, Any] | None = None,
@@ -53,7 +56,7 @@ def measure_reference(
     if (yield from is_dry_run()):
         return gauge.settings.reference
     if there and temperature_k is None:
-        _check_near_room(gauge)
+        yield from _check_near_room(gauge)
     recorder = Recorder(gauge)
 
     def body() -> Plan[Reference]:
@@ -80,10 +83,9 @@ def measure_reference(
     return reference
 
 
-def _check_near_room(gauge: RubyGauge) -> None:
+def _check_near_room(gauge: RubyGauge) -> Plan[None]:
     """Refuse to give a ruby that lies elsewhere the temperature of a hot or cold cell."""
-    sensor = gauge.thermometer
-    cell_k = sensor.temperature_k() if sensor else gauge.settings.temperature_k
+    cell_k = gauge.settings.temperature_k or (yield from sensor_temperature_k(gauge))
     if cell_k and abs(cell_k - ROOM_K) > NEAR_ROOM_K:
         raise InputError(
             f"The cell is at {cell_k:.0f} K, and the reference lies elsewhere: give its own "

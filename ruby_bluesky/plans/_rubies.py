@@ -14,9 +14,9 @@ from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans._progress import Progress
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._spotter import Cell, Point, Spotter, raster
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.recording import Recorder, recorded_run
+from ruby_bluesky.plans.recording._spotter import Cell, Point, Spotter, new_ruby_id, raster
 
 _AROUND = [(di, dj) for di in (-1, 0, 1) for dj in (-1, 0, 1) if di or dj]
 
@@ -41,6 +41,7 @@ class RubySurvey:
     gradient_y: float
 
 
+@remote_plan
 def find_ruby(
     gauge: RubyGauge,
     x: Movable | None = None,  # type: ignore[type-arg]
@@ -77,11 +78,11 @@ def find_ruby(
             f"No ruby within {stage.radius:g} of there. Check the focus, expose longer, or give "
             "`near` or a larger radius."
         )
-    if near is not None:
-        gauge.keep_ruby_at(point)
+    gauge.keep_ruby_at(point, ruby_id=new_ruby_id())
     print(f"The ruby is at ({point[0]:.5g}, {point[1]:.5g}): {gauge.reading}")
 
 
+@remote_plan
 def survey_rubies(
     gauge: RubyGauge,
     x: Movable | None = None,  # type: ignore[type-arg]

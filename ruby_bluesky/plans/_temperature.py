@@ -17,8 +17,7 @@ from ruby_bluesky.physics.numbers import finite, kelvin, positive
 from ruby_bluesky.plans import _checks
 from ruby_bluesky.plans._approach import ONLY_READ, Approach
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._with_pressure import recorded_run
+from ruby_bluesky.plans.recording import Recorder, recorded_run
 
 # More than this between two temperatures is not the cell's thermal expansion.
 _FALL_GPA, _FALL_SHARE = 1.0, 0.2

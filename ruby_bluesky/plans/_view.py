@@ -14,8 +14,7 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.plans._messages import Plan
-from ruby_bluesky.plans._recorder import Recorder
-from ruby_bluesky.plans._visit import move
+from ruby_bluesky.plans.recording import Recorder, move
 from ruby_bluesky.spectra.calibration import Calibration
 
 logger = logging.getLogger(__name__)

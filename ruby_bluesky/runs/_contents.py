@@ -1,99 +1,87 @@
-"""What a replay keeps of a run: a few numbers for each spectrum and each frame."""
+"""What a replay keeps of a run: a few numbers for each frame, and the spectra that it rests on."""
 
-import bisect
 import math
 import sys
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.gauge.record import FRAME_ROLES, SpectrumRecord, reference_stream
+from ruby_bluesky.gauge.record import (
+    FRAME_ROLES,
+    UNKNOWN_INTERVAL,
+    Interval,
+    SpectrumRecord,
+    flight_stream,
+    reference_stream,
+)
 from ruby_bluesky.runs._codec import Place
 from ruby_bluesky.runs._documents import AnyDocument, Placed
+from ruby_bluesky.runs._flown import ABSENT, Flight, Flights
+from ruby_bluesky.runs._series import Series
 from ruby_bluesky.runs._shelf import Shelf
 
-ABSENT = -1  # in place of a spectrum that a frame names, and the run doesn't hold
-_SPECTRUM_FIELDS = (
-    "spectrum_id",
-    "setting",
-    "dark_id",
-    "start_time",
-    "end_time",
-    "sensor_temperature_k",
-)
+_NUMBERS = ("reading_time", "frame_start_time", "frame_end_time", "pressure_gpa")
+_TEXTS = ("combination", "flags", "reason")
 
 
-class Spectra:
-    """The spectra that frames can rest on, as columns. Their counts stay on the shelf."""
+class Moment(NamedTuple):
+    """A frame to ask a replay about, in place of the run's own.
 
-    def __init__(self) -> None:
-        self.rows: dict[str, int] = {}
-        self.ids: list[str] = []
-        self.settings: list[str] = []
-        self.dark_ids: list[str] = []
-        self.start_time, self.mid_time, self.sensor_k = array("d"), array("d"), array("d")
-        self._places = array("q")
+    Attributes:
+        time: On the wall clock; NaN if it is not known.
+        stream: With ``seq_num``, which flown frame it is, if it is one.
+    """
 
-    def add(self, values: Sequence[Any], place: Place) -> None:
-        """Note a spectrum's ``_SPECTRUM_FIELDS``. Of two with one id, the later counts."""
-        spectrum_id, setting, dark_id, start_time, end_time, sensor_k = values
-        self.rows[spectrum_id] = len(self.ids)
-        self.ids.append(spectrum_id)
-        self.settings.append(sys.intern(str(setting)))
-        self.dark_ids.append(sys.intern(str(dark_id)))
-        self.start_time.append(start_time)
-        self.mid_time.append((start_time + end_time) / 2)
-        self.sensor_k.append(math.nan if sensor_k is None else sensor_k)  # Tiled has no NaN
-        self._places.extend(place)
-
-    def place(self, row: int) -> Place:
-        """Give a spectrum's place on the shelf."""
-        return self._places[2 * row], self._places[2 * row + 1]
-
-    def around(self, time: float) -> tuple[int, ...]:
-        """Give the spectra on either side of a moment; none outside their span."""
-        order, times = self._by_time, self.mid_time
-        if len(order) < 2 or not times[order[0]] <= time <= times[order[-1]]:
-            return ()
-        after = min(bisect.bisect(order, time, key=times.__getitem__), len(order) - 1)
-        return order[after - 1], order[after]
-
-    @cached_property
-    def _by_time(self) -> Sequence[int]:
-        timed = (row for row in self.rows.values() if math.isfinite(self.mid_time[row]))
-        return array("q", sorted(timed, key=self.mid_time.__getitem__))
+    time: float
+    stream: str = ""
+    seq_num: int = 0
 
 
 class Frame(NamedTuple):
-    """A primary event, joined to its spectra.
+    """A frame, with the spectra that it rests on.
 
     Attributes:
-        seq_num: The event's number.
-        time: The event's time.
-        spectra: The rows of one or two spectra; none if no reading spans its moment.
-        combination: How they relate to the frame.
-        reading_time: The moment that the reading is for.
-        recorded_gpa: The pressure in the event.
-        arrival: Its place among the events, in the order they came.
+        time: Its event's.
+        spectra: Their rows.
+        combination: How they relate to it.
+        interval: When it was exposed, if the run says.
+        reading_time: The moment that stands for it otherwise; NaN if not even that is known.
+        fault: Why it has no pressure, whatever the spectra say.
+        flight: Its flight, if its interval is only its even share of that.
+        recorded_gpa: The pressure in its event.
+        arrival: Its place among the recorded readings; -1 if it has none.
     """
 
+    stream: str
     seq_num: int
     time: float
     spectra: tuple[int, ...]
-    combination: str
-    reading_time: float
-    recorded_gpa: float
-    arrival: int
+    combination: str = "interpolated"
+    interval: Interval = UNKNOWN_INTERVAL
+    reading_time: float = math.nan
+    fault: Flag | None = None
+    flight: Flight | None = None
+    recorded_gpa: float = math.nan
+    arrival: int = -1
 
-    @property
-    def only_spectrum(self) -> int:
-        """The row of its one spectrum; ``ABSENT`` if it has two or none."""
-        return self.spectra[0] if len(self.spectra) == 1 else ABSENT
+
+class _Stream:
+    """The events of one stream, in the order they came."""
+
+    def __init__(self) -> None:
+        self.seq_nums, self.times, self.arrivals = array("q"), array("d"), array("q")
+        self.has_frames = False
+
+    def latest(self) -> Sequence[int]:
+        """Give their places by ``seq_num``. Of a point that a pause repeated, the last counts."""
+        seq_nums = np.asarray(self.seq_nums)
+        order = np.lexsort((np.asarray(self.times), seq_nums))
+        return array("q", order[np.diff(seq_nums[order], append=sys.maxsize) != 0])
 
 
 class Contents:
@@ -104,72 +92,175 @@ class Contents:
         name: The gauge's.
         line_fields: The fields to keep of each recorded reading.
         shelf: Where the spectra go.
+        moments: The frames to give, in place of the run's own.
     """
 
     def __init__(
-        self, events: Iterable[Placed], name: str, line_fields: Sequence[str], shelf: Shelf
+        self,
+        events: Iterable[Placed],
+        name: str,
+        line_fields: Sequence[str],
+        shelf: Shelf,
+        moments: Sequence[Moment] | None = None,
     ) -> None:
-        self.spectra = Spectra()
+        self.spectra = Series(name)
         self.darks: dict[str, Place] = {}
         self.reference: dict[str, SpectrumRecord] = {}
-        self._name = name
-        self._keys = [f"{name}_{each}" for each in ("reading_time", "pressure_gpa", *line_fields)]
-        self._seq_nums, self._numbers = array("q"), array("d")
-        self._ids: list[str | None] = []
-        self._combinations: list[str] = []
-        self._flags: list[str] = []
-        of_spectrum = itemgetter(*(f"{name}_{each}" for each in ("role", *_SPECTRUM_FIELDS)))
+        self._name, self._moments = name, moments
+        self._flights = Flights(flight_stream(name), self.spectra)
+        self._streams: dict[str, _Stream] = defaultdict(_Stream)
+        self._keys = [f"{name}_{each}" for each in (*_NUMBERS, *line_fields)]
+        self._text_keys = [f"{name}_{each}" for each in _TEXTS]
+        self._numbers = array("d")
+        self._ids: list[str] = []
+        self._texts: list[tuple[str, ...]] = []
+        self._distinct_texts: dict[tuple[str, ...], tuple[str, ...]] = {}
         for stream, event, place in events:
-            if stream == "primary":
-                self._add_frame(event)
-            elif stream == name:
-                role, *values = of_spectrum(event["data"])
-                if role == "dark":
-                    self.darks[values[0]] = shelf.put(event, place)
-                elif role in FRAME_ROLES:
-                    self.spectra.add(values, shelf.put(event, place))
+            data = event["data"]
+            if stream == name:
+                self.spectra.count(event)
+                if data[f"{name}_role"] == "dark":
+                    self.darks[data[f"{name}_spectrum_id"]] = shelf.put(event, place)
+                elif data[f"{name}_role"] in FRAME_ROLES:
+                    self.spectra.add(event, shelf.put(event, place))
             elif stream == reference_stream(name):
-                record = SpectrumRecord.from_event(event["data"], stream)
+                record = SpectrumRecord.from_event(data, stream)
                 self.reference[record.spectrum_id] = record
-        # A point that was repeated after a pause counts once: its last event.
-        times = np.asarray(self._numbers)[:: len(self._keys) + 1]
-        seq_nums = np.asarray(self._seq_nums)
-        order = np.lexsort((times, seq_nums))
-        is_last = np.diff(seq_nums[order], append=sys.maxsize) != 0
-        self._order = array("q", order[is_last])
+            elif stream == flight_stream(name):
+                self._flights.add(data)
+            elif stream != "baseline":
+                self._add_event(stream, event)
 
     def __len__(self) -> int:
-        return len(self._order)
+        if self._moments is not None:
+            return len(self._moments)
+        return sum(len(seq_nums) for seq_nums, _ in self._points.values())
 
     def frames(self) -> Iterator[Frame]:
-        """Give the frames by ``seq_num``."""
-        width, rows = len(self._keys) + 1, self.spectra.rows
-        for index in self._order:
-            time, reading_time, recorded_gpa = self._numbers[index * width : index * width + 3]
-            ids, combination = self._ids[index], self._combinations[index]
-            if ids is None or combination == "pending":
-                reading_time = time if ids is None else reading_time
-                spectra, combination = self.spectra.around(reading_time), "interpolated"
-            elif self._flags[index] == Flag.OUTSIDE_READINGS:  # in a saved replay
-                spectra = ()
-            else:
-                spectra = tuple(rows.get(each, ABSENT) for each in ids.split(",")[:2])
-            seq_num = self._seq_nums[index]
-            yield Frame(seq_num, time, spectra, combination, reading_time, recorded_gpa, index)
+        """Give those of the primary stream by ``seq_num``, then those of the others."""
+        if self._moments is not None:
+            times: dict[int, list[float]] = defaultdict(list)
+            for moment in self._moments:
+                times[id(self._flights.of(moment.stream, moment.seq_num))].append(moment.time)
+            trusted = {id(f) for f in self._flights if f.are_spread_out(times[id(f)])}
+            yield from (self._by_time(each, trusted) for each in self._moments)
+            return
+        for name, (seq_nums, places) in self._points.items():
+            stream = self._streams[name]
+            trusted = self._flights_with_true_times(name)
+            for seq_num, place in zip(seq_nums, places, strict=True):
+                time = math.nan if place < 0 else stream.times[place]
+                arrival = -1 if place < 0 else stream.arrivals[place]
+                if arrival < 0 or self._flights.of(name, seq_num):
+                    yield self._by_time(Moment(time, name, seq_num), trusted)
+                else:
+                    yield self._recorded(Moment(time, name, seq_num), arrival)
 
-    def recorded_lines(self, frame: Frame) -> tuple[Sequence[float], str]:
-        """Give the line fields and the flags of a frame's recorded reading."""
-        width = len(self._keys) + 1
-        first = frame.arrival * width
-        return self._numbers[first + 3 : first + width], self._flags[frame.arrival]
+    def recorded_lines(self, frame: Frame) -> tuple[Sequence[float], str, str]:
+        """Give the line fields, the flags and the reason of a frame's recorded reading."""
+        first, (_, flags, reason) = frame.arrival * len(self._keys), self._texts[frame.arrival]
+        return self._numbers[first + len(_NUMBERS) : first + len(self._keys)], flags, reason
 
-    def _add_frame(self, event: AnyDocument) -> None:
-        data, name = event["data"], self._name
-        self._seq_nums.append(event["seq_num"])
-        self._numbers.append(event["time"])
-        self._numbers.extend([math.nan if v is None else v for v in map(data.get, self._keys)])
-        ids = data.get(f"{name}_spectrum_ids")  # None: the event was not tagged live
+    def _add_event(self, name: str, event: AnyDocument) -> None:
+        stream, data = self._streams[name], event["data"]
+        ids = data.get(f"{self._name}_spectrum_ids")  # None: the event was not tagged live
+        stream.seq_nums.append(event["seq_num"])
+        stream.times.append(event["time"])
+        stream.arrivals.append(-1 if ids is None else len(self._ids))
+        if ids is None:
+            return
+        numbers = [math.nan if value is None else value for value in map(data.get, self._keys)]
+        stream.has_frames |= math.isfinite(numbers[_NUMBERS.index("frame_start_time")])
+        self._numbers.extend(numbers)
         row = self.spectra.rows.get(ids)
         self._ids.append(ids if row is None else self.spectra.ids[row])  # one string, not two
-        self._combinations.append(sys.intern(str(data.get(f"{name}_combination", ""))))
-        self._flags.append(sys.intern(str(data.get(f"{name}_flags", ""))))
+        texts = tuple([str(data.get(key, "")) for key in self._text_keys])
+        self._texts.append(self._distinct_texts.setdefault(texts, texts))
+
+    @cached_property
+    def _points(self) -> dict[str, tuple[Sequence[int], Sequence[int]]]:
+        """For each stream of frames: their numbers, and their events' places or -1."""
+        flown: dict[str, list[int]] = defaultdict(list)
+        for flight in self._flights:
+            flown[flight.stream] += flight.seq_nums
+        tagged = sorted(name for name, stream in self._streams.items() if stream.has_frames)
+        points: dict[str, tuple[Sequence[int], Sequence[int]]] = {}
+        for name in dict.fromkeys(["primary", *tagged, *sorted(flown)]):
+            stream = self._streams[name]
+            places = stream.latest()
+            seq_nums: Sequence[int] = array("q", (stream.seq_nums[place] for place in places))
+            if name in flown:
+                of_events = dict(zip(seq_nums, places, strict=True))
+                seq_nums = sorted({*seq_nums, *flown[name]})
+                places = [of_events.get(seq_num, -1) for seq_num in seq_nums]
+            points[name] = seq_nums, places
+        return points
+
+    def _flights_with_true_times(self, name: str) -> set[int]:
+        stream, times = self._streams[name], defaultdict(list)
+        if any(flight.stream == name for flight in self._flights):
+            for seq_num, time in zip(stream.seq_nums, stream.times, strict=True):
+                times[id(self._flights.of(name, seq_num))].append(time)
+        return {id(each) for each in self._flights if each.are_spread_out(times[id(each)])}
+
+    def _recorded(self, moment: Moment, arrival: int) -> Frame:
+        first = arrival * len(self._keys)
+        reading_time, start, end, recorded_gpa = self._numbers[first : first + len(_NUMBERS)]
+        ids, (combination, flags, _) = self._ids[arrival], self._texts[arrival]
+        interval, fault = Interval(start, end), None
+        if combination == "pending":
+            known = interval if math.isfinite(start) else Interval.at(reading_time)
+            spectra, combination = self.spectra.around(known), "interpolated"
+            if not spectra and math.isfinite(start):  # the run ended before its next trip
+                last = self.spectra.until(interval)[-1:]
+                if last and self.spectra.texts[last[0]].role != "ramp":
+                    spectra, combination = last, "before"
+            fault = self._fault_by_time(spectra)
+        elif not ids:
+            is_saved_replay = flags == Flag.OUTSIDE_READINGS
+            spectra, fault = (), Flag.OUTSIDE_READINGS if is_saved_replay else Flag.NO_SPECTRUM
+        else:
+            spectra = tuple([self.spectra.rows.get(each, ABSENT) for each in ids.split(",")])
+            if math.isnan(reading_time) and ABSENT not in spectra:
+                reading_time = self.spectra.mid_time[spectra[0]]
+        return Frame(
+            *(moment.stream, moment.seq_num, moment.time, spectra, combination, interval),
+            *(reading_time, fault or self._damage(spectra), None, recorded_gpa, arrival),
+        )
+
+    def _by_time(self, moment: Moment, trusted_flights: set[int]) -> Frame:
+        frame = Frame(moment.stream, moment.seq_num, moment.time, ())
+        time = self.spectra.on_our_clock(moment.time)
+        if flight := self._flights.of(moment.stream, moment.seq_num):
+            own_time = time if id(flight) in trusted_flights else math.nan
+            interval, is_timed = flight.interval_of(moment.seq_num, own_time)
+            spectra = flight.rows_around(interval)
+            is_cut_short = not flight.spectrum_ids and not self.spectra.around(interval)
+            frame = frame._replace(
+                spectra=spectra,
+                combination="before" if is_cut_short else frame.combination,
+                interval=interval,
+                flight=None if is_timed else flight,
+            )
+        elif math.isnan(moment.time):  # flown, in a run that doesn't say when
+            frame = frame._replace(spectra=self.spectra.of_flights, combination="bracketed")
+        elif math.isnan(time) and self.spectra.ids:
+            return frame._replace(fault=Flag.UNKNOWN_EXPOSURE)
+        else:
+            frame = frame._replace(
+                spectra=self.spectra.around(Interval.at(time)), reading_time=time
+            )
+        return frame._replace(
+            fault=self._damage(frame.spectra) or self._fault_by_time(frame.spectra)
+        )
+
+    def _fault_by_time(self, spectra: tuple[int, ...]) -> Flag | None:
+        if not spectra:
+            return Flag.OUTSIDE_READINGS
+        return Flag.DAMAGED if self.spectra.has_hole(spectra) else None
+
+    def _damage(self, spectra: tuple[int, ...]) -> Flag | None:
+        if ABSENT in spectra:
+            return Flag.NO_SPECTRUM
+        dark_ids = (self.spectra.texts[row].dark_id for row in spectra)
+        return Flag.DAMAGED if any(each and each not in self.darks for each in dark_ids) else None

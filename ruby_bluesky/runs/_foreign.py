@@ -10,7 +10,7 @@ import numpy as np
 
 from ruby_bluesky.errors import InputError, StoreError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.gauge.record import START_KEY, SpectrumRecord, start_entry
+from ruby_bluesky.gauge.record import SpectrumRecord, entry_key, start_entry
 from ruby_bluesky.physics.numbers import Floats, positive
 from ruby_bluesky.runs._documents import AnyDocument, Placed
 
@@ -46,7 +46,7 @@ def translated(documents: Iterator[Placed], keys: Keys, name: str) -> Iterator[P
     """
     start = next(documents)[1]
     settings = GaugeSettings(temperature_source="sensor" if keys.temperature else "none")
-    yield "start", {**start, START_KEY: start_entry({name: settings.to_dict()})}, None
+    yield "start", {**start, entry_key(start): start_entry({name: settings.to_dict()})}, None
     translator = _Translator(start, keys, name)
     stop: list[Placed] = []
     for kind, doc, _ in documents:

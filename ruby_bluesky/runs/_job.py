@@ -1,6 +1,5 @@
 """The replay of one run: which spectra to fit, and the table that their lines give."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
@@ -8,21 +7,23 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from ruby_bluesky.flags import split_flags
+from ruby_bluesky.flags import Flag, split_flags
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge._convert import Flags, Lines, Readings, flags_of_fit
+from ruby_bluesky.gauge.history import HISTORY_FLAGS
+from ruby_bluesky.gauge.join import JOIN_FLAGS
 from ruby_bluesky.gauge.record import convert_records, fit_record
 from ruby_bluesky.runs._changes import Changes
-from ruby_bluesky.runs._contents import ABSENT, Contents, Frame
+from ruby_bluesky.runs._contents import Contents, Frame, Moment
 from ruby_bluesky.runs._documents import AnyDocument, Placed
 from ruby_bluesky.runs._recalibration import Recalibration
 from ruby_bluesky.runs._references import Referenced
 from ruby_bluesky.runs._shelf import Shelf, decoded
-from ruby_bluesky.runs._table import tabulate
-
-logger = logging.getLogger(__name__)
+from ruby_bluesky.runs._table import rows_behind, tabulate
 
 _SPECTRA_PER_TASK = 50
+# With one of these, a frame's recorded flags and reason are no longer those of its fit.
+_NOT_OF_THE_FIT = HISTORY_FLAGS | JOIN_FLAGS | {Flag.LEFT_OUT, Flag.DAMAGED, Flag.PENDING}
 
 Task = Callable[[], Lines]
 
@@ -45,12 +46,13 @@ class Job:
         gauge: tuple[str, GaugeSettings],
         changes: Changes,
         shelf: Shelf,
-        frames: Sequence[Frame] | None = None,
+        frames: Sequence[Moment] | None = None,
     ) -> None:
         self.start, (self.name, recorded) = start, gauge
         self.recorded = recorded
         self._shelf, self._recalibration = shelf, changes.recalibration
-        contents = self._contents = Contents(events, self.name, recorded.gauge.line_fields, shelf)
+        line_fields = recorded.gauge.line_fields
+        contents = self._contents = Contents(events, self.name, line_fields, shelf, frames)
         self.outcome = changes.applied_to(Referenced(recorded, tuple(contents.reference.values())))
         self._settings, self._spectra = self.outcome.settings, contents.spectra
 
@@ -58,23 +60,20 @@ class Job:
         self._numbers = np.full((count, len(self._settings.gauge.line_fields)), np.nan)
         self._flags: list[Flags] = [()] * count
         self._distinct_flags: dict[Flags, Flags] = {}
-        is_used, is_known = np.zeros(count + 1, dtype=bool), np.zeros(count + 1, dtype=bool)
-        for frame in contents.frames():
-            for row in frame.spectra:
-                is_used[row] = True  # ABSENT lands in the spare last place
-            if not self.outcome.refit and self._take_recorded(frame):
-                is_known[frame.only_spectrum] = True
-        self.to_fit = np.flatnonzero((is_used & ~is_known)[:count])
+        self._reasons: dict[int, str] = {}
+        needs_fit = np.zeros(count, dtype=bool)
+        needs_fit[list(rows_behind(contents.frames()))] = True
+        for frame in () if self.outcome.refit else contents.frames():
+            if self._take_recorded(frame):
+                needs_fit[frame.spectra[0]] = False
+        self.to_fit = np.flatnonzero(needs_fit)
 
     def tasks(self) -> Iterator[tuple[list[int], Task]]:
         """Give the fits in small batches, each with its spectra's rows. A task can be pickled."""
         spectra, darks = self._spectra, self._contents.darks
-        if lost := {spectra.dark_ids[row] for row in self.to_fit} - {"", *darks}:
-            uid = self.start["uid"]
-            logger.warning("Run %.8s lacks %d dark frames: they aren't subtracted.", uid, len(lost))
         for first in range(0, self.to_fit.size, _SPECTRA_PER_TASK):
             rows = self.to_fit[first : first + _SPECTRA_PER_TASK].tolist()
-            dark_ids = {spectra.dark_ids[row] for row in rows} & darks.keys()
+            dark_ids = {spectra.texts[row].dark_id for row in rows} & darks.keys()
             events = [self._shelf.get(spectra.place(row)) for row in rows]
             its_darks = {each: self._shelf.get(darks[each]) for each in dark_ids}
             arguments = (self.name, self._settings, self._recalibration)
@@ -85,6 +84,7 @@ class Job:
         self._numbers[rows] = lines.numbers
         for row, flags in zip(rows, lines.flags, strict=True):
             self._flags[row] = self._distinct_flags.setdefault(flags, flags)
+        self._reasons |= {row: each for row, each in zip(rows, lines.reasons, strict=True) if each}
 
     def table(self) -> pd.DataFrame:
         """Convert the lines, and give a row for each frame."""
@@ -98,31 +98,35 @@ class Job:
 
     def _take_recorded(self, frame: Frame) -> bool:
         """Take a spectrum's lines from its frame. A frame between two holds only their mean."""
-        if (row := frame.only_spectrum) == ABSENT:
+        if len(frame.spectra) != 1 or frame.fault or frame.arrival < 0:
             return False
-        numbers, text = self._contents.recorded_lines(frame)
-        flags = _of_fit(text)
+        numbers, text, reason = self._contents.recorded_lines(frame)
+        row, flags = frame.spectra[0], _of_fit(text)
         if flags is None or (math.isnan(numbers[0]) and not flags):
             return False
         self._numbers[row], self._flags[row] = numbers, flags
+        if reason and flags:
+            self._reasons[row] = reason
         return True
 
     def _convert(self, rows: list[int], setting: str) -> Readings:
+        reasons = [self._reasons.get(row, "") for row in rows]
         return convert_records(
-            Lines(self._numbers[rows], [self._flags[row] for row in rows]),
+            Lines(self._numbers[rows], [self._flags[row] for row in rows], reasons),
             self._settings,
             self._recalibration.setting(setting) if self._recalibration else setting,
-            np.asarray(self._spectra.start_time)[rows],
-            np.asarray(self._spectra.sensor_k)[rows],
+            np.asarray(self._spectra.numbers["start_time"])[rows],
+            np.asarray(self._spectra.numbers["sensor_temperature_k"])[rows],
         )
 
 
 @cache
 def _of_fit(text: str) -> Flags | None:
     try:
-        return flags_of_fit(split_flags(text))
+        flags = flags_of_fit(split_flags(text))
     except ValueError:  # a flag of a later version, which might be a refusal
         return None
+    return flags if _NOT_OF_THE_FIT.isdisjoint(flags) else None
 
 
 def _fit(

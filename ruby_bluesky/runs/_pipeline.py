@@ -13,7 +13,7 @@ import pandas as pd
 from ruby_bluesky.errors import InputError, RubyError, StoreError
 from ruby_bluesky.runs._amendments import Amended, amended
 from ruby_bluesky.runs._changes import Changes
-from ruby_bluesky.runs._contents import Frame
+from ruby_bluesky.runs._contents import Moment
 from ruby_bluesky.runs._documents import (
     AnyDocument,
     Placed,
@@ -80,7 +80,7 @@ class Pipeline:
         saturation: float | None = None,
         save: str | os.PathLike[str] | None = None,
         as_recorded: bool = False,
-        frames: Sequence[Frame] | None = None,
+        frames: Sequence[Moment] | None = None,
         **changes: Any,
     ) -> None:
         self._changes, self._save, self._keys = Changes(**changes), save, None

@@ -13,15 +13,21 @@ import pandas as pd
 
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.gauge.record import START_KEY, SpectrumRecord, reference_stream, start_entry
+from ruby_bluesky.gauge.record import (
+    SpectrumRecord,
+    entry_key,
+    entry_of,
+    reference_stream,
+    start_entry,
+)
 from ruby_bluesky.runs._codec import Document, pack
 from ruby_bluesky.runs._documents import AnyDocument, Placed
 from ruby_bluesky.runs._job import Job
 from ruby_bluesky.runs._recalibration import Recalibration
-from ruby_bluesky.runs._store import journal_name
+from ruby_bluesky.runs._store import new_journal_path
 from ruby_bluesky.runs._summary import Tally
 
-_NOT_OF_THE_READING = ("seq_num", "time", "scale", "difference_gpa")
+_NOT_OF_THE_READING = ("seq_num", "time", "stream", "scale", "difference_gpa")
 _UNITS = {"gpa": "GPa", "nm": "nm", "k": "K", "s": "s", "mw": "mW"}
 
 
@@ -37,7 +43,7 @@ def save_replay(
         raise StoreError(f"Run {job.start['uid'][:8]} has no frames, so there is nothing to save.")
     copy = _Copy(job, table, recalibration)
     tally = Tally(copy.start)
-    path = Path(store).expanduser() / journal_name(copy.start)
+    path = new_journal_path(Path(store).expanduser(), copy.start)
     with saving(path) as scratch, scratch.open("wb") as file:
         for name, doc in copy.documents(documents):
             tally.add(name, doc)
@@ -49,6 +55,7 @@ class _Copy:
     def __init__(self, job: Job, table: pd.DataFrame, recalibration: Recalibration | None) -> None:
         self._job, self._recalibration = job, recalibration
         self._seq_nums, self._times = table["seq_num"].to_numpy(), table["time"].to_numpy()
+        self._rows = table.groupby("stream").indices  # each by seq_num
         self._columns = {
             f"{job.name}_{field}": table[field].to_numpy()
             for field in table.columns.difference(_NOT_OF_THE_READING, sort=False)
@@ -83,7 +90,7 @@ class _Copy:
 
     def _start(self) -> Document:
         source, name = self._job.start, self._job.name
-        gauges = source[START_KEY]["gauges"]
+        gauges = entry_of(source)["gauges"]
         entry = {**gauges[name], **self._job.outcome.settings.to_dict()}
         if self._recalibration:
             entry["calibration"] = self._recalibration.calibration.to_dict()
@@ -94,7 +101,7 @@ class _Copy:
             "time": time.time(),
             "plan_name": "replay",
             "replay_of": origin,
-            START_KEY: start_entry({**gauges, name: entry}),
+            entry_key(source): start_entry({**gauges, name: entry}),
         }
 
     def _reference(self) -> Iterator[tuple[str, Document]]:
@@ -106,10 +113,12 @@ class _Copy:
 
     def _event(self, event: AnyDocument) -> Iterator[tuple[str, Document]]:
         name, stream = self._job.name, self._stream(event["descriptor"])
-        if stream == "primary":
-            row = int(np.searchsorted(self._seq_nums, event["seq_num"]))
+        if (rows := self._rows.get(stream)) is not None:
+            row = rows[0] + np.searchsorted(
+                self._seq_nums[rows[0] : rows[-1] + 1], event["seq_num"]
+            )
             # Neither an event that a pause repeated, nor one that came after the replay.
-            if row < self._times.size and self._times[row] == event["time"]:
+            if row <= rows[-1] and self._times[row] == event["time"]:
                 if not self._is_written[row]:
                     yield from self._with_data(event, self._reading(row))
                 self._is_written[row] = True
@@ -143,7 +152,9 @@ class _Copy:
             return
         self._uids[source] = _new_uid()
         doc = {"configuration": {}, "hints": {}, "object_keys": {}, **self._sources[source]}
-        data = self._reading(0) if self._stream(source) == "primary" else data
+        rows = self._rows.get(self._stream(source))
+        if rows is not None and not np.isnan(self._times[rows]).all():  # it has events
+            data = self._reading(0)
         added = {key: _data_key(key, value) for key, value in data.items()}
         doc["data_keys"] = added | self._fresh(doc.get("data_keys", {}))
         doc["object_keys"] = {

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from ophyd import Signal
+from ophyd.status import StatusBase
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices._waiting import finished
 from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.sim._cell import CellResponse
@@ -34,6 +36,11 @@ class _Truth(Signal):
     def put(self, value: Any, **kwargs: Any) -> None:
         self._write(value)
         super().put(float(value), **kwargs)
+
+    def set(self, value: Any, **kwargs: Any) -> StatusBase:
+        """Arrive at once. ophyd's own ``set`` uses a thread, and refuses a replay until it ends."""
+        self.put(value)
+        return finished()
 
     def read(self) -> dict[str, Any]:
         return {self.name: {"value": self.get(), "timestamp": time.time()}}

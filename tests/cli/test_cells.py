@@ -74,7 +74,6 @@ def test_after_an_amendment_all_give_the_same_pressures_and_say_so(cli, store, q
     assert journal_bytes(store) == before
 
 
-@pytest.mark.xfail(strict=True, reason="tag_by_time replays a copy, which has no amendments")
 def test_frames_that_are_tagged_by_time_follow_the_amendments(cli, store):
     run = open_run(store, MISTYPED)
     Path("frame.tif").write_bytes(b"")

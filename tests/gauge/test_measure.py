@@ -7,8 +7,7 @@ import pytest
 from scipy.special import voigt_profile
 
 from ruby_bluesky.errors import MeasurementError
-from ruby_bluesky.gauge import GaugeSettings, Reading, Reference, measure
-from ruby_bluesky.gauge._interpolate import interpolate
+from ruby_bluesky.gauge import GaugeSettings, Reference, measure
 from ruby_bluesky.gauge._measure import convert
 from ruby_bluesky.physics import Scale
 from ruby_bluesky.spectra import Spectrum
@@ -130,13 +129,6 @@ def test_a_cold_reference_is_judged_at_its_temperature(ruby_spectrum):
     assert cold.lambda0_nm == pytest.approx(694.25 - 0.7528, abs=0.005)
     with pytest.raises(MeasurementError, match="not under pressure"):
         cold_reference([ruby_spectrum(2, 150)])
-
-
-def test_interpolation_owns_up_to_the_drift_and_to_a_refusal():
-    before = Reading(pressure_gpa=10, pressure_sigma_gpa=0.03)
-    middle = interpolate(before, replace(before, pressure_gpa=10.08), 0.5)
-    assert (middle.pressure_gpa, middle.pressure_sigma_gpa) == pytest.approx((10.04, 0.05))
-    assert not interpolate(before, measure(Spectrum(np.arange(690.0, 720), np.ones(30))), 0.1).ok
 
 
 def test_a_hot_reference_with_no_temperature_is_flagged():

@@ -83,13 +83,14 @@ def test_a_live_table_shows_the_pressure(bl, engine, capsys):
     assert " 7.3" in shown
 
 
-def test_the_light_goes_off_with_the_spectrum_not_the_frame(bl, engine):
+def test_the_light_is_off_between_the_spectra_of_a_long_frame(bl, engine):
     order = []
     bl.emitting.subscribe(lambda value, **_: order.append(value), run=False)
     bl.xrd.total_counts.subscribe(lambda **_: order.append("frame"), run=False)
-    bl.xrd.exposure_s.put(1.0)
+    bl.xrd.exposure_s.put(2.0)
     engine(with_pressure(count([bl.xrd]), bl.gauge))
-    assert order == [True, False, "frame"]
+    assert order[: order.index("frame")][:3] == [True, False, True]
+    assert not bl.emitting.get()
 
 
 def test_no_ruby_gives_nan_and_a_flag_and_keeps_the_frame(bl, engine, docs):

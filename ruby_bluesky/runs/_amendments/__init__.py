@@ -3,7 +3,7 @@
 ``runs/_pipeline.py`` applies them, and every reader of pressures goes through it.
 """
 
-from ruby_bluesky.runs._amendments._amended import Amended, amended
+from ruby_bluesky.runs._amendments._amended import Amended, amended, recorded_sample
 from ruby_bluesky.runs._amendments._records import Amendment
 
-__all__ = ["Amended", "Amendment", "amended"]
+__all__ = ["Amended", "Amendment", "amended", "recorded_sample"]

@@ -98,8 +98,19 @@ def _doubted(
             ", or where its files can be read" if present is None else "",
         )
         return taken
-    if present is None or present >= expected or status is None:
+    if present is None or present == expected or status is None:
         return []
+    if present > expected:
+        # An exposure that was cut short may leave frames at the end, which no document names.
+        if status != "success" and present - expected <= source.per_point and first is None:
+            return []
+        logger.warning(
+            "The run refers to %d frames in %s, which has more. Nothing tells which are the run's, "
+            "so they get no pressure. `ruby-bluesky replay` gives that of each point.",
+            expected,
+            source.path,
+        )
+        return taken
     if first is None:
         # The last files of a series are more often not copied than lost, and a run that was cut
         # short may lose its last frames.

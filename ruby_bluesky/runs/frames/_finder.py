@@ -7,7 +7,6 @@ from typing import Any
 
 from event_model import unpack_datum_page
 
-from ruby_bluesky.gauge.record import FRAME_ROLES
 from ruby_bluesky.runs.frames._sources import (
     UNKNOWN_SOURCE,
     Source,
@@ -55,13 +54,11 @@ class FrameFinder:
     Attributes:
         start: The start document.
         stop: The stop document, once there is one.
-        reading_times: By gauge, the middle of each spectrum that may lie behind a frame.
     """
 
     def __init__(self) -> None:
         self.start: Doc = {}
         self.stop: Doc = {}
-        self.reading_times: dict[str, list[float]] = defaultdict(list)
         self._exposures: list[Exposure] = []
         self._descriptors: dict[str, Doc] = {}
         self._resources: dict[str, Doc] = {}
@@ -110,9 +107,10 @@ class FrameFinder:
             if user := users.get(unused.source):
                 unused.detector, unused.stream = user.detector, user.stream
                 exposures.append(unused)
-        for (stream, _), waiting in self._waiting.items():
+        for (stream, seq_num), waiting in self._waiting.items():
             for exposure in waiting.values():  # in a stream with no events at all, a fly scan
                 exposure.abandoned = bool(self._event_times.get(stream))
+                exposure.seq_num = None if exposure.abandoned else seq_num
         detectors = {name: n for n, name in enumerate(dict.fromkeys(e.detector for e in exposures))}
         sources = {each: n for n, each in enumerate(dict.fromkeys(e.source for e in exposures))}
         return sorted(
@@ -121,9 +119,6 @@ class FrameFinder:
 
     def _event(self, event: Doc) -> list[Exposure]:
         stream, seq_num, data = self.stream_of(event), event["seq_num"], event["data"]
-        if data.get(f"{stream}_role") in FRAME_ROLES:
-            middle = (data[f"{stream}_start_time"] + data[f"{stream}_end_time"]) / 2
-            self.reading_times[stream].append(middle)
         for earlier in self._joined.pop((stream, seq_num), {}).values():
             earlier.abandoned = True
         self._event_times[stream][seq_num] = event["time"]

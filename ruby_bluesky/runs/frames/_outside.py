@@ -1,6 +1,5 @@
 """Tag frames that were taken outside Bluesky, by their time."""
 
-import bisect
 import logging
 import math
 import os
@@ -14,10 +13,10 @@ import pandas as pd
 
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import FileError
-from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, measure
+from ruby_bluesky.gauge.join import TimedReading, around, join
 from ruby_bluesky.gauge.kinds import get_kind
-from ruby_bluesky.gauge.record import FrameTag, no_tag
+from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.physics.numbers import finite
 from ruby_bluesky.runs._documents import pick_gauge, start_and_events
 from ruby_bluesky.runs.frames import _formats
@@ -71,7 +70,7 @@ def tag_files(
         attrs = tag_by_time(rows, run, options).attrs
         start, _ = start_and_events(run)
         gauge, _ = pick_gauge(start, options.get("gauge_name"))
-        return as_table(rows, attrs["settings"], start, gauge)
+        return as_table(rows, attrs, gauge)
 
     is_raman = get_kind(options.get("kind") or "ruby").unit == "per_cm"
     laser_nm = options.get("raman_laser_nm")
@@ -80,12 +79,15 @@ def tag_files(
         options["reference"] = read(Path(options["reference"]))
     settings = GaugeSettings().changed(**options)
     tags = _folder_tags(Path(readings).expanduser(), read, settings)
+    times = [each.time for each in tags]
     for row in rows:
         if math.isfinite(row["time"]):
-            row |= _tag_at(row["time"], tags).as_row()
+            moment = Interval.at(row["time"])
+            nearest = [tags[place] for place in around(times, moment)]
+            row |= join(nearest, moment, settings.gauge).as_row()
         else:
             row.setdefault("note", UNTIMED)
-    return as_table(rows, settings.to_dict(), {}, "")
+    return as_table(rows, {"settings": settings.to_dict()}, "")
 
 
 def _frame_files(frames: AnyPath | Iterable[AnyPath]) -> list[Path]:
@@ -159,7 +161,7 @@ def _part_rows(path: Path, part: StackPart, offset_s: float) -> Iterator[Row]:
 
 def _folder_tags(
     folder: Path, read: Callable[[Path], Sequence[Spectrum]], settings: GaugeSettings
-) -> list[FrameTag]:
+) -> list[TimedReading]:
     if not folder.is_dir():
         raise FileError(f"There is no folder {folder}: name the one that holds the spectra.")
     tags = []
@@ -174,7 +176,7 @@ def _folder_tags(
             logger.warning(message, path, extra=LOSS)
             continue
         reading = replace(measure(spectrum, settings), fit=None)
-        tags.append(FrameTag(reading, (path.name,), time=path.stat().st_mtime))
+        tags.append(TimedReading(reading, path.name, time := path.stat().st_mtime, time))
     if len(tags) < 2:
         raise FileError(
             f"{folder} holds {len(tags)} usable spectrum files. A frame needs one before it and "
@@ -187,10 +189,3 @@ def _folder_tags(
             "Copy them again with `cp -p` or `rsync -t`."
         )
     return tags
-
-
-def _tag_at(time: float, tags: Sequence[FrameTag]) -> FrameTag:
-    if not tags[0].time <= time <= tags[-1].time:
-        return no_tag(tags[0].reading.gauge, Flag.OUTSIDE_READINGS)
-    after = max(bisect.bisect_left(tags, time, key=lambda tag: tag.time), 1)
-    return FrameTag.between(tags[after - 1], tags[after], time, "interpolated")

@@ -16,7 +16,7 @@ Row = dict[str, Any]  # holds what is known of a frame so far
 ABANDONED = "The plan abandoned this exposure, as after a pause."
 DOUBTED = "The file can't be matched to the run, so this frame may be of another point."
 UNTIMED = "Nothing tells when this frame was taken."
-FLOWN = "This frame has no time, so it has the mean of the readings around its fly scan."
+FLOWN = "This frame has no time of its own, so its σ covers any change during its fly scan."
 NOT_FOUND = "The frame was not found on the disk."
 UNREADABLE = "The file can't be read."
 
@@ -51,30 +51,25 @@ def exposure_rows(exposure: Exposure) -> Iterator[Row]:
         known["note"] = ABANDONED
     elif exposure.time is not None:
         known |= {"seq_num": exposure.seq_num, "time": exposure.time, "time_source": "event"}
+    else:
+        known["seq_num"] = exposure.seq_num
     for file, index in exposure.places():
         yield {**known, "file": file, "frame_index": index}
 
 
 def readings_of(replayed: pd.DataFrame) -> list[Row]:
     """Give the reading in each row of a replay."""
-    of_the_point = ["seq_num", "time", "scale", "recorded_pressure_gpa", "difference_gpa"]
+    of_the_point = ["stream", "seq_num", "time", "scale", "recorded_pressure_gpa", "difference_gpa"]
     return list(replayed.drop(columns=of_the_point).to_dict("records"))
 
 
-def as_table(
-    rows: Iterable[Row], settings: Mapping[str, Any], start: Mapping[str, Any], gauge: str
-) -> pd.DataFrame:
-    """Give the rows as a table that knows its ``settings``, ``sample``, ``uid`` and ``gauge``."""
-    sample = sample_of(start)
-    blank = blank_row(GaugeSettings.from_dict(settings), sample)
+def as_table(rows: Iterable[Row], replayed: Mapping[str, Any], gauge: str) -> pd.DataFrame:
+    """Give the rows as a table with the ``attrs`` of their replay, and the ``gauge``'s name."""
+    attrs = {"uid": "", "sample": "", **replayed, "gauge": gauge}
+    blank = blank_row(GaugeSettings.from_dict(attrs["settings"]), attrs["sample"])
+    if amendments := attrs.get("amendments"):
+        blank["amended"] = "; ".join(amendments)
     table = pd.DataFrame([blank | row for row in rows], columns=list(blank))
     table = table.astype({"frame_index": "Int64", "seq_num": "Int64"})
-    uid = start.get("uid", "")
-    table.attrs = {"uid": uid, "settings": settings, "sample": sample, "gauge": gauge}
+    table.attrs = attrs
     return table
-
-
-def sample_of(start: Mapping[str, Any]) -> str:
-    """Give the sample's name. Some beamlines keep it in a dict."""
-    sample = start.get("sample") or ""
-    return str(sample.get("name", sample) if isinstance(sample, Mapping) else sample)

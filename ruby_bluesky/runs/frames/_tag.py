@@ -13,7 +13,7 @@ from ruby_bluesky.physics.numbers import finite
 from ruby_bluesky.runs._documents import documents_of, pick_gauge, start_and_events
 from ruby_bluesky.runs._replay import replay
 from ruby_bluesky.runs.frames._audit import Audit, audit
-from ruby_bluesky.runs.frames._by_time import tag_flown
+from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._finder import Exposure, FrameFinder
 from ruby_bluesky.runs.frames._formats import hdf5_times
 from ruby_bluesky.runs.frames._locate import Locator
@@ -64,7 +64,8 @@ def tag_frames(
     points = replay(run, **options)
     files = audit(exposures, locator, finder.stop.get("exit_status"))
 
-    readings = dict(zip(points["seq_num"], readings_of(points), strict=True))
+    events = zip(points["stream"], points["seq_num"], strict=True)
+    readings = dict(zip(events, readings_of(points), strict=True))
     stamps = _Stamps(files, clock_offset_s)
     rows, by_time = [], []
     for exposure in exposures:
@@ -74,23 +75,18 @@ def tag_frames(
                 continue
             if exposure in files.doubted:
                 row["note"] = DOUBTED
-            elif exposure.stream == "primary" and exposure.seq_num in readings:
-                row |= readings[exposure.seq_num]
+            elif exposure.time and (exposure.stream, exposure.seq_num) in readings:
+                row |= readings[exposure.stream, exposure.seq_num]
             else:
                 row |= stamps.of(row) if exposure.time is None else {}
                 by_time.append(row)
     if by_time:
-        tag_flown(by_time, finder.reading_times[gauge], run, options)
+        tag_by_time(by_time, run, options)
     for row in rows:
         row["found"] = files.holds(row["file"], row["dataset"], row["frame_index"])
         row["file"] = str(files.paths.get(row["file"], row["file"]))
         row["note"] = row.get("note") or ("" if row["found"] else NOT_FOUND)
-    table = as_table(rows, points.attrs["settings"], finder.start, gauge)
-    table.attrs |= {name: points.attrs[name] for name in ("sample", "cell", "amendments")}
-    table["sample"] = points.attrs["sample"]
-    if points.attrs["amendments"]:
-        table["amended"] = "; ".join(points.attrs["amendments"])
-    return table
+    return as_table(rows, points.attrs, gauge)
 
 
 def refuse_rewriting(options: Mapping[str, Any]) -> None:

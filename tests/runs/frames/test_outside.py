@@ -43,7 +43,7 @@ def test_frames_are_interpolated_and_those_outside_are_flagged(tmp_path, spectra
         tiff(tmp_path / "frames" / f"f{number}.tif", NOON - 3600 + after_s)
     tags = tag_files(tmp_path / "frames", spectra, clock_offset_s=3600, **ambient)
     np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 3, 8.5, np.nan], atol=0.03)
-    assert list(tags["flags"]) == ["outside_readings", "", "", "outside_readings"]
+    assert list(tags["flags"]) == ["outside_readings", *["large_sigma"] * 2, "outside_readings"]
     assert tags["pressure_sigma_gpa"][1] == pytest.approx(1, abs=0.03)  # half the step
 
 
@@ -84,7 +84,7 @@ def test_frames_are_tagged_from_a_run(tmp_path, scan):
     frames = [tiff(tmp_path / f"{n}.tif", moment + 60) for n, moment in enumerate(moments)]
     tags = tag_files(frames, scan.run, clock_offset_s=-60)
     np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 7.5, np.nan], atol=0.03)
-    assert list(tags["flags"]) == ["outside_readings", "", "no_line"]
+    assert list(tags["flags"]) == ["outside_readings", "large_sigma", "no_line"]
 
 
 def test_a_folder_without_frames_is_an_error(tmp_path, spectra):

@@ -168,7 +168,7 @@ def test_an_ophyd_async_detector_with_two_frames_per_event(bl, engine, docs, blo
     assert tags["found"].all()
 
 
-def test_the_frames_of_a_fly_scan_lie_between_its_two_readings(bl, engine, docs, blob):
+def test_the_frames_of_a_fly_scan_have_the_pressure_of_their_flight(bl, engine, docs, blob):
     @bpp.stage_decorator([blob])
     @bpp.run_decorator()
     def plan():
@@ -182,8 +182,8 @@ def test_the_frames_of_a_fly_scan_lie_between_its_two_readings(bl, engine, docs,
     engine(with_pressure(plan(), bl.gauge))
     tags = tag_frames(docs)
     assert list(tags["frame_index"]) == [0, 1, 2]
-    assert list(tags["pressure_gpa"]) == pytest.approx([4.5] * 3, abs=0.03)
-    assert list(tags["pressure_sigma_gpa"]) == pytest.approx([0.5] * 3, abs=0.03)
+    assert list(tags["pressure_gpa"]) == pytest.approx([4] * 3, abs=0.03)
+    assert tags["pressure_sigma_gpa"].max() < 0.03
     assert all("no time" in note for note in tags["note"])
     assert list(study_of(docs, {}).points["pressure_gpa"]) == list(tags["pressure_gpa"])
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import uuid
 
 import numpy as np
 
@@ -9,15 +10,18 @@ from ruby_bluesky.devices import RubyStage
 from ruby_bluesky.devices._auto_exposure import is_clipped
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import Reading
-from ruby_bluesky.plans._messages import Plan, value_of
-from ruby_bluesky.plans._recorder import Recorder
+from ruby_bluesky.gauge.history import allowed_change_gpa
+from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.recording._pauses import once
+from ruby_bluesky.plans.recording._recorder import Recorder
 
 Point = tuple[float, float]
 Cell = tuple[int, int]
 
 _NEIGHBOURS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 _DIMMED = 0.6  # of the light at the last centring
-_WORTH_MOVING = 1.2  # the gain in light for which frames give up being simultaneous
+_WORTH_MOVING = 1.2  # the gain in light for which the ruby's place is changed
+_SAME_RUBY_STEPS = 2.5  # a ruby lights the raster this far around
 
 
 class Spotter:
@@ -26,41 +30,84 @@ class Spotter:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._gauge = recorder, recorder.gauge
         self._centred_light = 0.0
+        self._refused: list[Point] = []
 
     def measure(self, role: str) -> Plan[Reading]:
         """Measure; if the ruby has dimmed or gone, and there is a stage, find it and repeat."""
-        reading = yield from self._recorder.measure(role)
-        stage, light = self._gauge.stage_xy, self._light(reading)
-        self._centred_light = max(self._centred_light, light)
-        if stage is None or light > _DIMMED * self._centred_light:
-            return reading
-        if not light and Flag.NO_LINE not in reading.flags:
-            return reading  # something is in view, so a search would not help
-        yield from self.find(stage)
-        return (yield from self._recorder.measure(role))
+        return once(self._gauge, self._measure(role))
 
-    def find(self, stage: RubyStage) -> Plan[Point | None]:
-        """Centre on the nearest ruby and remember its place. If there is none, go back."""
+    def _measure(self, role: str) -> Plan[Reading]:
+        recorder, stage = self._recorder, self._gauge.stage_xy
+        reading = yield from recorder.look(role)
+        light = self._light(reading)
+        self._centred_light = max(self._centred_light, light)
+        is_lost = Flag.NO_LINE in reading.flags  # with anything else in view, a search won't help
+        if stage is None or not (is_lost or 0 < light <= _DIMMED * self._centred_light):
+            yield from recorder.finish()
+            if recorder.error:
+                raise recorder.error
+            return reading
+        yield from recorder.finish("search")
+        point = yield from self.find(stage, is_lost=is_lost)
+        if point:
+            is_new = is_lost and self._gauge.ruby_at is not None
+            memory = self._gauge.memory
+            self._gauge.keep_ruby_at(
+                point,
+                ruby_id=new_ruby_id() if is_new or not memory.ruby_id else memory.ruby_id,
+                found_again=is_new or memory.ruby_found_again,
+            )
+        flags = [Flag.ANOTHER_RUBY] if self._refused and not point else []
+        return (yield from recorder.measure(role, flags=flags))
+
+    def find(self, stage: RubyStage, *, is_lost: bool = False) -> Plan[Point | None]:
+        """Centre on the nearest ruby, and give its place. If there is none, go back.
+
+        Args:
+            stage: The motors.
+            is_lost: Pass over any ruby whose pressure can't be that of the last one.
+        """
         origin = yield from self.position(stage)
         seen: dict[Cell, float] = {}
+        self._refused = []
         for cell in raster(stage):
-            if (yield from self.look(stage, origin, cell, seen)):
-                point, light = yield from self.centre(stage, origin, cell, seen)
-                self._centred_light = light
-                if self._gauge.ruby_at is None and light < _WORTH_MOVING * seen[0, 0]:
-                    yield from self.go(stage, origin)
-                    self._centred_light = seen[0, 0]
-                    return origin
-                self._gauge.keep_ruby_at(point)
-                yield from self._recorder.note("ruby_found", text=f"{point[0]:g}, {point[1]:g}")
-                return point
+            if self._is_refused(stage, _point(stage, origin, cell)):
+                continue
+            if not (yield from self.look(stage, origin, cell, seen)):
+                continue
+            point, reading = yield from self.centre(stage, origin, cell, seen)
+            if is_lost and not self._fits_last(reading):
+                self._refused.append(point)
+                yield from self._recorder.note("another_ruby", reading.pressure_gpa, _text(point))
+                continue
+            self._centred_light = self._light(reading)
+            if self._centred_light < _WORTH_MOVING * seen[0, 0]:  # frames may stay simultaneous
+                yield from self.go(stage, origin)
+                point, self._centred_light = origin, seen[0, 0]
+            yield from self._recorder.note("ruby_found", text=_text(point))
+            return point
         yield from self.go(stage, origin)
         yield from self._recorder.note("ruby_not_found")
         return None
 
+    def _is_refused(self, stage: RubyStage, point: Point) -> bool:
+        return any(math.dist(point, at) < _SAME_RUBY_STEPS * stage.step for at in self._refused)
+
+    def _fits_last(self, reading: Reading) -> bool:
+        """Tell whether the moves since the last good reading can have led to this one."""
+        last, moves = self._gauge.history.last, self._recorder.moves
+        if last is None or not reading.ok:
+            return True
+        change_gpa = reading.pressure_gpa - last.pressure_gpa
+        if abs(change_gpa) <= allowed_change_gpa(last, reading, self._recorder.now()):
+            return True
+        if moves.changed_at < last.time and not moves.is_settling(last.time):
+            return False
+        return self._recorder.direction != ("down" if change_gpa > 0 else "up")
+
     def centre(
         self, stage: RubyStage, origin: Point, cell: Cell, seen: dict[Cell, float]
-    ) -> Plan[tuple[Point, float]]:
+    ) -> Plan[tuple[Point, Reading]]:
         """Climb to the brightest cell, and go to the peak between it and its neighbours."""
         while True:
             around = [(cell[0] + di, cell[1] + dj) for di, dj in _NEIGHBOURS]
@@ -74,7 +121,7 @@ class Spotter:
         peak = (cell[0] + _vertex(left, seen[cell], right), cell[1] + _vertex(down, seen[cell], up))
         point = _point(stage, origin, peak)
         yield from self.go(stage, point)
-        return point, self._light((yield from self._recorder.measure("search")))
+        return point, (yield from self._recorder.measure("search"))
 
     def look(
         self, stage: RubyStage, origin: Point, cell: Cell, seen: dict[Cell, float]
@@ -88,8 +135,9 @@ class Spotter:
         return seen[cell]
 
     def position(self, stage: RubyStage) -> Plan[Point]:
-        """Give where the stage is."""
-        return (yield from value_of(stage.x)), (yield from value_of(stage.y))
+        """Give where the stage was sent."""
+        visit = self._recorder.visit
+        return (yield from visit.setpoint_of(stage.x)), (yield from visit.setpoint_of(stage.y))
 
     def go(self, stage: RubyStage, point: Point) -> Plan[None]:
         """Move the stage."""
@@ -108,6 +156,11 @@ class Spotter:
         return 0.0
 
 
+def new_ruby_id() -> str:
+    """Name a ruby that was just found."""
+    return uuid.uuid4().hex[:8]
+
+
 def raster(stage: RubyStage) -> list[Cell]:
     """Give the cells of a round raster, nearest first."""
     reach = stage.radius / stage.step + 1e-9
@@ -118,6 +171,10 @@ def raster(stage: RubyStage) -> list[Cell]:
 
 def _point(stage: RubyStage, origin: Point, cell: tuple[float, float]) -> Point:
     return origin[0] + cell[0] * stage.step, origin[1] + cell[1] * stage.step
+
+
+def _text(point: Point) -> str:
+    return f"{point[0]:g}, {point[1]:g}"
 
 
 def _vertex(before: float, here: float, after: float) -> float:

@@ -1,0 +1,35 @@
+"""What the plans are built of: taking spectra at safe moments, and putting them into runs.
+
+``_follower`` reads a plan's messages, and notes each exposure and each move. ``_sampler`` takes the
+spectra that the exposures need, or ``_trips`` does if something must move for them. ``_events``
+gives each frame the result of ``gauge.join``. The ``Recorder`` owns the state of them all.
+
+These names are for this package's own plans, and may change.
+"""
+
+from ruby_bluesky.gauge.record import Interval
+from ruby_bluesky.plans.recording._blocks import at_pressure
+from ruby_bluesky.plans.recording._follower import follow, recorded_run
+from ruby_bluesky.plans.recording._moves import move, own, published
+from ruby_bluesky.plans.recording._pauses import once
+from ruby_bluesky.plans.recording._recorder import Recorder
+from ruby_bluesky.plans.recording._sensors import sensor_temperature_k
+from ruby_bluesky.plans.recording._spotter import Spotter
+from ruby_bluesky.plans.recording._visit import Visit, must_move, ruby_places
+
+__all__ = [
+    "Interval",
+    "Recorder",
+    "Spotter",
+    "Visit",
+    "at_pressure",
+    "follow",
+    "move",
+    "must_move",
+    "once",
+    "own",
+    "published",
+    "recorded_run",
+    "ruby_places",
+    "sensor_temperature_k",
+]

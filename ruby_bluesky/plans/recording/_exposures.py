@@ -1,0 +1,124 @@
+"""An exposure of a detector, and the spectra that it needs."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ruby_bluesky.errors import RubyError
+from ruby_bluesky.gauge import Reading
+from ruby_bluesky.gauge.join import TimedReading
+from ruby_bluesky.gauge.record import Interval, SpectrumRecord
+
+# Detectors that start this close together share the spectrum at their start.
+TOGETHER_S = 0.15
+_LONGEST_GAP_S = 5.0
+_LAST_SPECTRUM_S = 0.1  # how near its end a long exposure has a spectrum
+_GAP_SHARE = 0.25  # of the time exposed so far: a cell changes most just after a move
+
+
+@dataclass(eq=False)
+class Taken:
+    """A spectrum with its reading.
+
+    Attributes:
+        asked_time: When it was asked for. The light takes a while.
+        with_it: What is stored before it: tries at other exposure times, and dark frames.
+        is_spent: Whether a frame has used it. No later frame counts it as its own.
+        runs: The writers that have it.
+    """
+
+    record: SpectrumRecord
+    reading: Reading
+    asked_time: float
+    with_it: list[SpectrumRecord] = field(default_factory=list)
+    is_spent: bool = False
+    runs: set[int] = field(default_factory=set)
+
+    @property
+    def timed(self) -> TimedReading:
+        """What the join takes."""
+        return TimedReading.of(self.record, self.reading)
+
+
+@dataclass(eq=False)
+class DetectorExposure:
+    """From a trigger or a kickoff until its status is done.
+
+    Attributes:
+        role: That of its spectra.
+        is_frame: Whether spectra are taken for it. If not, it only notes those that happen.
+        is_asked_for: Whether the plan itself wants a reading now.
+        needs_trip: Whether its spectra can only be taken on a trip.
+        before: The reading before it, if it is to have one on either side.
+        usual_s: How long this detector's last exposure took.
+        attempt: How often it was begun: a pause has it taken again.
+        status: What will tell the end of this attempt, if we have it.
+        is_covered: Whether it has ended and has all its spectra, or the ``error`` instead.
+    """
+
+    device: Any
+    role: str = "frame"
+    is_frame: bool = True
+    is_asked_for: bool = False
+    needs_trip: bool = False
+    before: Taken | None = None
+    usual_s: float = math.inf
+    start: float = math.inf
+    end: float = math.inf
+    attempt: int = 0
+    status: Any = None
+    spectra: list[Taken] = field(default_factory=list)
+    is_covered: bool = False
+    error: RubyError | None = None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still exposing."""
+        return self.end == math.inf
+
+    @property
+    def interval(self) -> Interval:
+        """When it was exposed."""
+        return Interval(self.start, self.end)
+
+    def begin(self, now: float) -> None:
+        """Begin an attempt."""
+        self.error = None if self.attempt else self.error
+        self.start, self.end, self.attempt = now, math.inf, self.attempt + 1
+        self.status, self.is_covered = None, False
+        self.spectra = [self.before] if self.before else []
+
+    def can_use(self, taken: Taken, changed_at: float) -> bool:
+        """Tell whether a spectrum is late enough, given the time of the last move."""
+        if taken in self.spectra:
+            return False
+        is_together = taken.asked_time >= max(self.start - TOGETHER_S, changed_at)
+        return is_together or taken.record.mid_time >= self.start
+
+    def next_spectrum_time(self, changed_at: float, unwatched_s: float) -> float:
+        """Give when its next spectrum is due; infinity if it needs no more.
+
+        Args:
+            changed_at: When a move that may change the pressure last began or ended.
+            unwatched_s: How long the cell can now be left without a spectrum.
+        """
+        if not self.spectra:
+            return -math.inf
+        last = self.spectra[-1]
+        if last.asked_time < min(changed_at, self.end) and last is not self.before:
+            return -math.inf
+        seen_until = last.record.end_time
+        tail_s = unwatched_s if len(self.spectra) == 1 else min(unwatched_s, _LAST_SPECTRUM_S)
+        if self.is_open:
+            spectrum_s = seen_until - last.asked_time
+            gap_s = max(spectrum_s, _GAP_SHARE * (seen_until - self.start))
+            due = seen_until + max(unwatched_s, min(gap_s, _LONGEST_GAP_S))
+            # The last one then ends with the exposure, and costs no time.
+            usual_end = self.start + self.usual_s
+            is_end_unseen = usual_end - seen_until > tail_s
+            return min(due, usual_end - spectrum_s) if is_end_unseen else due
+        if self.before or self.needs_trip:
+            return math.inf if last.asked_time >= self.end else -math.inf
+        # One refused spectrum at its end should not cost a long frame its pressure.
+        is_mishap = len(self.spectra) > 1 and self.spectra[-2].reading.ok and not last.reading.ok
+        return -math.inf if self.end - seen_until > tail_s or is_mishap else math.inf

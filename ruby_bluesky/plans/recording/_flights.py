@@ -1,0 +1,149 @@
+"""Note when flown frames were taken, as their events can't hold a pressure."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bluesky.utils import Msg
+
+from ruby_bluesky.gauge.record import flight_stream
+from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.recording._detectors import holds_no_frames
+from ruby_bluesky.plans.recording._exposures import DetectorExposure
+from ruby_bluesky.plans.recording._frames import Frames, interval_of, spectra_of
+from ruby_bluesky.plans.recording._recorder import Recorder
+from ruby_bluesky.plans.recording._writer import RunWriter
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Flight:
+    """What a flyer has done since it was last collected.
+
+    Attributes:
+        seq_nums: For each stream, the first and the last that it has given.
+    """
+
+    exposures: list[DetectorExposure] = field(default_factory=list)
+    seq_nums: dict[str, tuple[int, int]] = field(default_factory=dict)
+    is_recorded: bool = False
+
+
+class FlightLog:
+    """Follows the flyers of one run. As a callback, it sees which frames each ``collect`` gives."""
+
+    def __init__(self, recorder: Recorder, frames: Frames, writer: RunWriter) -> None:
+        self._recorder, self._frames, self._writer = recorder, frames, writer
+        self._flights: dict[int, _Flight] = {}
+        self._collecting: _Flight | None = None
+        self._streams: dict[str, str] = {}  # those with frames, by their descriptor
+
+    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
+        """Take a document."""
+        if name == "descriptor" and doc["run_start"] == self._writer.uid and _has_frames(doc):
+            self._streams[doc["uid"]] = doc["name"]
+        if self._collecting is None or doc.get("descriptor") not in self._streams:
+            return
+        if name == "stream_datum":
+            seq_nums = [*range(doc["seq_nums"]["start"], doc["seq_nums"]["stop"])]
+        else:
+            seq_nums = doc["seq_num"] if name == "event_page" else [doc["seq_num"]]
+        if seq_nums:
+            stream, known = self._streams[doc["descriptor"]], self._collecting.seq_nums
+            known[stream] = (known.get(stream, seq_nums)[0], seq_nums[-1])
+
+    def kickoff(self, msg: Msg) -> Plan[Any]:
+        """Begin a flight, with spectra for as long as it lasts."""
+        if not self._flights:
+            logger.warning(
+                "This is a fly scan, so its events hold no pressure. %s measures along with it, "
+                "and `ruby-bluesky tag` or `replay` gives each frame its pressure.",
+                self._recorder.gauge.name,
+            )
+        flight = self._flights.setdefault(id(msg.obj), _Flight())
+        yield from self._land(flight)
+        if flight.seq_nums or flight.is_recorded:
+            yield from self._record(flight)
+            flight = self._flights[id(msg.obj)] = _Flight()
+        exposure, status, _ = yield from self._frames.begin(msg, "fly")
+        flight.exposures.append(exposure)
+        return status
+
+    def complete(self, msg: Msg) -> Plan[Any]:
+        """Let the flight end when the flyer says so."""
+        flight = self._flights.get(id(msg.obj))
+        attempt = flight.exposures[-1].attempt if flight and flight.exposures else 0
+        status = yield msg
+        if flight and flight.exposures:
+            self._frames.timer.end_with(flight.exposures[-1], status, attempt, msg)
+        return status
+
+    def collect(self, msg: Msg) -> Plan[Any]:
+        """Note the frames that come, and record them if their flight is over."""
+        own = (self._flights.get(id(device)) for device in (msg.obj, *msg.args))
+        # A detector that was not kicked off itself was triggered by the flyer that last was.
+        others = sorted(self._flights.values(), key=_start, reverse=True)
+        flight = self._collecting = next(filter(None, [*own, *others]), None)
+        try:
+            result = yield msg
+        finally:
+            self._collecting = None
+        if flight and not any(each.is_open for each in flight.exposures):
+            yield from self._land(flight)
+            yield from self._record(flight)
+        return result
+
+    def close(self, *, may_measure: bool) -> Plan[None]:
+        """Record the flights that the plan has left unfinished."""
+        for flight in self._flights.values():
+            if may_measure:
+                yield from self._land(flight)
+            yield from self._record(flight, is_last=True)
+
+    def _land(self, flight: _Flight) -> Plan[None]:
+        """End it, and get its last spectrum."""
+        exposures = [each for each in flight.exposures if each.is_frame]
+        for exposure in flight.exposures:
+            self._recorder.sampler.end(exposure, exposure.attempt)
+        if exposures and not flight.is_recorded:
+            yield from self._frames.cover(exposures)
+
+    def _record(self, flight: _Flight, *, is_last: bool = False) -> Plan[None]:
+        writer, gauge, exposures = self._writer, self._recorder.gauge, flight.exposures
+        if not exposures:
+            return
+        tag, spectra = self._frames.tag(exposures)
+        writer.add_spectra(spectra)
+        # With no spectra named, a replay takes those on either side, once the run has them.
+        is_pending = tag.combination == "pending" and any(each.needs_trip for each in exposures)
+        writer.awaits_spectrum |= is_pending
+        is_whole = all(each.is_covered for each in exposures)
+        ids = ",".join(each.record.spectrum_id for each in spectra) if is_whole else ""
+        start, end = interval_of(exposures, self._recorder.now())
+        for stream, (first, last) in flight.seq_nums.items():
+            numbers = {"first_seq_num": float(first), "last_seq_num": float(last)}
+            times = {"start_time": start, "end_time": end, "spectrum_ids": ids}
+            writer.add(flight_stream(gauge.name), {"stream": stream} | numbers | times)
+        is_first, flight.is_recorded, flight.seq_nums = not flight.is_recorded, True, {}
+        for taken in spectra_of(exposures):
+            taken.is_spent = True
+        self._recorder.sampler.forget(exposures)
+        if is_whole:
+            writer.explain(tag.reading)
+            gauge.show(tag)
+        yield from self._recorder.flush()
+        error = next((each.error for each in exposures if each.error), None)
+        if error and is_first and not (is_last or gauge.go_on_without_spectra):
+            raise error
+
+
+def _start(flight: _Flight) -> float:
+    return max((each.start for each in flight.exposures), default=0.0)
+
+
+def _has_frames(descriptor: Mapping[str, Any]) -> bool:
+    stream, keys = descriptor["name"], descriptor["data_keys"].values()
+    has_arrays = any("external" in key or key.get("dtype") == "array" for key in keys)
+    return stream == "primary" or (has_arrays and not holds_no_frames(stream))

@@ -1,0 +1,176 @@
+"""Which moves can change the pressure, and when they happened."""
+
+import math
+import re
+import threading
+from dataclasses import dataclass
+from enum import Enum
+from numbers import Real
+from typing import Any
+
+from ruby_bluesky.devices import Membrane, RubyGauge
+from ruby_bluesky.devices._clock import CLOCK
+
+_GAS_UNITS = frozenset({"bar", "mbar", "psi", "pa", "kpa", "mpa"})
+_SQUEEZING_UNITS = _GAS_UNITS | {"gpa", "k", "c", "°c", "degc", "kelvin"}
+_HARMLESS_UNITS = frozenset(
+    {"m", "mm", "um", "µm", "μm", "micron", "microns", "nm", "s", "ms", "ev", "kev"}
+    | {"deg", "degree", "degrees", "°", "rad", "mrad", "urad"}
+)
+_SQUEEZING_NAME = re.compile("pressure|membrane|gearbox|heater|temperature|cryo", re.IGNORECASE)
+_USUAL_SETTLE_S = 5.0
+_SETTLING_TIMES = 3  # a cell follows a move for this many times its settle_s
+
+
+class Effect(Enum):
+    """What the move of a device does to the pressure."""
+
+    NONE = "none"
+    UNKNOWN = "unknown"
+    SQUEEZES = "squeezes"
+
+
+@dataclass(eq=False)
+class Move:
+    """One ``set``.
+
+    Attributes:
+        sign: +1 or -1, or 0 if that is not known.
+        from_gpa: The last reading before it.
+    """
+
+    device: Any
+    effect: Effect
+    position: Any
+    sign: int
+    from_gpa: float
+    status: Any = None
+    has_ended: bool = False
+
+
+class MoveLog:
+    """The moves of a plan. Their ends are noted from any thread.
+
+    Attributes:
+        membrane: The one that was named, or else the first device in a unit of gas that moved.
+        direction: ``up`` or ``down``, as the membrane last went.
+        changed_at: When a move that may change the pressure last began or ended.
+    """
+
+    def __init__(self, gauge: RubyGauge, membrane: Any) -> None:
+        self._gauge, self._lock = gauge, threading.Lock()
+        self.membrane = gauge.membrane if membrane is None else membrane
+        self.direction = ""
+        self.changed_at = self._settled_at = -math.inf
+        self._latest: dict[int, Move] = {}
+        self._under_way: dict[int, Move] = {}
+        self._last_squeeze: Move | None = None
+        self._squeezed_at = -math.inf
+        self._move_time = self._turn_time = math.nan  # since the last spectrum
+
+    def effect_of(self, device: Any, position: Any) -> Effect:
+        """Judge by what the gauge was told, then by the device's unit, then by its name."""
+        gauge, stage = self._gauge, self._gauge.stage_xy
+        if device is self.membrane or isinstance(device, Membrane):
+            return Effect.SQUEEZES
+        ours = [*gauge.optics, *gauge.park, *gauge.publish.values(), gauge.laser]
+        if any(device is each for each in [*ours, *([stage.x, stage.y] if stage else [])]):
+            return Effect.NONE
+        name, unit = getattr(device, "name", ""), _unit_of(device)
+        if name.startswith(f"{gauge.name}_") or isinstance(position, bool | str):
+            return Effect.NONE  # a scan's target, or a shutter
+        if unit in _SQUEEZING_UNITS or _SQUEEZING_NAME.search(name):
+            return Effect.SQUEEZES
+        return Effect.NONE if unit in _HARMLESS_UNITS else Effect.UNKNOWN
+
+    def planned(self, device: Any, position: Any, from_gpa: float) -> Move:
+        """Describe a move that is about to be sent."""
+        effect, sign = self.effect_of(device, position), 0
+        if effect is Effect.SQUEEZES and isinstance(position, Real):
+            last = self._latest.get(id(device))
+            start = last.position if last else getattr(device, "position", None)
+            if isinstance(start, Real):
+                sign = (float(position) > float(start)) - (float(position) < float(start))
+        return Move(device, effect, position, sign, from_gpa)
+
+    def last_of(self, device: Any) -> Move | None:
+        """Give the last move of a membrane or a heater."""
+        return self._latest.get(id(device))
+
+    def begin(self, move: Move, *, hides_frame: bool = False) -> None:
+        """Note its start. ``hides_frame`` says that a frame has ended with no reading after it."""
+        with self._lock:
+            now = CLOCK.now()
+            self._under_way[id(move.device)] = move
+            if move.effect is not Effect.NONE:
+                self.changed_at = now
+            if move.effect is not Effect.SQUEEZES:
+                return
+            last = self._last_squeeze
+            goes_on = last and last.device is move.device and last.sign == move.sign != 0
+            if math.isnan(self._move_time):
+                self._move_time = now
+            elif hides_frame or not goes_on:
+                self._turn_time = now
+            self._last_squeeze = self._latest[id(move.device)] = move
+            if self.membrane is None and _unit_of(move.device) in _GAS_UNITS:
+                self.membrane = move.device
+            if move.device is self.membrane and move.sign:
+                self.direction = "up" if move.sign > 0 else "down"
+
+    def end(self, move: Move) -> None:
+        """Note its end."""
+        with self._lock:
+            if move.has_ended:
+                return
+            now, move.has_ended = CLOCK.now(), True
+            if self._under_way.get(id(move.device)) is move:
+                del self._under_way[id(move.device)]
+            if move.effect is not Effect.NONE:
+                self.changed_at = now
+            if move.effect is Effect.SQUEEZES:
+                # A bare signal is the pressure or the temperature itself, and has no lag.
+                usual_s = 0.0 if hasattr(move.device, "put") else _USUAL_SETTLE_S
+                settle_s = getattr(move.device, "settle_s", usual_s)
+                self._squeezed_at = now
+                self._settled_at = max(self._settled_at, now + _SETTLING_TIMES * settle_s)
+
+    def catch_up(self) -> None:
+        """End the moves whose status is done."""
+        for move in list(self._under_way.values()):
+            if getattr(move.status, "done", False):
+                self.end(move)
+
+    def disturb(self) -> None:
+        """Note that hands may have been on the cell."""
+        self.changed_at = self._squeezed_at = CLOCK.now()
+
+    def is_moving(self, *effects: Effect) -> bool:
+        """Tell whether a move with one of these effects is under way."""
+        return any(move.effect in effects for move in list(self._under_way.values()))
+
+    def is_settling(self, time: float) -> bool:
+        """Tell whether the cell may still have been following a move at that time."""
+        return time < self._settled_at or self.is_moving(Effect.SQUEEZES)
+
+    def was_squeezed_since(self, time: float) -> bool:
+        """Tell whether a membrane or a heater has moved since then."""
+        return self._squeezed_at > time or self.is_moving(Effect.SQUEEZES)
+
+    def take_times(self, spectrum_start: float) -> tuple[float, float]:
+        """Give a spectrum's ``move_time`` and ``turn_time``, and begin to count for the next."""
+        with self._lock:
+            times = self._move_time, self._turn_time
+            # A move that this spectrum did not wholly follow counts for the next one too.
+            is_unseen = self._squeezed_at > spectrum_start or self.is_moving(Effect.SQUEEZES)
+            self._move_time = spectrum_start if is_unseen and not math.isnan(times[0]) else math.nan
+            self._turn_time = math.nan
+            return times
+
+
+def _unit_of(device: Any) -> str:
+    try:
+        unit = getattr(device, "unit", None) or getattr(device, "egu", None)
+    except Exception:  # a motor that is not connected will say so when it is moved
+        return ""
+    return unit.strip().lower() if isinstance(unit, str) else ""
