@@ -162,7 +162,7 @@ class MoveLog:
         with self._lock:
             times = self._move_time, self._turn_time
             # A move that this spectrum did not wholly follow counts for the next one too.
-            is_unseen = self._squeezed_at > spectrum_start or self.is_moving(Effect.SQUEEZES)
+            is_unseen = self._squeezed_at > spectrum_start or self.is_settling(spectrum_start)
             self._move_time = spectrum_start if is_unseen and not math.isnan(times[0]) else math.nan
             self._turn_time = math.nan
             return times

@@ -80,11 +80,11 @@ def test_spectra_whose_times_a_copy_has_reset_are_refused(tmp_path, spectra):
 
 def test_frames_are_tagged_from_a_run(tmp_path, scan):
     times = replay(scan.run)["reading_time"]
-    moments = (times[0] - 5, (times[1] + times[2]) / 2, (times[2] + times[3]) / 2)
+    moments = (times[0] - 5, times[2] - 1e-5, times[3] - 1e-3)
     frames = [tiff(tmp_path / f"{n}.tif", moment + 60) for n, moment in enumerate(moments)]
     tags = tag_files(frames, scan.run, clock_offset_s=-60)
-    np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 7.5, np.nan], atol=0.03)
-    assert list(tags["flags"]) == ["outside_readings", "large_sigma", "no_line"]
+    np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 8, np.nan], atol=0.03)
+    assert list(tags["flags"]) == ["outside_readings", "", "no_line"]
 
 
 def test_a_folder_without_frames_is_an_error(tmp_path, spectra):
