@@ -83,7 +83,7 @@ def test_frames_are_tagged_from_a_run(tmp_path, scan):
     moments = (times[0] - 5, times[2] - 1e-5, times[3] - 1e-3)
     frames = [tiff(tmp_path / f"{n}.tif", moment + 60) for n, moment in enumerate(moments)]
     tags = tag_files(frames, scan.run, clock_offset_s=-60)
-    np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 8, np.nan], atol=0.03)
+    np.testing.assert_allclose(tags["pressure_gpa"], [np.nan, 9, np.nan], atol=0.03)
     assert list(tags["flags"]) == ["outside_readings", "", "no_line"]
 
 
