@@ -100,9 +100,18 @@ class Review:
         changes["why"] = form.text("why", _WHY)
         if uid := form.text("uid"):
             return self._amending(f"Corrected the name in run {uid[:8]}.", "amend", uid, changes)
-        return self._amending(
-            f"Corrected the name in each run of “{cell}”.", "rename", cell, changes
-        )
+        known = bench.gauge.cells
+        # Runs that were filed under the wrong cell go to the right one, and both cells stay.
+        is_misnamed = cell in known and (changes["cell"] == cell or changes["cell"] not in known)
+
+        def correct() -> None:
+            if not (int(self._amend("rename", cell, changes)) or is_misnamed):
+                raise bad("cell", f"No stored run is of the cell “{cell}”.")
+            if is_misnamed:
+                bench.gauge.correct_cell(cell, name=changes["cell"], sample=changes.get("sample"))
+            bench.state.note("info", f"Corrected the name in each run of “{cell}”.")
+
+        return Order(correct, needs_idle=cell == bench.gauge.cell.name)
 
     def withdraw(self, bench: Bench, form: Form) -> Order:
         """Take a correction back."""
@@ -112,14 +121,17 @@ class Review:
 
     def _amending(self, done: str, name: str, *arguments: object) -> Order:
         def amend() -> None:
-            try:
-                self.ask(name, *arguments)
-            finally:
-                self._table = None
-                self._bench.state.changes += 1
+            self._amend(name, *arguments)
             self._bench.state.note("info", done)
 
         return Order(amend, needs_idle=False)
+
+    def _amend(self, name: str, *arguments: object) -> bytes:
+        try:
+            return self.ask(name, *arguments)
+        finally:
+            self._table = None
+            self._bench.state.changes += 1
 
 
 def _start_worker() -> subprocess.Popen[bytes]:

@@ -20,7 +20,7 @@ import pandas as pd
 
 from ruby_bluesky import runs
 from ruby_bluesky.console._json import encode, flags_of, spectrum_of
-from ruby_bluesky.errors import InputError, RubyError
+from ruby_bluesky.errors import RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.runs.export._text import csv_text
 
@@ -31,7 +31,7 @@ _WITHOUT_POINTS = ("measure_reference", "calibrate_axis")
 
 def points(store: Path, cell: str) -> bytes:
     """Give the cell's points as columns, and the names of all cells."""
-    found = runs.find_cells(store) if any(store.glob("*.msgpack")) else {}
+    found = _cells(store)
     cells, table = list(found), pd.DataFrame()
     if any(run.start.get("plan_name") not in _WITHOUT_POINTS for run in found.get(cell, ())):
         table = runs.replay_cell(store, cell, refit=False, workers=1)
@@ -88,10 +88,8 @@ def amend(store: Path, uid: str, changes: dict[str, Any]) -> bytes:
 
 
 def rename(store: Path, cell: str, changes: dict[str, Any]) -> bytes:
-    """Correct every run of a cell."""
-    found = runs.find_cells(store).get(cell)
-    if not found:
-        raise InputError(f"No stored run is of the cell {cell!r}.")
+    """Correct every run of a cell, and give their number."""
+    found = _cells(store).get(cell, [])
     for run in found:
         runs.amend(run, **changes)
     return str(len(found)).encode()
@@ -101,6 +99,10 @@ def withdraw(store: Path, uid: str, number: int, why: str) -> bytes:
     """Take an amendment back."""
     runs.withdraw_amendment(runs.open_run(store, uid), number, why=why)
     return b""
+
+
+def _cells(store: Path) -> dict[str, list[Any]]:
+    return runs.find_cells(store) if any(store.glob("*.msgpack")) else {}
 
 
 _CALLS: dict[str, Callable[..., bytes]] = {

@@ -131,6 +131,7 @@ def test_squeezing_through_a_reload_and_reviewing(api, window):
     screen.type("Why?", "mislabelled")
     screen.press("Correct")
     screen.shows("#point-about", MARKUP)
+    assert (bl.gauge.cell.name, bl.gauge.cell.sample) == ("Au", MARKUP)
     with screen.page.expect_download() as download:
         screen.press("Table")
     rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))

@@ -58,7 +58,8 @@ function showTable() {
   $("#reviewed").value = cell;
   const none = cell ? "This cell has no stored points yet." : "Points are listed by cell. Name this one in Set up.";
   write("#review-note", note ?? [total ? `${count(total, "stored point")}.` : none, ...notes].join(" "));
-  $("#points").hidden = $("#naming").hidden = !total;
+  $("#points").hidden = !total;
+  $("#naming").inert = !cell;
   all("[data-download]").forEach((button) => (button.disabled = !total));
   page = Math.min(page, Math.max(Math.ceil(total / PAGE_ROWS) - 1, 0));
   const first = total - 1 - page * PAGE_ROWS;
