@@ -34,6 +34,7 @@ logger = logging.getLogger(__name__)
 _STATIC = Path(__file__).with_name("static")
 _MAX_BODY_BYTES = 1 << 16
 _DOWNLOADS = {"table": ("csv", "text/csv"), "report": ("html", "text/html")}
+_KEPT_A_DAY = {"cache-control": "max-age=86400"}
 _HEADERS = {
     # plotly writes styles of its own. Nothing may load from elsewhere, or frame the page.
     "content-security-policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -60,7 +61,8 @@ class _Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                for name, value in _HEADERS.items():
+                    MutableHeaders(scope=message).setdefault(name, value)
             await send(message)
 
         app = self._app
@@ -164,7 +166,7 @@ def build_app(bench: Bench, gate: Gate, desk: Desk, feed: Feed, review: Review) 
     routes = [
         *(Route(f"/api/{path}", _endpoint(each)) for path, each in gets.items()),
         *(Route(f"/api/{path}", _endpoint(each), methods=["POST"]) for path, each in posts.items()),
-        Route("/plotly.js", lambda _: FileResponse(str(plotly_script()))),
+        Route("/plotly.js", lambda _: FileResponse(str(plotly_script()), headers=_KEPT_A_DAY)),
         Mount("/", StaticFiles(directory=_STATIC, html=True)),
     ]
     return Starlette(routes=routes, middleware=[Middleware(_Guard, gate=gate)])

@@ -14,7 +14,8 @@ from ruby_bluesky.console._bench import Bench, Order
 from ruby_bluesky.console._form import Form, bad
 
 _NICENESS = 10
-_REST_FACTOR = 20  # beside a plan, the tables take at most a twentieth of one core
+_REST_FACTOR = 20  # beside a plan, the tables take about a twentieth of one core
+_LEAST_REST_S, _MOST_REST_S = 2.0, 30.0
 _WHY = "Say why. The reason is kept with the run."
 
 
@@ -22,8 +23,7 @@ class _Table(NamedTuple):
     cell: str
     changes: int
     content: bytes
-    read_at_s: float
-    took_s: float
+    rests_until_s: float
 
 
 class Review:
@@ -73,14 +73,11 @@ class Review:
         state = self._bench.state
         with self._lock:
             last, now_s = self._table, time.monotonic()
-            if last and last.cell == cell:
-                age_s = now_s - last.read_at_s
-                is_resting = state.run and age_s < max(_REST_FACTOR * last.took_s, 2.0)
-                # It is read again after a while, as another program may have amended a run.
-                if is_resting or (last.changes == state.changes and age_s < 2.0):
-                    return last.changes, last.content
+            if last and last.cell == cell and state.run and now_s < last.rests_until_s:
+                return last.changes, last.content
             changes, content = state.changes, self.ask("points", cell)
-            self._table = _Table(cell, changes, content, time.monotonic(), time.monotonic() - now_s)
+            rest_s = max(_REST_FACTOR * (time.monotonic() - now_s), _LEAST_REST_S)
+            self._table = _Table(cell, changes, content, now_s + min(rest_s, _MOST_REST_S))
             return changes, content
 
     def leave_out(self, bench: Bench, form: Form) -> Order:

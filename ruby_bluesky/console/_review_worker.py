@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from ruby_bluesky import runs
 from ruby_bluesky.console._json import encode, flags_of, spectrum_of
 from ruby_bluesky.errors import RubyError
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.runs._amendments._records import FOLDER as AMENDMENTS
 from ruby_bluesky.runs.export._text import csv_text
 
 _NUMBERS = ("time", "membrane", "pressure_gpa", "pressure_sigma_gpa", "recorded_pressure_gpa")
@@ -31,6 +33,13 @@ _WITHOUT_POINTS = ("measure_reference", "calibrate_axis")
 
 def points(store: Path, cell: str) -> bytes:
     """Give the cell's points as columns, and the names of all cells."""
+    files = [*store.glob("*.msgpack"), *store.glob(f"{AMENDMENTS}/*/[0-9]*")]
+    return _points(store, cell, frozenset((path.name, path.stat().st_size) for path in files))
+
+
+@lru_cache(maxsize=4)
+def _points(store: Path, cell: str, files: object) -> bytes:
+    """Read them, if these files have changed. Journals only grow, and amendments are only added."""
     found = _cells(store)
     cells, table = list(found), pd.DataFrame()
     if any(run.start.get("plan_name") not in _WITHOUT_POINTS for run in found.get(cell, ())):

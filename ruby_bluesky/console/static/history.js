@@ -5,8 +5,8 @@ import { $, segments } from "./dom.js";
 import { Plot, axis, colour, dragged, plain } from "./plot.js";
 import { choose, isLeftOut, points, pressureOf } from "./review.js";
 
-const PERIOD_MS = 700;
-const MAX_MARKERS = 400; // each is an element of the page
+const PERIOD_MS = 1000;
+const MAX_MARKERS = 300; // each is an element of the page; zooming in shows the rest
 const GAP_S = 60; // no line is drawn across a time in which nobody looked
 
 let spanS = Infinity;
@@ -18,7 +18,9 @@ const plots = Object.keys(zooms).map((by) => {
     plotly_click: ({ points: [{ customdata }] }) => customdata != null && choose(customdata),
     plotly_relayout(event) {
       const [x, y] = [dragged(event, "xaxis"), dragged(event, "yaxis")];
-      if (x || y) zooms[by] = { x: x ?? zooms[by].x, y: y ?? zooms[by].y };
+      if (!x && !y) return;
+      zooms[by] = { x: x ?? zooms[by].x, y: y ?? zooms[by].y };
+      plot.redraw({ atOnce: true });
     },
   }, PERIOD_MS);
   return plot;
@@ -40,8 +42,9 @@ export function showHistory() {
   const sources = [live.trail, points.table, live.state?.plan?.target_gpa, live.state?.station.membrane?.unit];
   if (sources.every((each, index) => each === drawn[index])) return;
   if (points.table?.cell !== drawn[1]?.cell) unzoom();
+  const atOnce = points.table !== drawn[1];
   drawn = sources;
-  plots.forEach((plot) => plot.redraw());
+  plots.forEach((plot) => plot.redraw({ atOnce }));
 }
 
 /** plotly shows a date as it is written, so write it in the viewer's own time. */
@@ -50,22 +53,36 @@ function localDate(time) {
   return new Date(date - 60000 * date.getTimezoneOffset()).toISOString().slice(0, -1);
 }
 
+/** Keep the lowest and the highest of each stretch, so that no outlier is hidden. */
+function thinned(rows, valueOf) {
+  if (rows.length <= MAX_MARKERS) return rows;
+  const stretch = Math.ceil((2 * rows.length) / MAX_MARKERS);
+  const kept = [];
+  for (let first = 0; first < rows.length; first += stretch) {
+    const some = rows.slice(first, first + stretch).sort((a, b) => valueOf(a) - valueOf(b));
+    kept.push(some[0], some.at(-1));
+  }
+  return kept;
+}
+
 function storedTraces(by, since, toX, hovertemplate) {
   const columns = points.table?.columns;
+  const fromAxis = (end) => (by === "time" ? Date.parse(end.replace(" ", "T")) / 1000 : end);
+  const [left, right] = zooms[by].x?.map(fromAxis) ?? [];
+  const isInView = (x) => x != null && !(x < left || x > right);
   const rows = (columns?.time ?? []).map((_, row) => row)
-    .filter((row) => columns.time[row] >= since && pressureOf(row) != null && columns[by][row] != null);
+    .filter((row) => columns.time[row] >= since && pressureOf(row) != null && isInView(columns[by][row]));
   const trace = (some, style) => ({
     x: some.map((row) => toX(columns[by][row])),
     y: some.map(pressureOf),
     customdata: some,
-    mode: some.length > MAX_MARKERS ? "lines" : "markers",
-    line: { color: style.color, width: 2 },
-    marker: { size: 7, ...style },
+    mode: "markers",
+    marker: { size: some.length > 100 ? 4 : 7, ...style },
     hovertemplate,
   });
   return [
-    trace(rows.filter((row) => !isLeftOut(row)), { color: colour("fit") }),
-    trace(rows.filter(isLeftOut), { color: colour("faint"), symbol: "x" }),
+    trace(thinned(rows.filter((row) => !isLeftOut(row)), pressureOf), { color: colour("fit") }),
+    trace(thinned(rows.filter(isLeftOut), pressureOf), { color: colour("faint"), symbol: "x" }),
   ];
 }
 

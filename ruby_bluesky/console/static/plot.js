@@ -24,7 +24,7 @@ export function axis(title, more = {}) {
 
 /** A plot that draws at most once a frame, and never under the user's hand. */
 export class Plot {
-  #isDue = false;
+  #isDue = null;
   #isHeld = false;
   #isWired = false;
   #drawnAt = -Infinity;
@@ -46,12 +46,13 @@ export class Plot {
 
   async redraw({ atOnce = false } = {}) {
     if (this.#isDue && !atOnce) return;
-    this.#isDue = true;
+    const turn = (this.#isDue = {});
     await loaded;
     const waitMs = atOnce ? 0 : this.#drawnAt + this.periodMs - performance.now();
     if (waitMs > 0) await new Promise((go) => setTimeout(go, waitMs));
     await new Promise(requestAnimationFrame);
-    this.#isDue = false;
+    if (this.#isDue !== turn) return; // a later call has taken over
+    this.#isDue = null;
     if (!this.#isHeld) this.#draw();
   }
 
