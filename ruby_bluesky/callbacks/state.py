@@ -11,7 +11,9 @@ from typing import Any, Literal, NamedTuple
 from event_model import DocumentRouter
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
+from ruby_bluesky.gauge.history import HISTORY_FLAGS
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 
 Activity = Literal["idle", "running", "paused", "suspended", "stopping"]
@@ -31,7 +33,8 @@ _ACTIVITIES: dict[str, Activity] = {
 _NOTE_TEXTS = {
     "skip": "Skipped {:g} GPa: the cell is already past it.",
     "jump": "The cell jumped past its target, to {:.2f} GPa.",
-    "past": "The cell is a little past its target, at {:.2f} GPa.",
+    "another_ruby": "The ruby that was found again reads {:.2f} GPa, and may be another.",
+    "ruby_not_found": "No ruby was found around the last place.",
 }
 
 
@@ -164,8 +167,10 @@ class LiveState(DocumentRouter):
         """Fit the spectrum on the screen with the gauge's present settings. It keeps its age."""
         last, settings = self.pressure, self.gauge.settings
         # Only the run holds the dark frame that a spectrum may need.
-        if last and last is self.spectrum and not last.record.dark_id:
-            reading = measure_record(last.record, settings)
+        if last and last.reading and last is self.spectrum and not last.record.dark_id:
+            kept = [flag for flag in last.reading.flags if flag in HISTORY_FLAGS]
+            reading = flag_above_limit(measure_record(last.record, settings), self.gauge)
+            reading = reading.flagged(kept)
             if last is self.spectrum:
                 again = Measured(next(self._numbers), last.record, reading, settings)
                 self.spectrum = self._pressure = again
@@ -230,9 +235,11 @@ class LiveState(DocumentRouter):
         if record.role == "dark":
             return
         self._follow_cell()
+        if reading and record.role == "align":
+            reading = flag_above_limit(reading, self.gauge)
         self.spectrum = Measured(next(self._numbers), record, reading, self.gauge.settings)
         if record.role not in _UNSTORED:  # a plan may have moved it, so the old value is void
-            self.membrane = getattr(record, "membrane_readback", math.nan)
+            self.membrane = record.membrane_readback
         if reading is None or record.role in _NOT_OF_THE_CELL:
             return
         self._pressure, trail = self.spectrum, self._trail
@@ -243,6 +250,14 @@ class LiveState(DocumentRouter):
                 trail = self._trail = trail[:half:2] + trail[half:]
             values = (record.mid_time, reading.pressure_gpa, self.membrane, self.target_gpa)
             trail.append(TrailPoint(self.spectrum.number, *values))
+
+
+def flag_above_limit(reading: Reading, gauge: RubyGauge) -> Reading:
+    """Judge a reading that no run has judged by the limit of its cell."""
+    limit_gpa = gauge.cell.max_pressure_gpa
+    if limit_gpa and reading.pressure_gpa > limit_gpa + reading.gauge.tolerance_gpa:
+        return reading.flagged([Flag.ABOVE_LIMIT], f"The cell's limit is {limit_gpa:g} GPa.")
+    return reading
 
 
 def _numbers(values: Any) -> tuple[float, ...]:

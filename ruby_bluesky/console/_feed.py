@@ -11,6 +11,7 @@ from ruby_bluesky.console._bench import Bench
 from ruby_bluesky.console._json import encode, spectrum_of
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._snapshot import state_of
+from ruby_bluesky.devices._clock import CLOCK
 
 _PERIOD_S = 0.08
 _PERIOD_BESIDE_A_PLAN_S = 0.15
@@ -60,7 +61,7 @@ class Feed:
         own = {
             "boot": self._boot,
             "version": self._version,
-            "now": time.time(),
+            "now": CLOCK.now(),
             "has_token": visitor.has_token,
             "control": "free" if holder is None else "you" if holder == visitor else "other",
             "trail_from": readings[0].number if readings else None,

@@ -14,7 +14,9 @@ import numpy as np
 from bluesky.utils import Msg
 from ophyd.utils import RedundantStaging
 
+from ruby_bluesky.callbacks.state import flag_above_limit
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.devices._sharing import turn
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.gauge import Reading
@@ -237,9 +239,9 @@ class Monitor:
 
     def _expose(self, cancel: threading.Event) -> SpectrumRecord | None:
         gauge = self._gauge
-        start_time = time.time()
+        start_time = CLOCK.now()
         exposure = gauge.spectrometer.take(cancel)
-        end_time = time.time()
+        end_time = CLOCK.now()
         if exposure is None:
             return None
         if not gauge.laser.is_lit() and not cancel.is_set():
@@ -264,7 +266,7 @@ class Monitor:
 
     def _announce(self, record: SpectrumRecord) -> None:
         gauge = self._gauge
-        self.reading = reading = measure_record(record, gauge.settings)
+        self.reading = reading = flag_above_limit(measure_record(record, gauge.settings), gauge)
         gauge.announce(record, reading)
         # The exposure of a plan that waits is the plan's own.
         if gauge.auto_exposure and self._engine.state == "idle":

@@ -13,6 +13,7 @@ import numpy as np
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console._options import PvOptions
+from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.errors import DeviceError, MissingExtraError
 
 try:
@@ -118,7 +119,7 @@ class PvServer:
         state = self._state
         last, spectrum, alert = state.pressure, state.spectrum, state.alert
         reading = last.reading if last else None
-        age_s = time.time() - last.record.end_time if last else math.nan
+        age_s = CLOCK.now() - last.record.end_time if last else math.nan
         if not (last and reading and reading.ok):
             alarm = (_Severity.INVALID_ALARM, _Status.UDF)
         elif age_s > last.fresh_s:

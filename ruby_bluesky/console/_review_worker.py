@@ -44,7 +44,7 @@ def _points(store: Path, cell: str, files: object) -> bytes:
     cells, table = list(found), pd.DataFrame()
     if any(run.start.get("plan_name") not in _WITHOUT_POINTS for run in found.get(cell, ())):
         table = runs.replay_cell(store, cell, refit=False, workers=1)
-        table = table if "reason" in table else table.assign(reason="")
+        table = table[table["stream"] == "primary"]  # the rest share these points' spectra
     plain: dict[str, Any] = {"cell": cell, "cells": cells, "count": len(table), "columns": None}
     if len(table):
         places, uids = pd.factorize(table["uid"])

@@ -9,6 +9,7 @@ from ophyd import Signal
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console import Monitor
+from ruby_bluesky.devices import Cell
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import new_cell
 from tests.console.consoles import wait_for
@@ -29,6 +30,14 @@ def test_it_reads_and_publishes_but_stores_nothing(bl, monitor, docs):
     monitor.wait()
     assert published.get() == monitor.reading.pressure_gpa == pytest.approx(4, abs=0.03)
     assert (docs, bl.emitting.get()) == ([], False)
+
+
+def test_it_warns_of_a_cell_above_its_limit(bl, monitor):
+    bl.gauge.keep_cell(Cell(sample="Au", max_pressure_gpa=3))
+    bl.true_pressure_gpa.put(4)
+    monitor.start(num=1)
+    monitor.wait()
+    assert "above_limit" in monitor.reading.flags
 
 
 def test_it_is_dark_for_a_plans_first_message_and_comes_back(bl, engine, monitor):
