@@ -23,6 +23,7 @@ class SimulatedHutch:
             frames_dir=store / "frames", response=_RESPONSE
         )
         beamline.gauge.stage_xy = RubyStage(beamline.stage.x, beamline.stage.y)
+        beamline.gauge.membrane = beamline.membrane
         beamline.xrd.write_poni()
         self._mounted = ""
         self._put_aside: dict[str, tuple[float, float]] = {}
