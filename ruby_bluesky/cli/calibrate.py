@@ -10,7 +10,13 @@ import typer
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import Json, Overwrite, column_pair
-from ruby_bluesky.cli._output import SOME_REFUSED, print_json, print_table
+from ruby_bluesky.cli._output import (
+    SOME_REFUSED,
+    check_outputs,
+    print_json,
+    print_table,
+    write_figure,
+)
 from ruby_bluesky.errors import InputError, MeasurementError
 
 JOB = Job.FILES
@@ -33,6 +39,9 @@ def calibrate(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.json", help="Save it, for --calibration.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw the lines and residuals there.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Calibrate a wavelength axis from a neon or argon lamp."""
@@ -43,13 +52,13 @@ def calibrate(
 
     if out:
         check_writable(out, overwrite=overwrite)
+    check_outputs(None, plot, overwrite=overwrite)
     spectra = read_counts(path, columns=column_pair(columns))
     if len({len(counts) for counts in spectra}) > 1:
         raise InputError(f"{path} holds spectra of several lengths: save one region alone.")
+    counts = np.median(spectra, axis=0)
     try:
-        found = calibration.calibrate(
-            np.median(spectra, axis=0), centre_nm=centre_nm, span_nm=span_nm, lamp=lamp
-        )
+        found = calibration.calibrate(counts, centre_nm=centre_nm, span_nm=span_nm, lamp=lamp)
     except MeasurementError as error:
         print(f"Refused: {error}", file=sys.stderr)
         if as_json:
@@ -68,3 +77,8 @@ def calibrate(
     if out:
         found.save(out)
         print(f"Wrote {out}: use it with `fit --calibration`.", file=sys.stderr)
+    if plot:
+        from ruby_bluesky.views.calibration import calibration_figure
+
+        write_figure(calibration_figure(found, counts), plot, overwrite=overwrite)
+        print(f"Wrote {plot}", file=sys.stderr)

@@ -1,18 +1,28 @@
-"""Emission lines of calibration lamps."""
+"""Emission lines of calibration lamps, and of other discharges that light a laboratory.
+
+`lamp_lines.csv` holds the lines of the neutral atoms from 530 to 900 nm, in air, from Kramida,
+Ralchenko, Reader and the NIST ASD Team, NIST Atomic Spectra Database, doi:10.18434/T4W30F. It has
+each line whose intensity there reaches 1000 for neon, 10 for argon, 20 for krypton, 40 for xenon,
+250 for mercury and 50 for helium; also neon's 671.7 nm, and nitrogen's strongest. A `bright` line
+shows in a usual exposure, and a `faint` one only once the bright ones clip.
+"""
+
+import csv
+from importlib.resources import files
 
 __all__ = ["LAMP_LINES_NM"]
 
-# The stronger lines of Ne I and Ar I around ruby's, in air, ascending. Kramida, Ralchenko, Reader
-# and the NIST ASD Team, NIST Atomic Spectra Database, doi:10.18434/T4W30F.
-LAMP_LINES_NM: dict[str, tuple[float, ...]] = {
-    "neon": (
-        585.2488, 588.1895, 594.4834, 597.5534, 602.9997, 607.4337, 609.6163, 614.3063,
-        616.3594, 621.7281, 626.6495, 630.4789, 633.4427, 638.2991, 640.2248,
-        650.6528, 653.2882, 659.8953, 667.8277, 671.7043, 692.9467, 702.4050, 703.2413,
-        705.9108, 717.3938, 724.5167, 743.8898, 748.8871, 753.5774, 754.4044,
-    ),
-    "argon": (
-        667.7282, 675.2834, 687.1289, 693.7664, 696.5431, 703.0251, 706.7218, 714.7042,
-        727.2936, 738.3980, 750.3869, 751.4652, 763.5106, 772.3761, 772.4207, 794.8176,
-    ),
-}  # fmt: skip
+
+def _read(*strengths: str) -> dict[str, tuple[float, ...]]:
+    text = files(__package__).joinpath("lamp_lines.csv").read_text(encoding="utf-8")
+    lines: dict[str, list[float]] = {}
+    for row in csv.DictReader(text.splitlines()):
+        if row["strength"] in strengths:
+            lines.setdefault(row["gas"], []).append(float(row["wavelength_nm"]))
+    return {gas: tuple(sorted(wavelengths_nm)) for gas, wavelengths_nm in lines.items()}
+
+
+ALL_LINES_NM = _read("bright", "faint")
+BRIGHT_LINES_NM = _read("bright")
+# What a wavelength axis is calibrated with.
+LAMP_LINES_NM = {gas: BRIGHT_LINES_NM[gas] for gas in ("neon", "argon")}

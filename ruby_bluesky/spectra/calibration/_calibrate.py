@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.errors import InputError, MeasurementError, unknown_name
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
+from ruby_bluesky.physics.lamps import ALL_LINES_NM, LAMP_LINES_NM
 from ruby_bluesky.spectra._spectrum import Floats
 
 from ._calibration import Calibration, MatchedLine
@@ -25,6 +25,12 @@ _LEAST_LEAD = math.log(100)
 _RUBY_NM = (694.0, 705.0)
 # The axis must be known there to the larger of these, at 1σ.
 _MAX_SIGMA_NM, _MAX_SIGMA_PIXELS = 0.03, 0.25
+# And it needs a line within the larger of these: in nm, and as a share of the detector.
+_MAX_GAP_NM, _MAX_GAP_SHARE = 15.0, 0.15
+# A bright peak this many widths from a line that has none is that line, which the axis misses.
+_NEAR_MISS_WIDTHS = 4.0
+# Room light or a ruby add a bright peak or two. Past this share of the lines, the match is wrong.
+_MOST_STRANGERS = 1 / 3
 # Two readings disagree if their axes differ by more than this many σ.
 _DISAGREEMENT_SIGMAS = 5.0
 _GRID_POINTS = 200
@@ -85,6 +91,7 @@ def calibrate(
                 "The lines can be identified in more than one way, with different axes. "
                 "Shut out other light, expose for more lines, or give a closer centre and span."
             )
+    _check_left_out(best, peaks, pixels)
     _check_at_ruby(best, pixels)
     return _calibration(best, peaks, pixels)
 
@@ -128,16 +135,52 @@ def _disagree(best: Match, other: Match, peaks: Peaks, pixels: int) -> bool:
     return bool(np.any(np.abs(best.axis_nm(terms) - other.axis_nm(terms)) > allowed_nm))
 
 
+def _check_left_out(match: Match, peaks: Peaks, pixels: int) -> None:
+    """Refuse an axis that holds only if bright lines are ignored, as a glued spectrum's does."""
+    seen_nm = match.axis_nm(powers(peaks.centre, pixels))
+    width_nm = peaks.width * abs(match.coefficients_nm[1]) / pixels
+    listed_nm = np.array(ALL_LINES_NM[match.lamp])
+    is_left_out = (
+        (peaks.height > np.median(peaks.height[match.peaks]) / 2)
+        & (seen_nm > listed_nm[0])
+        & (seen_nm < listed_nm[-1])
+        & (np.abs(seen_nm[:, None] - listed_nm).min(axis=1) > width_nm / 4)
+    )
+    is_left_out[match.peaks] = False
+    left_nm = np.sort(seen_nm[is_left_out])
+    unseen_nm = np.array(
+        [
+            line
+            for line in LAMP_LINES_NM[match.lamp]
+            if np.abs(match.lines_nm - line).min() > width_nm
+        ]
+    )
+    is_missed = (np.abs(left_nm[:, None] - unseen_nm) < _NEAR_MISS_WIDTHS * width_nm).any()
+    if is_missed or left_nm.size > max(_MOST_STRANGERS * len(match.peaks), 2):
+        raise MeasurementError(
+            f"The axis that fits {len(match.peaks)} {match.lamp} lines leaves out bright ones, "
+            f"near {', '.join(f'{line:.1f}' for line in left_nm[:6])} nm. Shut out other light. If "
+            "the spectrum is glued from several, calibrate each part alone."
+        )
+
+
 def _check_at_ruby(match: Match, pixels: int) -> None:
     terms = powers(np.linspace(0, pixels - 1, _GRID_POINTS), pixels)
     axis_nm = match.axis_nm(terms)
     at_ruby = (axis_nm > _RUBY_NM[0]) & (axis_nm < _RUBY_NM[1])
+    gap_nm = np.abs(axis_nm[at_ruby, None] - match.lines_nm).min(axis=1).max(initial=0)
     sigma_nm = match.sigma_nm(terms)[at_ruby].max(initial=0)
     if sigma_nm > max(_MAX_SIGMA_NM, _MAX_SIGMA_PIXELS * np.ptp(axis_nm) / pixels):
         raise MeasurementError(
             f"The lines, from {match.lines_nm.min():.1f} to {match.lines_nm.max():.1f} nm, fix the "
             f"axis at ruby's line only to {sigma_nm:.2f} nm. Expose for faint lines on both "
             "sides of it, or narrow the slit."
+        )
+    if gap_nm > max(_MAX_GAP_NM, _MAX_GAP_SHARE * np.ptp(axis_nm)):
+        raise MeasurementError(
+            f"Ruby's range, {_RUBY_NM[0]:g} to {_RUBY_NM[1]:g} nm, is up to {gap_nm:.0f} nm from "
+            "the nearest line that was found, so nothing checks the axis there. Expose for faint "
+            "lines near it."
         )
 
 

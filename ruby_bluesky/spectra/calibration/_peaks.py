@@ -33,14 +33,15 @@ _Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Peaks:
-    """Lines, tallest first. Everything is in pixels."""
+    """Lines, tallest first. Heights are in counts, and all else is in pixels."""
 
     centre: Floats
     sigma: Floats
+    height: Floats
     width: float  # the instrument's FWHM
 
 
-_NO_PEAKS = Peaks(np.empty(0), np.empty(0), 0.0)
+_NO_PEAKS = Peaks(np.empty(0), np.empty(0), np.empty(0), 0.0)
 
 
 def find_lines(counts: Floats, saturation: float | None) -> Peaks:
@@ -76,7 +77,7 @@ def find_lines(counts: Floats, saturation: float | None) -> Peaks:
         )
         centres.append(foot)
         sigmas.append(np.linalg.norm(errors))
-    return Peaks(np.array(centres), np.array(sigmas), width)
+    return Peaks(np.array(centres), np.array(sigmas), signal[tops], width)
 
 
 def _tops(signal: Floats, noise: float) -> _Indices:

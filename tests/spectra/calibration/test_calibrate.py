@@ -5,6 +5,7 @@ from benchmarks.calibration import LAMP_KINDS, simulate
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.spectra.calibration import calibrate
 from ruby_bluesky.spectra.files import read_spectra
+from ruby_bluesky.views.calibration import calibration_figure
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -100,3 +101,33 @@ def test_a_flat_spectrum_has_no_lines(value):
 def test_wrong_arguments(wrong):
     with pytest.raises(InputError):
         calibrate(**{"counts": np.ones(500), "centre_nm": 700, "span_nm": 40} | wrong)
+
+
+def test_a_glued_spectrum_whose_seams_slip_is_refused():
+    pixels = np.arange(2700)
+    axis_nm = 636 + 0.046 * pixels - 0.4 * (pixels // 900)
+    lines_nm = (638.2991, 640.2248, 650.6528, 653.2882, 659.8953, 667.8277, *NEON_NM, 743.8898)
+    with pytest.raises(MeasurementError, match=r"leaves out bright ones|more than one way"):
+        calibrate(neon(axis_nm, lines_nm), centre_nm=697, span_nm=123)
+
+
+def test_an_axis_that_misses_a_bright_line_is_refused():
+    lines_nm = (667.8277, *NEON_NM[:-2], NEON_NM[-2] + 0.5, NEON_NM[-1])
+    with pytest.raises(MeasurementError, match=r"leaves out bright ones, near 717\.9"):
+        calibrate(neon(np.linspace(665, 728, 1340), lines_nm), centre_nm=697, span_nm=60)
+
+
+def test_ruby_must_have_a_line_near_it():
+    lines_nm = (626.6495, 633.4427, 640.2248, 650.6528, 659.8953, 743.8898, 748.8871, 753.5774)
+    with pytest.raises(MeasurementError, match="nothing checks the axis there"):
+        calibrate(neon(np.linspace(620, 760, 2000), lines_nm), centre_nm=690, span_nm=140)
+
+
+def test_the_picture_shows_each_line_and_its_residual():
+    counts = neon(np.linspace(668, 728, 1340))
+    calibration = calibrate(counts, centre_nm=700, span_nm=55)
+    top, bottom = calibration_figure(calibration, counts).axes
+    assert [text.get_text() for text in top.texts] == [f"{line:.2f}" for line in NEON_NM]
+    assert bottom.lines[-1].get_xydata().tolist() == [
+        [line.wavelength_nm, line.residual_nm] for line in calibration.lines
+    ]
