@@ -289,7 +289,7 @@ def only_r2(rng: Rng) -> Case:
 
 
 def unresolved(rng: Rng) -> Case:
-    """Pixels of 0.6 to 1.5 nm, or a slit of 3.5 to 6 nm."""
+    """Pixels of 0.6 to 1.5 nm, or a slit of 3.5 to 6 nm, which can look like stress."""
     if rng.random() < 0.5:
         pitch = rng.uniform(0.6, 1.5)
         case = draw_case(rng, pitch * rng.uniform(2, 3), pitch)
@@ -308,11 +308,11 @@ KINDS: dict[str, tuple[str, Callable[[Rng], Case]]] = {
         ),
         EITHER: (
             clipped, clipped_then_processed, two_rubies, two_rubies_blended, gradient, at_edge,
-            hot_untold, wide_lamp_in_view,
+            hot_untold, wide_lamp_in_view, unresolved,
         ),
         REFUSE: (
             noise, flat, only_spikes, only_spikes_cold, only_lamp, only_lamp_cold, only_glow,
-            only_r2, unresolved,
+            only_r2,
         ),
     }.items()
     for maker in makers

@@ -80,4 +80,6 @@ def _draw(top: Axes, bottom: Axes, spectrum: Spectrum, reading: Reading) -> None
     top.set_title(title, fontsize="medium", color=colour, parse_math=False)
     top.set_ylabel("counts")
     top.tick_params(labelbottom=False)
-    bottom.set(xlabel=axis_label(reading), ylabel="residual")
+    reason = textwrap.wrap(reading.reason, 64, max_lines=4, placeholder=" ...")
+    bottom.set_xlabel("\n".join([axis_label(reading), *reason]), fontsize="small", parse_math=False)
+    bottom.set_ylabel("residual")

@@ -19,7 +19,7 @@ from ruby_bluesky.physics.scales import SCALES
 from ruby_bluesky.physics.temperature import ROOM_K, get_temperature_model
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import FitCurve, RubyFit, fit_ruby
-from ruby_bluesky.spectra.lines._companions import without_companions
+from ruby_bluesky.spectra.fit._companions import without_companions
 
 if TYPE_CHECKING:
     from ruby_bluesky.gauge._settings import GaugeSettings

@@ -41,7 +41,7 @@ class SingleLine(Kind):
 
     @abstractmethod
     def find(self, spectrum: Spectrum, temperature_k: float | None, **options: Any) -> LineFit:
-        """Fit the line. The options are ``saturation``, ``laser_nm`` and ``min_snr``."""
+        """Fit the line. The options are ``saturation``, ``laser_nm``, ``min_snr`` and ``guide``."""
 
     @abstractmethod
     def formula_gpa(
@@ -79,6 +79,7 @@ class SingleLine(Kind):
             saturation=spectrum.saturation,
             laser_nm=laser_nm,
             min_snr=settings.fit.min_snr,
+            guide=settings.fit.guide,
         )
         if not line.ok or line.curve is None:
             return Fit(line.flags, curve=line.curve, laser_nm=laser_nm, reason=line.reason)

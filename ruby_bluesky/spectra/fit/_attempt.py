@@ -1,88 +1,149 @@
-"""Fit one guess at the doublet."""
+"""Fit one guess at the doublet, with the shape of a stressed ruby if that is needed."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ruby_bluesky.flags import Flag, refused
-from ruby_bluesky.spectra.fit._doublet import R1, Expectation, Start, doublet_priors
-from ruby_bluesky.spectra.fit._mending import mend
-from ruby_bluesky.spectra.fit._quality import has_flat_top
+from ruby_bluesky.physics.r_lines import SPLITTING_NM, STRESSED_SPLITTING_NM
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.mending import mend, stands_out
+from ruby_bluesky.spectra._engine.quality import has_flat_top, leans
+from ruby_bluesky.spectra._engine.scene import Scene, frame
+from ruby_bluesky.spectra._engine.window import (
+    Fit,
+    Model,
+    Window,
+    best_fit,
+    even_fit,
+    even_variance,
+    final_fit,
+    hopeful_fit,
+    shape_variance,
+)
+from ruby_bluesky.spectra.fit._doublet import (
+    MERGED,
+    R1,
+    R2,
+    Expectation,
+    doublet_at,
+    doublet_priors,
+)
 from ruby_bluesky.spectra.fit._roles import recast
-from ruby_bluesky.spectra.fit._scene import Scene, frame
-from ruby_bluesky.spectra.fit._solver import Line
-from ruby_bluesky.spectra.fit._window import Fit, Window, even_fit, final_fit, hopeful_fit
+from ruby_bluesky.spectra.fit._starts import Start
 
-# The window reaches this far to the red, so that if the guess is at R2, R1 is inside it.
-_RED_REACH_NM = 2.2
-
-
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """A fitted guess and its verdict. `has_r2` is false for a cold ruby's lone R1."""
-
-    window: Window
-    fit: Fit
-    flags: tuple[Flag, ...] = ()
-    has_r2: bool = True
-
-    @property
-    def r1(self) -> Line:
-        """The line taken for R1."""
-        return self.fit.model.lines[R1]
-
-    @property
-    def ok(self) -> bool:
-        """Whether no flag refuses."""
-        return not refused(self.flags)
-
-    @property
-    def snr(self) -> float:
-        """The height of R1 over the noise of a pixel beside it."""
-        return self.r1.height / math.sqrt(self.fit.background_variance)
-
-    def refuse(self, reason: Flag) -> "Attempt":
-        """Give the same attempt, refused."""
-        return replace(self, flags=(reason,))
+# With no R2 seen, the window reaches this far, so that it holds R1 if the guess is at R2.
+_REACH_NM = 2.2
+_SPLITTINGS_NM = (SPLITTING_NM, 2.3, 3.1)  # a fit finds an R2 only if it starts near it
+_POOR_MISFIT = 0.02
+_MOST_STRAYS = 3  # among more, the shape of the lines can't be told
+# Measured lines lean to the red by up to this, as those of Cr pairs lie under their flank.
+_USUAL_SKEW = (-0.1, 0.3)
+# Another shape must gain this much in χ², and remove this share of what the noise doesn't explain.
+_LEAST_GAIN, _LEAST_SHARE = 10.0, 0.4
 
 
-def attempt(scene: Scene, start: Start, expected: Expectation) -> Attempt | None:
-    """Fit a guess. Give None if the pixels there can't carry a fit."""
+def attempt(scene: Scene, start: Start, expected: Expectation) -> tuple[Window, Fit] | None:
+    """Fit a guess, and again in a new window if the lines turn out far from it."""
     try:
-        return Attempt(*_fit(scene, start, expected))
-    except np.linalg.LinAlgError:
+        window, fit = _fit_around(scene, start.lines, expected, paired=start.paired)
+        r1 = fit.model.lines[R1]
+        moved = any(
+            line.fwhm > 1.6 * guess.fwhm or abs(line.centre - guess.centre) > 0.7 * guess.fwhm
+            for line, guess in zip(fit.model.lines, start.lines[: 2 - expected.cold], strict=False)
+        )
+        if moved and not _is_glow(r1, expected) and window.x[0] - 1 < r1.centre < window.x[-1] + 1:
+            return _fit_around(scene, _restart(fit, expected), expected, paired=False)
+    except np.linalg.LinAlgError:  # the pixels there can't carry a fit
         return None
-
-
-def _fit(scene: Scene, start: Start, expected: Expectation) -> tuple[Window, Fit]:
-    """Fit, and fit again in a new window if the lines turn out far from the guess."""
-    window, fit = _fit_around(scene, start.lines, expected, paired=start.paired)
-    r1, guess = fit.model.lines[R1], start.lines[R1]
-    moved = r1.fwhm > 1.6 * guess.fwhm or abs(r1.centre - guess.centre) > 0.7 * guess.fwhm
-    if moved and not _is_glow(r1, expected) and window.x[0] - 1 < r1.centre < window.x[-1] + 1:
-        return _fit_around(scene, fit.model.lines, expected, paired=False)
     return window, fit
+
+
+def _restart(fit: Fit, expected: Expectation) -> tuple[Line, ...]:
+    r1, r2 = fit.model.lines
+    apart = r1.centre - r2.centre
+    if expected.cold or not SPLITTING_NM < apart < STRESSED_SPLITTING_NM:
+        apart = SPLITTING_NM
+    return doublet_at(expected, r1.height, r1.centre, r1.fwhm, apart)
 
 
 def _fit_around(
     scene: Scene, lines: tuple[Line, ...], expected: Expectation, *, paired: bool
 ) -> tuple[Window, Fit]:
     priors = doublet_priors(expected, lines[R1])
-    window, model = frame(scene, lines, priors, 0.0 if paired else _RED_REACH_NM)
-    plain = paired and not model.strays
-    fit = final_fit(window, hopeful_fit(window, model)) if plain else even_fit(window, model)
-    if _is_glow(fit.model.lines[R1], expected) or has_flat_top(window, fit):
-        return window, fit  # to be refused; mending would only patch it over
-    mended = _recast(scene, window, mend(window, _recast(scene, window, fit, expected)), expected)
-    settled = plain and mended.solution is fit.solution
-    return window, mended if settled else final_fit(window, mended)
+    window, model = frame(scene, lines, priors, 0.0 if paired else _REACH_NM)
+    fit = hopeful_fit(window, model) if paired and not model.strays else even_fit(window, model)
+    if _is_glow(fit.model.lines[R1], expected):
+        return window, fit
+    # Stress comes before mending, which would take a tail or a far R2 for a stray line.
+    shaped = _with_stress(window, _recast(scene, window, fit, expected), expected)
+    if has_flat_top(window, shaped):
+        return window, shaped  # to be refused; mending would only patch it over
+    mended = _recast(scene, window, mend(window, shaped), expected)
+    if mended.solution is not shaped.solution:
+        mended = _with_stress(window, mended, expected)
+    return window, final_fit(window, mended)
 
 
 def _is_glow(line: Line, expected: Expectation) -> bool:
-    return line.fwhm > 2 * expected.fwhm_range_nm[1]
+    return line.fwhm > 1.5 * expected.widest_nm
 
 
 def _recast(scene: Scene, window: Window, fit: Fit, expected: Expectation) -> Fit:
     model = recast(scene, fit.model, expected)
     return fit if model is None else even_fit(window, model)
+
+
+def _with_stress(window: Window, fit: Fit, expected: Expectation) -> Fit:
+    """Try a wider splitting, and lines with a tail. Keep either only if it is clearly better."""
+    if (unpatched := _without_patches(window, fit, expected)) is not None:
+        fit = unpatched
+    r1, r2 = fit.model.lines
+    is_unsure = fit.misfit > _POOR_MISFIT or r1.fwhm > MERGED * (r1.centre - r2.centre)
+    if len(fit.model.strays) > _MOST_STRAYS or not (is_unsure or r1.skew or leans(window, fit)):
+        return fit
+    variance = shape_variance(window, fit)
+    even = replace(fit.model, is_skewed=False, priors=doublet_priors(expected, r1))
+    models = [even]
+    if is_unsure and not expected.cold:
+        far = (each for each in _SPLITTINGS_NM if abs(r1.centre - r2.centre - each) > 0.4)
+        models += [_parted(even, apart, expected) for apart in far]
+    if (plain := best_fit(window, models, variance)) is None:
+        return fit
+    # An even fit of lines with a tail misplaces R2, so start from the usual doublet too.
+    models = [fit.model if r1.skew else plain.model]
+    models += [_parted(plain.model, SPLITTING_NM, expected)] * (plain.misfit > _POOR_MISFIT / 2)
+    skewed = best_fit(window, [replace(one, is_skewed=True) for one in models], variance) or plain
+    excess = plain.solution.chi_square - float(plain.model.used @ (plain.variance / variance))
+    gain = plain.solution.chi_square - skewed.solution.chi_square
+    has_tail = not _USUAL_SKEW[0] < skewed.model.lines[R1].skew < _USUAL_SKEW[1]
+    best = skewed if has_tail and gain > max(_LEAST_GAIN, _LEAST_SHARE * excess) else plain
+    return replace(best, rival_shift=fit.rival_shift)
+
+
+def _without_patches(window: Window, fit: Fit, expected: Expectation) -> Fit | None:
+    """Give a fit with a tail in place of the broad strays on the lines, if that is as good."""
+    model, known = fit.model, len(fit.model.anchors)
+    strays = model.strays[:known] + tuple(
+        stray for stray in model.strays[known:] if stands_out(stray, model.lines)
+    )
+    if strays == model.strays or expected.cold or len(strays) > _MOST_STRAYS:
+        return None
+    r1 = model.lines[R1]
+    lines = doublet_at(expected, r1.height, r1.centre, r1.fwhm)
+    bare = replace(model, lines=lines, strays=strays, is_skewed=True)
+    trial = best_fit(window, [bare], even_variance(window, bare))
+    return trial if trial and trial.misfit < max(1.5 * fit.misfit, _POOR_MISFIT / 2) else None
+
+
+def _parted(model: Model, apart_nm: float, expected: Expectation) -> Model:
+    """Give the doublet of this splitting that has the same light, at the same place and spread."""
+    r1, r2 = model.lines[R1], model.lines[R2]
+    area = r1.area + r2.area
+    share, usual = r2.area / area, expected.ratio / (1 + expected.ratio)
+    now_nm = r1.centre - r2.centre
+    spread = 4 * (share * (1 - share) * now_nm**2 - usual * (1 - usual) * apart_nm**2)
+    fwhm = math.sqrt(max(r1.fwhm**2 + spread, r1.fwhm**2 / 4))
+    height = (1 - usual) * area / r1.area * r1.height * r1.fwhm / fwhm
+    centre = r1.centre - share * now_nm + usual * apart_nm
+    return replace(model, lines=doublet_at(expected, height, centre, fwhm, apart_nm))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ruby_bluesky.spectra.fit._attempt import Attempt
+from ruby_bluesky.spectra._engine.solver import LOG_FWHM, LOG_HEIGHT, MIX, PER_LINE
+from ruby_bluesky.spectra._engine.window import Fit
+from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import R1, R2, WIDTH_RATIO, usual_splitting_nm
-from ruby_bluesky.spectra.fit._solver import LOG_FWHM, LOG_HEIGHT, MIX, PER_LINE
-from ruby_bluesky.spectra.fit._window import Fit
 
 _SHAPE_ERROR = 0.004  # of the ratio: what pseudo-Voigt wings miss of a Voigt's
 _SPLITTING_SLACK_NM = 0.15
@@ -26,13 +26,11 @@ def fitted_ratio(fit: Fit) -> tuple[float, float]:
     return ratio, ratio * math.sqrt(gradient @ covariance @ gradient + _SHAPE_ERROR**2)
 
 
-def free_ratio(tried: Attempt) -> tuple[float, float]:
-    """Give the ratio and its σ, also where R2 is too faint to fit and may come out below 0."""
+def free_ratio(tried: Doublet) -> tuple[float, float]:
+    """Give the ratio and its σ where R2 is too faint to fit. It may come out below 0."""
     fit = tried.fit
-    if tried.has_r2:
-        return fitted_ratio(fit)
     # A free R2 would settle on the best bump of the noise, so add up all that is where it belongs.
-    r1, solution, x = tried.r1, fit.solution, tried.window.x
+    r1, solution, x = tried.line, fit.solution, tried.window.x
     r2 = r1._replace(centre=r1.centre - usual_splitting_nm(r1.centre), fwhm=WIDTH_RATIO * r1.fwhm)
     box = (np.abs(x - r2.centre) < _SPLITTING_SLACK_NM + 0.7 * r2.fwhm) * solution.weight
     others = np.delete(solution.jacobian, slice(R2 * PER_LINE, (R2 + 1) * PER_LINE), axis=0)

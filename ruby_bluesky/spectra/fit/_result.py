@@ -3,30 +3,8 @@
 from dataclasses import dataclass, field
 from math import nan
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.spectra._spectrum import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class FitCurve:
-    """The fitted window, for plotting, by rising wavelength.
-
-    Attributes:
-        wavelength_nm: The axis.
-        counts: The counts as measured.
-        model: The fitted lines and background.
-        residual: Counts minus model.
-        used: False where a pixel was left out, such as a spike or a clipped top.
-    """
-
-    wavelength_nm: Floats
-    counts: Floats
-    model: Floats
-    residual: Floats
-    used: NDArray[np.bool_]
+from ruby_bluesky.spectra._engine.curve import FitCurve
 
 
 @dataclass(frozen=True)
@@ -36,8 +14,8 @@ class RubyFit:
     Attributes:
         ok: False exactly when one of the flags is a refusal.
         flags: Reasons for a refusal, and warnings.
-        r1_nm: The centre of R1.
-        r1_sigma_nm: Its 1σ uncertainty, grown for misfit and for correlated noise.
+        r1_nm: The centre of R1: its middle at half height, if it is uneven.
+        r1_sigma_nm: Its 1σ uncertainty, grown for misfit, correlated noise and the choice of shape.
         r2_nm: The centre of R2.
         r2_sigma_nm: Its 1σ uncertainty.
         r1_fwhm_nm: The full width of R1 at half maximum, with the instrument's share.

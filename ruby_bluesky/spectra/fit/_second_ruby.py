@@ -4,18 +4,17 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.quality import lean_sigmas
+from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM, LOG_HEIGHT, MIX, Prior
+from ruby_bluesky.spectra._engine.window import Fit, Window, best_fit, shape_variance
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._doublet import LEAST_SECOND_RUBY, R1, R2, Expectation, doublet_priors
-from ruby_bluesky.spectra.fit._roles import lookalikes
-from ruby_bluesky.spectra.fit._scene import Scene
-from ruby_bluesky.spectra.fit._solver import CENTRE, LOG_FWHM, LOG_HEIGHT, MIX, Line, Prior
-from ruby_bluesky.spectra.fit._window import Fit, Window, best_fit, stray_variance
+from ruby_bluesky.spectra.fit._doublet import R1, R2, WIDTH_RATIO, Expectation, doublet_priors
 
 _LEAST_MISFIT = 0.005
 _LEAST_BLENDED = 0.38  # of the first ruby's height
-_SHAPE_ERROR = 0.002  # of the height
 _SKEW_SIGMAS, _CLEAR_SKEW_SIGMAS = 2.5, 3.2
 _OTHER_R1, _OTHER_R2 = 2, 3
 
@@ -33,12 +32,18 @@ class SecondRuby(NamedTuple):
     """The outcome of the test.
 
     Attributes:
-        found: Whether there are clearly two.
-        doubt: If there may be two, how far the brighter one's R1 is from that of the single fit.
+        r1_nm: Where their R1 lines are, if there are clearly two.
+        shift: If there may be two, how far the brighter one's R1 is from that of the single fit.
     """
 
-    found: bool = False
-    doubt: float = 0.0
+    r1_nm: tuple[float, float] | None = None
+    shift: float = 0.0
+
+    @property
+    def reason(self) -> str:
+        """Say where the two are."""
+        places = " and ".join(f"{r1_nm:.2f}" for r1_nm in sorted(self.r1_nm or ()))
+        return f"Two doublets fit the lines, with R1 at {places} nm."
 
 
 def look_for_second_ruby(
@@ -49,18 +54,20 @@ def look_for_second_ruby(
     free = fit.model.strays[len(fit.model.anchors) :]
     wide = sorted((line for line in free if _may_be_ruby(scene, line, fit)), reverse=True)
     for line in wide:
-        if _is_third_in_a_row(line, r1, r2) and not lookalikes(scene, (line, r1, r2)):
-            return SecondRuby(found=True)
-    skew = _skew(window, fit)
+        if _is_third_in_a_row(line, r1, r2) and not scene.lookalikes((line, r1, r2)):
+            return SecondRuby((r1.centre, line.centre if line.centre > r1.centre else r2.centre))
+    skew = math.copysign(math.inf, r1.skew) if r1.skew else lean_sigmas(window, fit)
     guesses = _guesses(fit, wide, skew)
     if not guesses:
         return SecondRuby()
 
     strays = tuple(line for line in fit.model.strays if line not in wide)
-    variance = fit.variance * window.noise.correlation + stray_variance(window, strays)
-    variance += (_SHAPE_ERROR * r1.height) ** 2
+    variance = shape_variance(window, replace(fit, model=replace(fit.model, strays=strays)))
     priors = doublet_priors(expected, r1) + doublet_priors(expected, r1, _OTHER_R1) + _ALIKE
-    models = [replace(fit.model, lines=lines, priors=priors, strays=strays) for lines in guesses]
+    models = [
+        replace(fit.model, lines=lines, priors=priors, strays=strays, is_skewed=False)
+        for lines in guesses
+    ]
     two = best_fit(window, models, variance)
     return (
         SecondRuby()
@@ -78,7 +85,7 @@ def _guesses(fit: Fit, wide: list[Line], skew: float) -> list[tuple[Line, ...]]:
 
     def doublet(height: float, centre: float, fwhm: float) -> tuple[Line, Line]:
         line = Line(height, centre, fwhm, r1.mix)
-        return line, Line(ratio * height, centre - splitting, 0.87 * fwhm, r1.mix)
+        return line, Line(ratio * height, centre - splitting, WIDTH_RATIO * fwhm, r1.mix)
 
     guesses: list[tuple[Line, ...]] = []
     for line in wide[:2]:
@@ -105,19 +112,21 @@ def _compare(one: Fit, two: Fit, variance: Floats, *, had_strays: bool, leans: b
     bright, dim = sorted(two.model.lines[::2], reverse=True)
     apart = abs(bright.centre - dim.centre) / bright.fwhm
     share, widths = dim.height / bright.height, dim.fwhm / bright.fwhm
-    alike = 0.7 < widths < 1.4
+    alike, both = 0.7 < widths < 1.4, (bright.centre, dim.centre)
     if had_strays and apart > 0.7:
         # Free lines fit a little better than a second doublet even when that is what they are.
         as_good = -gain < 12 + excess or (alike and two.misfit < 0.015 and -gain < before)
-        return SecondRuby(as_good and share > LEAST_SECOND_RUBY and 0.62 < widths < 1.6)
+        return SecondRuby(
+            both if as_good and share > SIDE_BAND_HEIGHT and 0.62 < widths < 1.6 else None
+        )
     if gain < max(3.0 if leans else 7.0, 0.6 * excess) or not (alike or apart > 1):
         return SecondRuby()
     if one.misfit < _LEAST_MISFIT and apart < 0.45 and share > 0.5:
         return SecondRuby()  # two like halves mend what a pseudo-Voigt misses of a Voigt
     # Real lines have a tail to the red, which passes for a faint ruby close by.
-    strong = share > (LEAST_SECOND_RUBY if apart > 1.2 else _LEAST_BLENDED)
+    strong = share > (SIDE_BAND_HEIGHT if apart > 1.2 else _LEAST_BLENDED)
     clear = strong and gain > 20 and apart > 0.6 and two.misfit < 0.25 * one.misfit
-    return SecondRuby(clear, abs(bright.centre - one.model.lines[R1].centre))
+    return SecondRuby(both if clear else None, abs(bright.centre - one.model.lines[R1].centre))
 
 
 def _is_third_in_a_row(line: Line, r1: Line, r2: Line) -> bool:
@@ -129,20 +138,7 @@ def _is_third_in_a_row(line: Line, r1: Line, r2: Line) -> bool:
 
 def _may_be_ruby(scene: Scene, stray: Line, fit: Fit) -> bool:
     r1 = fit.model.lines[R1]
-    if not 0.33 < stray.fwhm / r1.fwhm < 2.5 or stray.height < 0.7 * LEAST_SECOND_RUBY * r1.height:
+    if not 0.33 < stray.fwhm / r1.fwhm < 2.5 or stray.height < 0.7 * SIDE_BAND_HEIGHT * r1.height:
         return False
-    others = lookalikes(scene, (stray, *fit.solution.lines))
+    others = scene.lookalikes((stray, *fit.solution.lines))
     return not scene.is_lamp_line(stray) and not (stray.fwhm < 0.85 * r1.fwhm and len(others) >= 2)
-
-
-def _skew(window: Window, fit: Fit) -> float:
-    """Give in σ how far both lines lean to the red. The pseudo-Voigt's own error has no lean."""
-    solution = fit.solution
-    lean = np.zeros(window.x.size)
-    for line in fit.model.lines:
-        u = (window.x - line.centre) / line.fwhm
-        lean += line.height * u * (u * u - 0.4) * np.exp(-np.minimum(3 * u * u, 100.0))
-    lean *= solution.weight
-    overlap = solution.jacobian @ lean
-    spread = float(lean @ lean - overlap @ solution.covariance @ overlap)
-    return float(lean @ (fit.residual * solution.weight)) / math.sqrt(max(spread, 1e-300))

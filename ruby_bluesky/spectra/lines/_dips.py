@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ruby_bluesky.spectra._engine.trace import median
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._trace import median
 from ruby_bluesky.spectra.lines._slopes import Estimate, Grid
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))

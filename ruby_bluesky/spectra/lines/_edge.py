@@ -2,24 +2,33 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.spectra.fit import FitCurve
-from ruby_bluesky.spectra.fit._options import optional_number, positive_number
-from ruby_bluesky.spectra.fit._peaks import remove_spikes
-from ruby_bluesky.spectra.fit._scene import Scene, survey
-from ruby_bluesky.spectra.fit._trace import Mask, as_arrays
+from ruby_bluesky.spectra._engine.arguments import (
+    Guide,
+    guide_bounds,
+    guide_text,
+    optional_guide,
+    optional_number,
+    positive_number,
+)
+from ruby_bluesky.spectra._engine.candidate import OVERRULED_WIDTHS
+from ruby_bluesky.spectra._engine.curve import FitCurve
+from ruby_bluesky.spectra._engine.peaks import remove_spikes
+from ruby_bluesky.spectra._engine.rules import Finding, Verdict, guided_search, search
+from ruby_bluesky.spectra._engine.scene import Scene, survey
+from ruby_bluesky.spectra._engine.trace import Mask, as_arrays
 from ruby_bluesky.spectra.lines._band import (
     SEARCH_PER_CM,
     find_onset,
     last_band_edge,
-    second_edge_per_cm,
-    why_not_the_last_edge,
 )
-from ruby_bluesky.spectra.lines._dips import FWHM_PER_SIGMA, Dip, find_dips, locate, own_width
+from ruby_bluesky.spectra.lines._dips import FWHM_PER_SIGMA, Dip, find_dips, own_width
+from ruby_bluesky.spectra.lines._edge_rules import RULES, Edge
 from ruby_bluesky.spectra.lines._prepare import prepare
 from ruby_bluesky.spectra.lines._raman import nm_per_wavenumber, to_shift, to_wavelength
 from ruby_bluesky.spectra.lines._result import LineFit
@@ -28,7 +37,7 @@ from ruby_bluesky.spectra.lines._slopes import Grid
 _VIEW_PER_CM = (1000.0, 2250.0)  # diamond's second-order band lies above
 _MAX_PIXEL_PER_CM = 10.0
 _DIAMOND_FWHM_PER_CM = 4.0
-_POOR_SIGMA_PER_CM = 3.0  # about 2.5 GPa
+_GUIDE_REACH_PER_CM = 25.0
 
 
 def fit_edge(
@@ -38,12 +47,13 @@ def fit_edge(
     laser_nm: float,
     saturation: float | None = None,
     min_snr: float = 2.0,
+    guide: Guide = None,
 ) -> LineFit:
     """Find the edge of the anvil's Raman band, at the minimum of dI/dν, in cm⁻¹.
 
     The edge is the last steep fall of a band that starts at diamond's 1332 cm⁻¹ line. With no
     load, it is the flank of that line. Bad data never raises: it gives a result whose `ok` is
-    false and whose `flags` say why.
+    false and whose `reason` says why.
 
     Args:
         wavelength_nm: The axis, in any order and with any spacing.
@@ -51,6 +61,8 @@ def fit_edge(
         laser_nm: The wavelength of the laser.
         saturation: The count at which the detector clips, if known.
         min_snr: The least height of the edge, in units of the noise of one pixel.
+        guide: A rough position in cm⁻¹, or a window ``(low, high)`` that holds the edge. The
+            result is the greatest fall there, with the warning `guided`.
 
     Raises:
         InputError: If the arrays are not two equally long rows of numbers, or another argument
@@ -58,15 +70,19 @@ def fit_edge(
     """
     x, y = as_arrays(wavelength_nm, counts)
     laser_nm, min_snr = positive_number("laser_nm", laser_nm), positive_number("min_snr", min_snr)
-    saturation = optional_number("saturation", saturation)
+    saturation, guide = optional_number("saturation", saturation), optional_guide(guide)
     with np.errstate(all="ignore"):
         low, high = (to_wavelength(shift, laser_nm) for shift in _VIEW_PER_CM)
         trace = prepare(x, y, saturation, low, high)
-        if isinstance(trace, Flag):
-            return LineFit(False, (trace,))
+        if isinstance(trace, Finding):
+            return _report(Verdict(None, (trace,)))
         unit_nm = nm_per_wavenumber(float(trace.x[0]))
         if trace.pitch > _MAX_PIXEL_PER_CM * unit_nm or np.ptp(trace.x) < 20 * unit_nm:
-            return LineFit(False, (Flag.WRONG_LINE,))
+            reason = (
+                f"The axis covers {np.ptp(trace.x) / unit_nm:.0f} cm⁻¹ of the band's range, at "
+                f"{trace.pitch / unit_nm:.2g} cm⁻¹ a pixel: too little, or too coarse."
+            )
+            return LineFit(False, (Flag.WRONG_LINE,), reason=reason)
         scene = survey(trace, _DIAMOND_FWHM_PER_CM * unit_nm, 100 * unit_nm)
         # The band is a plateau by nature, so only equal counts show an unstated full scale.
         clipped = trace.clipped | (scene.trace.clipped & (trace.y == trace.y.max()))
@@ -74,7 +90,7 @@ def fit_edge(
             clipped = trace.clipped
         scene = replace(scene, trace=replace(trace, clipped=clipped))
         grid, used = _clean(scene, laser_nm)
-        return _search(scene, grid, used, laser_nm, min_snr)
+        return _report(_search(scene, grid, used, laser_nm, min_snr, guide))
 
 
 def _clean(scene: Scene, laser_nm: float) -> tuple[Grid, Mask]:
@@ -90,42 +106,45 @@ def _clean(scene: Scene, laser_nm: float) -> tuple[Grid, Mask]:
     return Grid.of(shift, y, scene.noise.local * scene.noise.correlation**0.5), used
 
 
-def _search(scene: Scene, grid: Grid, used: Mask, laser_nm: float, min_snr: float) -> LineFit:
-    dips = find_dips(grid, *SEARCH_PER_CM)
-    onset = find_onset(grid)
-    edge = last_band_edge(grid, dips, onset)
-    if edge is None:
-        if not dips:
-            lines = scene.lamps or any(
-                p.significance > 7 and p.fwhm > 3 * scene.trace.pitch for p in scene.peaks
-            )
-            reason = Flag.AT_EDGE if onset else Flag.WRONG_LINE if lines else Flag.NO_LINE
-            return LineFit(False, (reason,))
-        best = max(dips, key=lambda dip: dip.significance)
-        reason = Flag.AT_EDGE if onset and not scene.lamps else Flag.WRONG_LINE
-        return LineFit(False, (reason,), curve=_curve(scene, grid, used, best, laser_nm))
+def _search(
+    scene: Scene, grid: Grid, used: Mask, laser_nm: float, min_snr: float, guide: Guide
+) -> Verdict[Edge]:
+    dips, onset = find_dips(grid, *SEARCH_PER_CM), find_onset(grid)
+    edge_at = partial(Edge, scene, grid, used, laser_nm, min_snr, dips, onset)
+    if guide is not None:
+        place = guide_text(guide, "cm⁻¹")
+        there = find_dips(grid, *guide_bounds(guide, _GUIDE_REACH_PER_CM))
+        nothing = Finding(Flag.NO_LINE, f"The counts show no steep fall {place}.", "dark")
+        return guided_search(map(edge_at, there), RULES, nothing, place)
+    nothing = scene.why_nothing("the anvil's band")
+    if last := last_band_edge(grid, dips, onset):
+        return search([edge_at(last)], RULES, nothing)
+    if onset and not scene.lamps:
+        reason = (
+            f"A band starts at {onset.shift:.0f} cm⁻¹, and is not seen to end before the axis "
+            f"does, at {grid.shift[-1]:.0f}."
+        )
+        nothing = Finding(Flag.AT_EDGE, reason, "no_end")
+    elif dips:
+        reason = f"None of the {len(dips)} steep falls in view ends a band."
+        nothing = Finding(Flag.WRONG_LINE, reason, "no_band")
+    clearest = max(dips, key=lambda dip: dip.significance, default=None)
+    return Verdict(clearest and edge_at(clearest), (nothing,))
 
-    plot = _curve(scene, grid, used, edge, laser_nm)
-    trace = scene.trace
-    on_edge = np.abs(to_shift(trace.x, laser_nm) - edge.shift) < max(2 * edge.width, grid.pixel)
-    snr = edge.drop / float(np.median(scene.noise.local[on_edge])) if on_edge.any() else 0.0
-    located = locate(grid, edge)
-    refusals = {
-        Flag.SATURATED: bool((trace.clipped & ~scene.spikes)[on_edge].any()),
-        Flag.AT_EDGE: np.count_nonzero(used[on_edge]) < 0.7 * max(int(on_edge.sum()), 1),
-        Flag.NO_LINE: snr < min_snr,
-    }
-    refusal = next((flag for flag in refusals if refusals[flag]), None)
-    refusal = refusal or why_not_the_last_edge(scene, grid, edge, onset, laser_nm)
-    if refusal is not None or located is None:
-        return LineFit(False, (refusal or Flag.NO_LINE,), curve=plot)
-    position, sigma = located.value, math.hypot(located.sigma, second_edge_per_cm(dips, edge) / 3)
-    fwhm = FWHM_PER_SIGMA * own_width(edge)
-    fwhm_sigma = math.hypot(
-        1.5 * fwhm * (edge.width / own_width(edge)) ** 2 / edge.significance, grid.step, 0.1 * fwhm
-    )
-    flags = (Flag.POOR_FIT,) * (sigma > _POOR_SIGMA_PER_CM)
-    return LineFit(True, flags, position, sigma, fwhm, fwhm_sigma, snr, plot)
+
+def _report(verdict: Verdict[Edge]) -> LineFit:
+    if (edge := verdict.candidate) is None:
+        return LineFit(False, verdict.flags, reason=verdict.reason)
+    dip, plot = edge.dip, _curve(edge.scene, edge.grid, edge.used, edge.dip, edge.laser_nm)
+    if not verdict.ok or edge.position is None:
+        return LineFit(False, verdict.flags, curve=plot, reason=verdict.reason)
+    fwhm = FWHM_PER_SIGMA * own_width(dip)
+    of_noise = 1.5 * fwhm * (dip.width / own_width(dip)) ** 2 / dip.significance
+    fwhm_sigma = math.hypot(of_noise, edge.grid.step, 0.1 * fwhm)
+    position, sigma = edge.position
+    sigma = max(sigma, verdict.is_overruled * OVERRULED_WIDTHS * fwhm)
+    numbers = position, sigma, fwhm, fwhm_sigma, edge.snr
+    return LineFit(True, verdict.flags, *numbers, plot, verdict.reason)
 
 
 def _curve(scene: Scene, grid: Grid, used: Mask, dip: Dip, laser_nm: float) -> FitCurve:

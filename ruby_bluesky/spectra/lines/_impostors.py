@@ -6,11 +6,17 @@ from itertools import permutations
 import numpy as np
 
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
-from ruby_bluesky.physics.r_lines import PAIR_LINES_NM, SPLITTING_NM, r2_population
-from ruby_bluesky.spectra.fit._doublet import SPLITTING_RANGE_NM
-from ruby_bluesky.spectra.fit._peaks import Peak
-from ruby_bluesky.spectra.fit._scene import Scene
-from ruby_bluesky.spectra.fit._solver import Line, polynomial_basis
+from ruby_bluesky.physics.r_lines import (
+    PAIR_LINES_NM,
+    SPLITTING_NM,
+    UNSTRESSED_SPLITTING_NM,
+    r2_population,
+)
+from ruby_bluesky.spectra._engine.lamps import tolerance_nm
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.peaks import Peak
+from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.solver import polynomial_basis
 from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM, to_shift, to_wavelength
 
 RUBY_NM = (690.0, 790.0)  # from the R2 of a cold ruby on an axis that is off, to 300 GPa
@@ -26,7 +32,7 @@ def partner(scene: Scene, line: Line, side: int) -> tuple[float, float]:
 
     Gives its height over this line's, and the σ of that, which is infinite if it is out of view.
     """
-    trace, (near, far) = scene.trace, SPLITTING_RANGE_NM
+    trace, (near, far) = scene.trace, UNSTRESSED_SPLITTING_NM
     margin = max(2.5 * line.fwhm, 8 * trace.pitch)
     span = trace.span(*sorted((line.centre - side * margin, line.centre + side * (far + margin))))
     used = (trace.measured & ~trace.clipped)[span]
@@ -60,7 +66,7 @@ def is_r_line(scene: Scene, line: Line) -> bool:
     if not RUBY_NM[0] < line.centre < RUBY_NM[1]:
         return False
     red, red_sigma = partner(scene, line, 1)
-    near, far = SPLITTING_RANGE_NM
+    near, far = UNSTRESSED_SPLITTING_NM
     # The foot of a taller band passes the test too, but has no top there.
     topped = any(near - 0.3 < peak.centre - line.centre < far + 0.3 for peak in scene.peaks)
     if topped and red > max(_PARTNER_SIGMAS * red_sigma, 0.4):
@@ -81,11 +87,9 @@ def are_pair_lines(line: Line, other: Peak) -> bool:
 
 def doublets(scene: Scene) -> list[tuple[Peak, Peak]]:
     """List the pairs of peaks that look like R1 and R2, without a fit."""
-    near, far = SPLITTING_RANGE_NM
+    near, far = UNSTRESSED_SPLITTING_NM
     peaks = [
-        peak
-        for peak in scene.peaks
-        if not peak.compound and peak.significance > 6 and RUBY_NM[0] < peak.centre < RUBY_NM[1]
+        peak for peak in scene.peaks if peak.is_clear and RUBY_NM[0] < peak.centre < RUBY_NM[1]
     ]
     return [
         (r1, r2)
@@ -104,28 +108,22 @@ def may_be_cold_ruby(scene: Scene, line: Line, temperature_k: float | None) -> b
     return temperature_k < 80 and faintest < max(5 * partner(scene, line, -1)[1], _LEAST_PARTNER)
 
 
-def is_partner_out_of_view(scene: Scene, line: Line) -> bool:
-    """Tell whether a line could be one of ruby's two, with the other off the detector."""
-    x, reach = scene.trace.x, SPLITTING_NM + 0.4
-    return RUBY_NM[0] < line.centre < RUBY_NM[1] and not x[0] + reach < line.centre < x[-1] - reach
-
-
-def distance_to_unchecked_lamp_nm(scene: Scene, line: Line) -> float:
-    """Give the distance to the nearest lamp line whose lamp the rest of the view doesn't rule out.
+def unchecked_lamp(scene: Scene, line: Line) -> tuple[str, float]:
+    """Give the gas and the distance in nm of the nearest line of a lamp that isn't ruled out.
 
     A lamp is ruled out if two or more of its other lines are in view and none is there.
     """
-    x, least = scene.trace.x, math.inf
-    tolerance = max(0.05, 0.8 * scene.trace.pitch, 0.2 * line.fwhm)
+    x, found = scene.trace.x, [("", math.inf)]
+    tolerance = tolerance_nm(line.fwhm, scene.trace.pitch)
     alike = [p for p in scene.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
-    for lines in LAMP_LINES_NM.values():
+    for gas, lines in LAMP_LINES_NM.items():
         nearest = min(lines, key=lambda centre: abs(centre - line.centre))
         shift = line.centre - nearest
         others = [c + shift for c in lines if x[0] < c < x[-1] and abs(c - nearest) > line.fwhm]
         seen = any(abs(peak.centre - c) < tolerance for c in others for peak in alike)
         if seen or len(others) < 2:
-            least = min(least, abs(shift))
-    return least
+            found.append((gas, abs(shift)))
+    return min(found, key=lambda each: each[1])
 
 
 def is_anvil_line(scene: Scene, line: Line, laser_nm: float) -> bool:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruby_bluesky.flags import Flag
+from ruby_bluesky.spectra._engine.noise import measure_noise
+from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.trace import Trace, trace_between
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._noise import measure_noise
-from ruby_bluesky.spectra.fit._trace import MIN_PIXELS, Trace, make_trace
 
 _RAY_SIGMAS = 12.0
 _RAY_SHOULDER = 0.07  # of the top; a line of 2.25 pixels has 0.11 two pixels from its centre
@@ -15,13 +15,10 @@ _RAY_SHOULDER = 0.07  # of the top; a line of 2.25 pixels has 0.11 two pixels fr
 
 def prepare(
     x: Floats, y: Floats, saturation: float | None, low_nm: float, high_nm: float
-) -> Trace | Flag:
+) -> Trace | Finding:
     """Give the spectrum between two wavelengths, or the reason why there is none."""
-    near = (x > max(low_nm, 0)) & (x < high_nm)
-    if np.count_nonzero(near) < MIN_PIXELS <= x.size:
-        return Flag.WRONG_LINE
-    trace = make_trace(x[near], y[near], saturation)
-    return Flag.NO_LINE if trace is None else _without_rays(trace)
+    trace = trace_between(x, y, saturation, low_nm, high_nm)
+    return trace if isinstance(trace, Finding) else _without_rays(trace)
 
 
 def _without_rays(trace: Trace) -> Trace:

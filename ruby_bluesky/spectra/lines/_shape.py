@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ruby_bluesky.spectra.fit._options import positive_number, positive_range
+from ruby_bluesky.spectra._engine.arguments import positive_number, positive_range
 
 
 @dataclass(frozen=True)

@@ -1,44 +1,78 @@
-"""Fit one peak as a single line, and check what can be checked of that line alone."""
+"""Fit one peak as a single line."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruby_bluesky.flags import Flag
-from ruby_bluesky.spectra.fit._attempt import Attempt
-from ruby_bluesky.spectra.fit._mending import mend
-from ruby_bluesky.spectra.fit._peaks import Peak
-from ruby_bluesky.spectra.fit._quality import (
-    clipped_share,
-    core_error,
-    has_flat_top,
-    has_leftover,
-    is_buried,
-    is_cut_off,
-    is_patchwork,
-    sag,
-    significance,
+from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SIDE_BAND_REACH_NM
+from ruby_bluesky.spectra._engine.candidate import Candidate
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.mending import mend
+from ruby_bluesky.spectra._engine.peaks import Peak
+from ruby_bluesky.spectra._engine.quality import has_flat_top
+from ruby_bluesky.spectra._engine.scene import Scene, frame_between
+from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, Prior
+from ruby_bluesky.spectra._engine.window import (
+    Fit,
+    Window,
+    effective_variance,
+    even_fit,
+    final_fit,
+    fit_model,
 )
-from ruby_bluesky.spectra.fit._scene import Scene, frame_between
-from ruby_bluesky.spectra.fit._solver import CENTRE, LOG_FWHM, MIX, Line, Prior
-from ruby_bluesky.spectra.fit._window import Fit, Window, even_fit, final_fit
+from ruby_bluesky.spectra.lines._impostors import RUBY_NM
+from ruby_bluesky.spectra.lines._target import Target
 
 _REACH_WIDTHS, _REACH_PIXELS = 5.0, 16
-_LINE_SIGMAS = 7.5  # noise reaches about 5 somewhere in a spectrum, at some width
-_MIN_PIXELS = 2.25  # a narrower line can't be told from a cosmic ray
-_POOR_MISFIT, _MAX_MISFIT = 0.035, 0.07
-_MAX_CLIPPED_SHARE = 0.6
 
 
-def fit_peak(scene: Scene, peak: Peak) -> Attempt | None:
+@dataclass(frozen=True, eq=False)
+class SingleLine(Candidate):
+    """One line as fitted. `target` is what is sought, at `temperature_k` if that is known."""
+
+    target: Target
+    temperature_k: float | None
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        """The line."""
+        return self.fit.model.lines
+
+    def tolerates(self, peak: Peak) -> float:
+        """Give how many times as tall as the line this other light may be.
+
+        The line may be a companion of the gauge's own, or a side band of a ruby.
+        """
+        if self.scene.is_lamp_line(peak):
+            return math.inf
+        if self.target.admits(peak, slack=1.6) and self.target.is_companion(self.line, peak):
+            return 1.0
+        is_parent = 0 < self.line.centre - peak.centre < SIDE_BAND_REACH_NM
+        is_ruby = is_parent and RUBY_NM[0] < peak.centre < RUBY_NM[1]
+        return 1 / SIDE_BAND_HEIGHT if is_ruby else math.inf
+
+    def place(self, centre_nm: float) -> str:
+        """Give a position in the gauge's unit."""
+        if self.target.laser_nm is None:
+            return super().place(centre_nm)
+        return f"{self.target.position(centre_nm):.1f} cm⁻¹"
+
+    def distance(self, length_nm: float) -> str:
+        """Give a width or a distance in the gauge's unit."""
+        return f"{length_nm / self.target.unit_nm(self.line.centre):.3g} {self.target.unit}"
+
+
+def fit_peak(scene: Scene, peak: Peak) -> tuple[Window, Fit] | None:
     """Fit a peak, again in a new window if it turns out far from the guess. None if it can't be."""
     try:
         window, fit = _fit_around(scene, Line(peak.height, peak.centre, peak.fwhm, 0.6))
         line = fit.model.lines[0]
         if 1.6 < line.fwhm / peak.fwhm < 5 and window.x[0] < line.centre < window.x[-1]:
             window, fit = _fit_around(scene, line)
-        return Attempt(window, _with_background_doubt(window, fit), has_r2=False)
+        if has_flat_top(window, fit):
+            return window, fit
+        return window, final_fit(window, _with_more_background(window, fit))
     except np.linalg.LinAlgError:
         return None
 
@@ -49,7 +83,12 @@ def _fit_around(scene: Scene, line: Line) -> tuple[Window, Fit]:
     inside = replace(scene, peaks=[peak for peak in scene.peaks if low < peak.centre < high])
     window, model = frame_between(inside, (line,), priors, low, high)
     fit = even_fit(window, model)
-    return window, fit if has_flat_top(window, fit) else final_fit(window, mend(window, fit))
+    return window, fit if has_flat_top(window, fit) else _weighted(window, mend(window, fit))
+
+
+def _weighted(window: Window, fit: Fit) -> Fit:
+    weighted = fit_model(window, fit.model, effective_variance(window, fit))
+    return replace(weighted, rival_shift=fit.rival_shift)
 
 
 def _reach(scene: Scene, line: Line, side: int) -> float:
@@ -66,49 +105,15 @@ def _reach(scene: Scene, line: Line, side: int) -> float:
     return max(float(foot) - 0.3 * line.fwhm, 1.3 * line.fwhm, 4 * trace.pitch)
 
 
-def _with_background_doubt(window: Window, fit: Fit) -> Fit:
+def _with_more_background(window: Window, fit: Fit) -> Fit:
     """Take more terms of background while they fit clearly better, and doubt the last step."""
     while fit.model.degree < 6 and np.count_nonzero(fit.model.used) > 4 * fit.model.degree + 10:
         model = replace(fit.model, degree=fit.model.degree + 1)
-        trial = final_fit(window, even_fit(window, model))
+        trial = _weighted(window, even_fit(window, model))
         weight = fit.solution.weight
         gain = float(np.sum((fit.residual**2 - trial.residual**2) * weight**2))
         if gain < 6:
             break
         moved = abs(trial.model.lines[0].centre - fit.model.lines[0].centre)
-        fit = replace(trial, doubt=max(fit.doubt, moved))
+        fit = replace(trial, rival_shift=max(fit.rival_shift, moved))
     return fit
-
-
-def refusal(scene: Scene, tried: Attempt, min_snr: float) -> Flag | None:
-    """Give the reason why this is no line whose centre can be trusted, if there is one."""
-    window, fit, line = tried.window, tried.fit, tried.fit.model.lines[0]
-    pixels = line.fwhm / window.pitch * (1 + min(fit.solution.sigma(0, LOG_FWHM), 0.15))
-    clipped = clipped_share(scene.trace, window, fit)
-    if not pixels > _MIN_PIXELS:
-        return Flag.NO_LINE
-    if tried.snr > min_snr and (clipped > _MAX_CLIPPED_SHARE or has_flat_top(window, fit)):
-        return Flag.SATURATED
-    if tried.snr < min_snr or significance(window, fit, (0,)) < _LINE_SIGMAS:
-        return Flag.NO_LINE
-    if pixels < 5 and core_error(window, fit) > 0.06:
-        return Flag.NO_LINE  # a cosmic ray
-    if is_cut_off(scene.trace, window, fit):
-        return Flag.AT_EDGE
-    misshapen = fit.misfit > _MAX_MISFIT or has_leftover(window, fit) or is_patchwork(fit)
-    if misshapen or is_buried(fit, 0) or sag(window, fit) > 1.5:
-        return Flag.SATURATED if clipped else Flag.WRONG_LINE
-    if not (fit.solution.converged and fit.centre_sigma(0) < 0.3 * line.fwhm):
-        return Flag.FIT_FAILED
-    return None
-
-
-def warnings(scene: Scene, tried: Attempt) -> tuple[Flag, ...]:
-    """Give what a user should know of a line that stands."""
-    fit = tried.fit
-    doubtful = fit.doubt > max(0.08 * fit.model.lines[0].fwhm, 2 * fit.solution.sigma(0, CENTRE))
-    found = {
-        Flag.CLIPPED: clipped_share(scene.trace, tried.window, fit) > 0,
-        Flag.POOR_FIT: fit.misfit > _POOR_MISFIT or doubtful,
-    }
-    return tuple(flag for flag in found if found[flag])

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ruby_bluesky.spectra.fit._peaks import Peak
-from ruby_bluesky.spectra.fit._solver import Line
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra.lines._raman import (
     nm_per_wavenumber,
     to_shift,
@@ -18,6 +18,11 @@ class Target:
 
     shape: LineShape
     laser_nm: float | None
+
+    @property
+    def unit(self) -> str:
+        """The unit of the shape."""
+        return "nm" if self.laser_nm is None else "cm⁻¹"
 
     @property
     def search_nm(self) -> tuple[float, float]:

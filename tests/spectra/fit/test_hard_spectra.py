@@ -73,7 +73,7 @@ def test_r1_is_found_at_any_pressure(r1_nm):
         ("not_ruby", replace(COLD, r1_nm=703.2413).on(X), 10),
         ("not_ruby", COLD.on(X), None),
         ("not_ruby", 9000 * line(X, 700, 2.0, 0.5), None),
-        ("unresolved", replace(RUBY, fwhm_nm=4).on(X), None),
+        ("unresolved", replace(RUBY, r1_nm=694.3, fwhm_nm=4).on(X), None),
         ("at_edge", replace(RUBY, r1_nm=725.7).on(X), None),
         ("at_edge", replace(RUBY, r1_nm=724.7).on(X), None),
         ("two_rubies", RUBY.on(X) + 0.7 * replace(RUBY, r1_nm=700.7).on(X), None),

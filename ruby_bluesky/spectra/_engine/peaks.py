@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
+from ruby_bluesky.spectra._engine.trace import Mask
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._trace import Mask
 
 Ints = NDArray[np.intp]
 
 _SPIKE_SIGMAS = 5.0
-_PEAK_SIGMAS = 4.0
+_PEAK_SIGMAS, _CLEAR_SIGMAS = 4.0, 6.0
+_WIDTH_DOUBT = 1.6
 _RESPONSE = 0.62  # of the filter, to a line of unit height and of its own width
 _ONLY_CURVATURE = 2.4  # growth of the response at twice the size; a parabola gives 4
 _MAX_PEAKS = 40
@@ -33,6 +34,15 @@ class Peak(NamedTuple):
     height: float
     significance: float
     compound: bool = False
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is one line, and surely no bump of the noise."""
+        return not self.compound and self.significance > _CLEAR_SIGMAS
+
+    def is_as_wide_as(self, fwhm: float) -> bool:
+        """Tell whether it may have this width."""
+        return 1 / _WIDTH_DOUBT < self.fwhm / fwhm < _WIDTH_DOUBT
 
 
 def remove_spikes(y: Floats, noise: Floats, line_pixels: float) -> tuple[Floats, Mask]:

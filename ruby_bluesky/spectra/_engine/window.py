@@ -6,28 +6,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._noise import Noise, shot_noise
-from ruby_bluesky.spectra.fit._solver import (
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.noise import Noise, shot_noise
+from ruby_bluesky.spectra._engine.solver import (
     CENTRE,
     LOG_FWHM,
     LOG_HEIGHT,
     MIX,
-    Line,
+    Minimiser,
     Prior,
+    Problem,
     Solution,
+    by_lmfit,
+    by_scipy,
     polynomial_basis,
-    solve,
 )
-from ruby_bluesky.spectra.fit._trace import Mask
+from ruby_bluesky.spectra._engine.trace import Mask
+from ruby_bluesky.spectra._spectrum import Floats
 
 _ROUGH = 1e-2  # the relative change of χ² at which a first fit stops
 _STRAY_SHAPE_ERROR = 0.02  # of a stray line's counts
-_SHAPE_ALLOWANCE = 0.004  # of the height: what a pseudo-Voigt misses of a Voigt, evenly
-_LEAST_SHIFT = 0.5  # in widths, per unit of misfit
-_DOUBT_SIGMAS = 3.0
+SHAPE_ALLOWANCE = 0.004  # of the height: what a pseudo-Voigt misses of a Voigt, evenly
 _LEAST_ERROR = 1e-4  # of the height, so that a spectrum with no noise has finite weights
-_WEIGHT_SLACK = 1.5  # weights off by this factor widen the scatter by a few per cent
 _MISFIT_LENGTH = 0.6  # of the width: how far a misfit is correlated
 
 
@@ -68,6 +68,7 @@ class Model:
         used: The pixels that count.
         degree: Of the background polynomial.
         anchors: How well each of the first strays is known, if it is a lamp's.
+        is_skewed: Whether the gauge's lines may have a tail on one side.
     """
 
     lines: tuple[Line, ...]
@@ -76,6 +77,7 @@ class Model:
     used: Mask
     degree: int = 2
     anchors: tuple[Line, ...] = ()
+    is_skewed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Fit:
         background_variance: The same, beside the lines.
         gain: How the variance grows with the signal.
         misfit: The RMS residual under the lines beyond noise, over the main line's height.
-        doubt: How far another fair model would move the main line.
+        rival_shift: How far another fair model would move the main line.
     """
 
     model: Model
@@ -102,25 +104,23 @@ class Fit:
     background_variance: float
     gain: float
     misfit: float
-    doubt: float = 0.0
-
-    def centre_sigma(self, line: int) -> float:
-        """Give the 1σ uncertainty of a line's centre, with that of the choice of model."""
-        sigma = self.solution.sigma(line, CENTRE)
-        # The weights knew the misfit of the fit before; this holds if it has grown since.
-        least = _LEAST_SHIFT * (self.misfit - _SHAPE_ALLOWANCE) * self.model.lines[0].fwhm
-        return math.hypot(max(sigma, least), self.doubt / _DOUBT_SIGMAS)
+    rival_shift: float = 0.0
 
 
 def even_fit(window: Window, model: Model) -> Fit:
     """Fit roughly and with even weights, which is safest while the model may be wrong."""
+    return fit_model(window, model, even_variance(window, model))
+
+
+def even_variance(window: Window, model: Model) -> Floats:
+    """Give the variances of `even_fit`."""
     variance = float(window.local_noise.max()) ** 2 * window.noise.correlation
     variance += (0.02 * model.lines[0].height) ** 2
-    return fit_model(window, model, variance + stray_variance(window, model.strays), _ROUGH)
+    return variance + stray_variance(window, model.strays)
 
 
 def hopeful_fit(window: Window, model: Model) -> Fit:
-    """Fit fully and with guessed shot-noise weights. For a good spectrum, one fit then does."""
+    """Fit with guessed shot-noise weights, which suit a good spectrum better than even ones."""
     signal = np.zeros(window.x.size)
     for line in model.lines:
         u = (window.x - line.centre) * (1.8 / line.fwhm)
@@ -130,20 +130,13 @@ def hopeful_fit(window: Window, model: Model) -> Fit:
     gain = (float(variance.sum()) - base * variance.size) / float(signal.sum())
     variance = (base + gain * signal) * window.noise.correlation
     variance += (_LEAST_ERROR * model.lines[0].height) ** 2
-    return fit_model(window, model, variance, _fine(window))
+    return fit_model(window, model, variance)
 
 
 def final_fit(window: Window, fit: Fit) -> Fit:
-    """Weigh by the noise and misfit now known, and fit again unless that changes little."""
-    variance = effective_variance(window, fit)
-    factor = fit.model.used / (np.sqrt(variance) * np.maximum(fit.solution.weight, 1e-100))
-    used = factor[fit.model.used]
-    if (
-        fit.solution.tolerance <= _fine(window)
-        and 1 / _WEIGHT_SLACK < used.min() < used.max() < _WEIGHT_SLACK
-    ):
-        return replace(fit, solution=fit.solution.rescaled(factor))
-    return replace(fit_model(window, fit.model, variance, _fine(window)), doubt=fit.doubt)
+    """Fit with lmfit, and with the weights for the noise and the misfit now known."""
+    final = fit_model(window, fit.model, effective_variance(window, fit), _fine(window), by_lmfit)
+    return replace(final, rival_shift=fit.rival_shift)
 
 
 def best_fit(window: Window, models: list[Model], variance: Floats) -> Fit | None:
@@ -176,14 +169,26 @@ def effective_variance(window: Window, fit: Fit) -> Floats:
     the covariance needs no further scaling.
     """
     main = fit.model.lines[0]
-    misfit = max(fit.misfit**2 - _SHAPE_ALLOWANCE**2, 0.0) * main.height**2
+    misfit = max(fit.misfit**2 - SHAPE_ALLOWANCE**2, 0.0) * main.height**2
     pixels = max(_MISFIT_LENGTH * main.fwhm / window.pitch, 1.0)
     least = (_LEAST_ERROR * main.height) ** 2
     noise = fit.variance * window.noise.correlation
     return noise + (misfit * pixels + least) + stray_variance(window, fit.model.strays)
 
 
-def fit_model(window: Window, model: Model, variance: Floats, tolerance: float = _ROUGH) -> Fit:
+def shape_variance(window: Window, fit: Fit) -> Floats:
+    """Give the variances with which to compare shapes: the noise, and what any shape misses."""
+    variance = fit.variance * window.noise.correlation + stray_variance(window, fit.model.strays)
+    return variance + (SHAPE_ALLOWANCE / 2 * fit.model.lines[0].height) ** 2
+
+
+def fit_model(
+    window: Window,
+    model: Model,
+    variance: Floats,
+    tolerance: float = _ROUGH,
+    minimise: Minimiser = by_scipy,
+) -> Fit:
     """Fit once with the given variances, and measure noise and misfit from the residual."""
     count = len(model.lines)
     lines = model.lines + model.strays
@@ -196,7 +201,9 @@ def fit_model(window: Window, model: Model, variance: Floats, tolerance: float =
             priors += _stray_priors(i, line, model.anchors[i - count : i - count + 1])
     basis = polynomial_basis(window.x, model.degree)
     weight = model.used / np.sqrt(variance)
-    solution = solve(window.x, window.y, weight, basis, lines, priors, tolerance)
+    skewed = count * model.is_skewed
+    problem = Problem(window.x, window.y, weight, basis, len(lines), priors, skewed)
+    solution = minimise(problem, lines, tolerance)
     model = replace(model, lines=solution.lines[:count], strays=solution.lines[count:])
 
     residual = window.y - solution.model

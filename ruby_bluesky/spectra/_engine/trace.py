@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.flags import Flag
+from ruby_bluesky.spectra._engine.rules import Finding
 from ruby_bluesky.spectra._spectrum import Floats
 
 Mask = NDArray[np.bool_]
@@ -26,6 +28,7 @@ class Trace:
         measured: False where a count is missing.
         clipped: True where a count is at the stated full scale.
         pitch: The usual step of the axis.
+        is_clipping_guessed: Whether `clipped` comes from the shape of the counts instead.
     """
 
     x: Floats
@@ -35,6 +38,7 @@ class Trace:
     measured: Mask
     clipped: Mask
     pitch: float
+    is_clipping_guessed: bool = False
 
     def span(self, low: float, high: float) -> slice:
         """Give the pixels between two positions."""
@@ -69,7 +73,24 @@ def _as_array(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def make_trace(x: Floats, counts: Floats, saturation: float | None) -> Trace | None:
+def trace_between(
+    x: Floats, counts: Floats, saturation: float | None, low_nm: float, high_nm: float
+) -> Trace | Finding:
+    """Give the part of a spectrum between two wavelengths, or the reason why there is none."""
+    near = (x > max(low_nm, 0)) & (x < high_nm)
+    if (inside := np.count_nonzero(near)) < MIN_PIXELS <= x.size:
+        reason = (
+            f"The axis has {inside} pixels between {low_nm:.0f} and {high_nm:.0f} nm, where the "
+            f"gauge's light is; a fit needs {MIN_PIXELS}."
+        )
+        return Finding(Flag.WRONG_LINE, reason, "wrong_axis")
+    if (trace := _make_trace(x[near], counts[near], saturation)) is None:
+        reason = f"The counts are all equal, or fewer than {MIN_PIXELS} of them are numbers."
+        return Finding(Flag.NO_LINE, reason, "no_counts")
+    return trace
+
+
+def _make_trace(x: Floats, counts: Floats, saturation: float | None) -> Trace | None:
     """Sort and scale a spectrum with a finite axis. Give None if too little of it is left."""
     if not (x[1:] > x[:-1]).all():
         x, counts = _sorted(x, counts)

@@ -9,18 +9,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit import RubyFit
-from ruby_bluesky.spectra.fit._doublet import doublet_at, doublet_priors, expect
-from ruby_bluesky.spectra.fit._solver import (
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.solver import (
     LOG_FWHM,
     MIX,
-    Line,
     Prior,
+    Problem,
     Solution,
+    by_scipy,
     polynomial_basis,
-    solve,
 )
+from ruby_bluesky.spectra._spectrum import Floats
+from ruby_bluesky.spectra.fit._doublet import doublet_at, doublet_priors, expect
+from ruby_bluesky.spectra.fit._result import RubyFit
 
 _MOST_LINES = 4
 _WIDTH_OVER_MAIN = 1.8
@@ -57,7 +58,7 @@ def without_companions(
         for index in range(2, len(lines)):
             priors += [Prior(LOG_FWHM, math.log(narrow_nm), 0.15, (index,))]
             priors += [Prior(MIX, 0.6, 0.2, (index,))]
-        solution = solve(x, y, scale * weight, basis, lines, priors, 1e-4)
+        solution = by_scipy(Problem(x, y, scale * weight, basis, len(lines), priors), lines, 1e-4)
         return solution, float(np.sum(((y - solution.model) * weight) ** 2))
 
     # Differences of neighbours see the noise and not the lines.

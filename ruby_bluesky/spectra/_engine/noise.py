@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from ruby_bluesky.spectra._engine.trace import Mask, median
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._trace import Mask, median
 
 _MEDIAN_TO_SIGMA = 1.4826  # for the magnitude of a normal variable
 _FOURTH_TO_SIGMA = _MEDIAN_TO_SIGMA / math.sqrt(70)

@@ -5,12 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruby_bluesky.spectra.fit._solver import LOG_FWHM, MIX, PER_LINE, Line, Prior
-from ruby_bluesky.spectra.fit._trace import Trace
-from ruby_bluesky.spectra.fit._window import Fit, Window, best_fit, stray_variance
-
-_EDGE_WIDTHS = 1.0
-_EDGE_PIXELS = 3
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior
+from ruby_bluesky.spectra._engine.trace import Trace
+from ruby_bluesky.spectra._engine.window import Fit, Window, best_fit, stray_variance
 
 
 def significance(window: Window, fit: Fit, lines: tuple[int, ...]) -> float:
@@ -27,7 +25,7 @@ def significance(window: Window, fit: Fit, lines: tuple[int, ...]) -> float:
         if i not in lines
         for parameter in range(1 if i in anchored else MIX)
     ]
-    rows += range(count * PER_LINE, len(jacobian))
+    rows += range(count * PER_LINE + model.is_skewed, len(jacobian))
     # Without these lines, there would be no shot noise from them either.
     own = solution.profiles[list(lines)].sum(0)
     rest = np.maximum(solution.profiles.sum(0) - own, 0.0)
@@ -57,15 +55,7 @@ def is_buried(fit: Fit, index: int) -> bool:
 
 def relief(fit: Fit) -> float:
     """Give the range of the background within the window, in heights of the main line."""
-    background = fit.solution.model - fit.solution.profiles.sum(0)
-    return float(np.ptp(background)) / fit.model.lines[0].height
-
-
-def is_dwarfed(fit: Fit) -> bool:
-    """Tell whether the background, or a stray that touches them, is taller than the lines."""
-    lines = fit.model.lines
-    touching = (s for s in fit.model.strays if any(s.touches(line) for line in lines))
-    return relief(fit) > 2 or any(stray.height > lines[0].height for stray in touching)
+    return float(np.ptp(fit.solution.background)) / fit.model.lines[0].height
 
 
 def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
@@ -91,46 +81,12 @@ def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
     return abs(rival.model.lines[0].centre - main.centre)
 
 
-def is_patchwork(fit: Fit) -> bool:
-    """Tell whether the lines fit only because several strays fill in their shape."""
-    model = fit.model
-    main = model.lines[0]
-    patches = [
-        stray
-        for stray in model.strays[len(model.anchors) :]
-        if stray.fwhm > 0.2 * main.fwhm
-        and 0.15 * main.height < stray.height < main.height
-        and any(stray.touches(line) for line in model.lines)
-    ]
-    return len(patches) >= 2
-
-
 def sag(window: Window, fit: Fit) -> float:
     """Give how far the background dips under the lines, in heights of the main line."""
-    background = fit.solution.model - fit.solution.profiles.sum(0)
+    background = fit.solution.background
     x, main = window.x, fit.model.lines[0]
     chord = background[0] + (background[-1] - background[0]) * (x - x[0]) / (x[-1] - x[0])
     return float((chord - background).max()) / main.height
-
-
-def has_leftover(window: Window, fit: Fit) -> bool:
-    """Tell whether the window holds something tall that the model doesn't account for."""
-    model = fit.model
-    limit = 0.3 * model.lines[0].height + 6 * np.sqrt(fit.variance)
-    tall = np.abs(fit.residual) > limit + 0.2 * fit.solution.profiles[len(model.lines) :].sum(0)
-    return bool((tall & model.used).any())
-
-
-def is_cut_off(trace: Trace, window: Window, fit: Fit) -> bool:
-    """Tell whether a flank of the main line is off the detector or mostly missing."""
-    main = fit.model.lines[0]
-    reach = max(_EDGE_WIDTHS * main.fwhm, _EDGE_PIXELS * trace.pitch)
-    if not window.x[0] + reach < main.centre < window.x[-1] - reach:
-        return True
-    for low, high in (main.centre - reach, main.centre), (main.centre, main.centre + reach):
-        if np.count_nonzero(trace.measured[trace.span(low, high)]) < 0.3 * reach / window.pitch:
-            return True
-    return False
 
 
 def clipped_share(trace: Trace, window: Window, fit: Fit) -> float:
@@ -148,7 +104,11 @@ def clipped_share(trace: Trace, window: Window, fit: Fit) -> float:
     # A spike or a stray line may reach full scale on top of a line that does not.
     if not lost.size or lost.max() < -0.1:
         return 0.0
-    return 1.0 if lost.min() < -0.1 else max(float(lost.max()), 0.01)
+    noise = math.sqrt(float(fit.variance[under].mean())) / main.height * trace.is_clipping_guessed
+    if lost.min() < -0.1 - 3 * noise:
+        return 1.0
+    # Shot noise can level a round top by chance. If so, the flanks don't point above it.
+    return 0.0 if noise and lost.mean() < noise else max(float(lost.max()), 0.01)
 
 
 def has_flat_top(window: Window, fit: Fit) -> bool:
@@ -177,3 +137,21 @@ def core_error(window: Window, fit: Fit) -> float:
     near = (np.abs(window.x - main.centre) < 1.3 * main.fwhm) & fit.model.used
     excess = float(np.mean(fit.residual[near] ** 2)) - 3 * fit.background_variance
     return math.sqrt(max(excess, 0.0)) / main.height
+
+
+def leans(window: Window, fit: Fit) -> bool:
+    """Tell whether the residual hints at a tail."""
+    return abs(lean_sigmas(window, fit)) > 2.5
+
+
+def lean_sigmas(window: Window, fit: Fit) -> float:
+    """Give in σ how far the lines lean to the red. A pseudo-Voigt's own error has no lean."""
+    solution = fit.solution
+    lean = np.zeros(window.x.size)
+    for line in fit.model.lines:
+        u = (window.x - line.centre) / line.fwhm
+        lean += line.height * u * (u * u - 0.4) * np.exp(-np.minimum(3 * u * u, 100.0))
+    lean *= solution.weight
+    overlap = solution.jacobian @ lean
+    spread = float(lean @ lean - overlap @ solution.covariance @ overlap)
+    return float(lean @ (fit.residual * solution.weight)) / math.sqrt(max(spread, 1e-300))

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.peaks import find_peaks
+from ruby_bluesky.spectra._engine.solver import polynomial_basis
+from ruby_bluesky.spectra._engine.trace import Mask
+from ruby_bluesky.spectra._engine.window import Fit, Model, Window, even_fit, stray_variance
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._peaks import find_peaks
-from ruby_bluesky.spectra.fit._solver import Line, polynomial_basis
-from ruby_bluesky.spectra.fit._trace import Mask
-from ruby_bluesky.spectra.fit._window import Fit, Model, Window, even_fit, stray_variance
 
 MAX_STRAYS = 6
 _MAX_ROUNDS = 8
@@ -28,12 +29,12 @@ def mend(window: Window, fit: Fit) -> Fit:
     kept = tuple(
         line
         for line in model.strays[known:]
-        if _stands_out(line, model.lines) or line.height > 1.3 * max(model.lines).height
+        if stands_out(line, model.lines) or line.height > 1.3 * max(model.lines).height
     )
     if len(kept) < len(model.strays) - known:
         fit = even_fit(window, replace(model, strays=model.strays[:known] + kept))
     fit = _without_ray_on_line(window, fit)
-    doubt = 0.0
+    rival_shift = 0.0
     try_strays = True
     for _ in range(_MAX_ROUNDS):
         mended = (
@@ -51,10 +52,10 @@ def mend(window: Window, fit: Fit) -> Fit:
         if _stray_is_real(fit, trial):
             fit = trial
         else:
-            doubt = abs(trial.model.lines[0].centre - fit.model.lines[0].centre)
+            rival_shift = abs(trial.model.lines[0].centre - fit.model.lines[0].centre)
             try_strays = False
     mended = _with_pixels_back(window, fit)
-    return replace(fit if mended is None else even_fit(window, mended), doubt=doubt)
+    return replace(fit if mended is None else even_fit(window, mended), rival_shift=rival_shift)
 
 
 def _without_ray_on_line(window: Window, fit: Fit) -> Fit:
@@ -162,10 +163,9 @@ def _long_runs(mask: Mask) -> Mask:
 def _with_more_background(window: Window, fit: Fit) -> Model | None:
     """Raise the degree of the background if that would remove most of what is left over."""
     model, solution = fit.model, fit.solution
-    background = solution.model - solution.profiles.sum(0)
     # More terms would follow a stray line in a short window, and the wings on a weak background.
     most = min(_MAX_DEGREE, 2 + (window.x[-1] - window.x[0]) / _NM_PER_DEGREE)
-    if model.degree + 2 > most or np.ptp(background) < 0.25 * model.lines[0].height:
+    if model.degree + 2 > most or np.ptp(solution.background) < 0.25 * model.lines[0].height:
         return None
     weight = solution.weight
     terms = polynomial_basis(window.x, model.degree + 2)[-2:] * weight
@@ -224,7 +224,7 @@ def add_stray(window: Window, model: Model, line: Line) -> Model:
     return replace(model, strays=(*model.strays, line), used=model.used | near)
 
 
-def _stands_out(stray: Line, lines: tuple[Line, ...]) -> bool:
+def stands_out(stray: Line, lines: tuple[Line, ...]) -> bool:
     """Tell whether a stray is clearly a line of its own: apart from the gauge's, or narrower."""
     if stray.fwhm > 2.5 * max(line.fwhm for line in lines):
         return False  # background
@@ -234,7 +234,7 @@ def _stands_out(stray: Line, lines: tuple[Line, ...]) -> bool:
 def _stray_is_real(before: Fit, after: Fit) -> bool:
     """Tell a line of its own from a patch on the shape of the gauge's lines."""
     stray, main = after.model.strays[-1], before.model.lines[0]
-    distinct = _stands_out(stray, after.model.lines) and _stands_out(stray, before.model.lines)
+    distinct = stands_out(stray, after.model.lines) and stands_out(stray, before.model.lines)
     aside = all(abs(stray.centre - line.centre) > line.fwhm / 2 for line in before.model.lines)
     if distinct and (aside or stray.fwhm < 0.25 * main.fwhm):
         return True

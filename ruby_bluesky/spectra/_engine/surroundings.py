@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.scene import Scene
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._scene import Scene
-from ruby_bluesky.spectra.fit._solver import Line
 
 _LEAST_BOXES = 4
 _QUANTILE, _QUANTILE_TO_SIGMA = 0.45, 1.67  # low, so that lamp lines and side bands don't count
+_AROUND_NM = 12.0
 _LINE_SIGMAS = 9.0
 _NEAR, _FAR = 1.2, 2.7  # in widths: where the level beside the lines is read
 
@@ -91,3 +92,23 @@ def _levels(scene: Scene, low: float, high: float) -> tuple[Floats, Floats, floa
     )
     share = min(scene.noise.correlation / half, 1.0)
     return x, y, float(scene.noise.local[span].min()) * math.sqrt(share)
+
+
+def other_light(scene: Scene, lines: tuple[Line, ...], degree: int) -> float:
+    """Give the range of all else near the lines, less a polynomial, in heights of the main line.
+
+    Narrower lines and the noise don't count.
+    """
+    trace, main = scene.trace, lines[0]
+    reach = _AROUND_NM + 2 * main.fwhm
+    span = trace.span(main.centre - reach, main.centre + reach)
+    size = max(round(main.fwhm / 2 / trace.pitch), 5)
+    blocks = (span.stop - span.start) // size
+    if blocks < degree + 2:
+        return 0.0
+    x = trace.x[span][: blocks * size]
+    rest = trace.y[span][: x.size] - sum(line.on(x) for line in lines)
+    levels, places = np.median(rest.reshape(blocks, size), axis=1), np.linspace(-1, 1, blocks)
+    levels -= np.polyval(np.polyfit(places, levels, degree), places)
+    noise = scene.noise.floor * math.sqrt(min(scene.noise.correlation / size, 1.0))
+    return max(float(np.ptp(levels)) - 3 * noise, 0.0) / main.height

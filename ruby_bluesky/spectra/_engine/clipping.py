@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ruby_bluesky.spectra._engine.trace import Mask
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.fit._trace import Mask
 
 _MIN_PIXELS = 3
 _SMOOTHING = 9

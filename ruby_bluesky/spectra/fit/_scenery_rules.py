@@ -1,0 +1,157 @@
+"""The rules that ask the rest of the spectrum: is this doublet a lamp's, a fringe or a band?"""
+
+from ruby_bluesky.flags import Flag
+from ruby_bluesky.spectra._engine.lamps import nearest_lamp_line
+from ruby_bluesky.spectra._engine.quality import relief, sag
+from ruby_bluesky.spectra._engine.rules import rule
+from ruby_bluesky.spectra._engine.surroundings import is_on_a_step, other_light
+from ruby_bluesky.spectra.fit._candidate import CONFIRMING_SIGMAS, Doublet
+from ruby_bluesky.spectra.fit._doublet import oddness
+from ruby_bluesky.spectra.fit._roles import rival_r1
+
+
+@rule(Flag.NO_LINE)
+def one_of_many(
+    it: Doublet, *, height: float = 0.4, most_snr: float = 20.0, most_merged_snr: float = 50.0
+) -> str | None:
+    """Fringes, and noise smoothed past what can be measured, make many bumps of one size."""
+    if it.snr > (most_merged_snr if it.is_merged else most_snr):
+        return None
+    count = len(it.scene.lookalikes(it.fit.model.lines, height))
+    if count < (1 if it.is_merged else 3):
+        return None
+    return (
+        f"{it.name} is weak, and {count} more bumps of its width have {height:.0%} of its height."
+    )
+
+
+@rule(Flag.NOT_RUBY)
+def cluttered(
+    it: Doublet, *, most: float = 0.13, most_with_noise: float = 0.09, least_snr: float = 5.0
+) -> str | None:
+    """Fringes of 8 % make bumps of up to 12 %. A drift makes bumps as large as its tallest."""
+    seen, of_noise, excess = it.clutter
+    is_noise = seen < 1.45 * of_noise and it.snr > least_snr
+    is_clear = it.r2_sigmas > 3 * CONFIRMING_SIGMAS and excess > 2 * of_noise
+    if excess < most if is_clear else (seen < most_with_noise or is_noise) and excess < most / 2:
+        return None
+    return f"{it.name} is one bump of many: those elsewhere have {seen:.0%} of its height (RMS)."
+
+
+@rule(Flag.NOT_RUBY)
+def not_dominant(
+    it: Doublet, *, most: float = 0.55, sure_snr: float = 20.0, most_if_weak: float = 0.45
+) -> str | None:
+    """Broad lines prove little by their shape, so they must be the strongest light around.
+
+    Where R1 could lie short of the axis, even a slope may be its side bands.
+    """
+    if it.is_sharp and not it.is_parted:
+        return None
+    if it.may_be_a_side_band and (share := other_light(it.scene, it.lines, 0)) > most:
+        return (
+            f"{it.name} is broad, and other light around it reaches {share:.0%} of its height: it "
+            f"may be a side band of an R1 short of the axis, below {it.scene.trace.x[0]:.1f} nm."
+        )
+    if it.snr < sure_snr and (share := other_light(it.scene, it.lines, 2)) > most_if_weak:
+        return f"{it.name} is weak and broad, among bumps of {share:.0%} of its height."
+    return None
+
+
+@rule(Flag.NOT_RUBY)
+def in_a_dip(it: Doublet, *, most: float = 0.6, good_misfit: float = 0.015) -> str | None:
+    """A background that dips can make lines out of nothing."""
+    fit = it.fit
+    is_plain = it.r2_sigmas > 2 * CONFIRMING_SIGMAS and fit.misfit < good_misfit
+    if it.is_lone or (is_plain and not (fit.model.strays or it.is_near_red_end or it.is_stressed)):
+        return None
+    if (depth := sag(it.window, fit)) < most:
+        return None
+    return f"{it.name} fits only on a background that dips by {depth:.0%} of its height."
+
+
+@rule(Flag.NOT_RUBY)
+def on_a_step(it: Doublet, *, good_misfit: float = 0.008, most_relief: float = 0.5) -> str | None:
+    """The corner of a band, such as the anvil's Raman band, can be fitted as lines on a slope."""
+    is_doubtful = it.is_merged or it.is_stressed or bool(it.fit.model.strays)
+    if it.fit.misfit < good_misfit and not (is_doubtful and relief(it.fit) > most_relief):
+        return None
+    if not is_on_a_step(it.scene, it.fit.model.lines):
+        return None
+    return f"{it.name} is the corner of a band: the counts stay high on one side of it."
+
+
+@rule(Flag.NOT_RUBY)
+def short_band(it: Doublet, *, most_mix: float = 0.1, most_misfit: float = 0.025) -> str | None:
+    """A short band passes for a merged doublet, but has no wings, and corners that don't fit."""
+    if it.line.fwhm < it.splitting_nm / 2 or it.line.mix > most_mix or it.is_lone:
+        return None
+    is_patched = any(
+        stray.height > 0.3 * it.height and stray.touches(it.r2) and not it.scene.is_lamp_line(stray)
+        for stray in it.fit.model.strays
+    )
+    if not (it.is_merged or it.is_stressed) or (it.fit.misfit < most_misfit and not is_patched):
+        return None
+    return f"{it.name} has the corners of a band, and not the wings of ruby's lines."
+
+
+@rule(Flag.NOT_RUBY)
+def lamp_pair(it: Doublet, *, most_oddness: float = 5.0, least_width: float = 0.75) -> str | None:
+    """Among many lines of one width, some two are a doublet by chance. Only a usual one counts."""
+    if it.is_lone:
+        return None
+    scene, r1, r2 = it.scene, it.line, it.r2
+    of_lamps = sum(scene.lamp_of(line) is not None for line in it.lines)
+    are_both = scene.lamp_of(r1) and (scene.lamp_of(r2) or scene.holds_lamp_line(r2))
+    if are_both or (it.expected.cold and scene.holds_lamp_line(r1)):
+        return f"{it.name} is one of {scene.lamps[0].gas}'s, whose other lines are in view."
+    others = sum(peak.is_clear for peak in scene.lookalikes((r1, r2), 0.15 + 3 * it.clutter.excess))
+    allowed = most_oddness * (1.5 if of_lamps + others < 2 and not of_lamps else 1)
+    is_usual = r1.fwhm > least_width * it.expected.usual_fwhm_nm
+    if not of_lamps + others or (is_usual and oddness(r1, r2, it.expected) < allowed):
+        return None
+    return (
+        f"{it.name} has an unusual R2, {it.splitting_nm:.1f} nm away, and there are "
+        f"{of_lamps + others} more lines of its width: it may be a lamp's."
+    )
+
+
+@rule(Flag.NOT_RUBY)
+def on_a_lamp_line(
+    it: Doublet, *, least_nm: float = 0.015, most_sigma_nm: float = 0.02
+) -> str | None:
+    """One line of a lamp, with no other in view, looks just like a cold ruby."""
+    if not it.is_lone:
+        return None
+    gas, lamp_nm = nearest_lamp_line(it.line.centre)
+    if abs(lamp_nm - it.line.centre) > least_nm + 2 * min(it.sigma_nm(), most_sigma_nm):
+        return None
+    return f"{it.name} has no R2, and {gas} has a line at {lamp_nm:.3f} nm."
+
+
+@rule(Flag.TWO_RUBIES)
+def two_r1s(it: Doublet) -> str | None:
+    """Which of three lines are the doublet must be beyond doubt."""
+    other = None if it.is_lone else rival_r1(it.scene, it.fit.model, it.expected)
+    return other and f"{it.name} and the one at {other.centre:.2f} nm could each be R1."
+
+
+@rule(Flag.TWO_RUBIES)
+def second_ruby(it: Doublet) -> str | None:
+    """A fit of one doublet to two would give a pressure that neither ruby has."""
+    return it.second_ruby.reason if it.second_ruby.r1_nm else None
+
+
+@rule(Flag.LONE_LINE)
+def lone_line(it: Doublet, *, near_nm: float = 0.15, least_ratio: float = 0.2) -> str | None:
+    """Without R2, a line near a lamp's may be that one, on an axis that is a little off."""
+    if not it.is_lone:
+        return None
+    gas, lamp_nm = nearest_lamp_line(it.line.centre)
+    if it.scene.lamps or abs(lamp_nm - it.line.centre) < near_nm:
+        return f"R1 has no R2 to confirm it, and {gas} has a line at {lamp_nm:.3f} nm."
+    expected = it.expected
+    should_show = expected.ratio > 0.1 and not expected.any_ratio
+    if should_show and it.ratio < least_ratio * expected.ratio:
+        return f"R2 should have {expected.ratio:.2f} of R1's height, and is not there."
+    return None

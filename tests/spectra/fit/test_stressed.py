@@ -1,0 +1,124 @@
+"""Stressed ruby is answered, side bands and lamps are not, and each verdict says why."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.fit_corpus import trials
+from benchmarks.fit_rules import RULES
+from benchmarks.instrument import Ruby, line
+from benchmarks.stressed_spectra import DISCHARGES
+from ruby_bluesky.spectra.files import read_spectra
+from ruby_bluesky.spectra.fit import fit_ruby
+from ruby_bluesky.spectra.lines import SRB4O7, fit_line
+
+X = np.linspace(680, 730, 1100)
+RUBY = Ruby(r1_nm=708.0, fwhm_nm=0.8, height=30000, chromium=0.5)
+
+
+def expose(light, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.poisson(light + 50) + rng.normal(500, 5, light.size)
+
+
+def test_a_wide_splitting_is_answered_with_its_number():
+    fit = fit_ruby(X, expose(replace(RUBY, splitting_nm=2.7, fwhm_nm=1.5).on(X)))
+    assert fit.flags == ("stressed",)
+    assert fit.reason == "R1 and R2 are 2.7 nm apart; unstressed ruby has 1.4."
+    assert fit.r1_nm == pytest.approx(708, abs=0.02)
+
+
+@pytest.mark.parametrize(("fwhm_nm", "splitting_nm"), [(3.8, 1.8), (4.8, 3.0)])
+def test_wide_lines_are_answered_with_a_sigma_to_match(fwhm_nm, splitting_nm):
+    ruby = replace(RUBY, fwhm_nm=fwhm_nm, splitting_nm=splitting_nm, lorentz=0.3)
+    fit = fit_ruby(X, expose(ruby.on(X)))
+    assert fit.flags == ("stressed",)
+    assert abs(fit.r1_nm - 708) < 2.5 * fit.r1_sigma_nm < 1
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_tail_gives_a_position_between_top_and_mean(side):
+    shifts = side * np.linspace(0, 4, 41)
+    shares = np.exp(-np.abs(shifts) / 0.7)
+    shares /= shares.sum()
+
+    def light(ruby):
+        return shares @ [replace(ruby, r1_nm=708 + shift).on(X) for shift in shifts]
+
+    top_nm, mean_nm = X[light(replace(RUBY, area_ratio=0)).argmax()], 708 + shares @ shifts
+    fit = fit_ruby(X, expose(light(RUBY)))
+    assert "stressed" in fit.flags
+    assert f"tail to the {'red' if side > 0 else 'blue'}" in fit.reason
+    assert min(top_nm, mean_nm) - 0.03 < fit.r1_nm < max(top_nm, mean_nm)
+    assert max(abs(fit.r1_nm - top_nm), abs(fit.r1_nm - mean_nm)) < 1.5 * fit.r1_sigma_nm
+
+
+def test_a_cold_doublet_with_no_temperature_warns():
+    fit = fit_ruby(X, expose(replace(RUBY, fwhm_nm=0.18, area_ratio=0.15).on(X)))
+    assert fit.flags == ("looks_cold",)
+    assert fit.r1_nm == pytest.approx(708, abs=0.005)
+
+
+@pytest.mark.parametrize(("fwhm_nm", "area_ratio"), [(0.15, 0.0), (0.8, 0.0), (0.8, 0.08)])
+@pytest.mark.parametrize("chromium", [0.5, 1.5])
+def test_if_the_strongest_line_is_refused_so_is_the_spectrum(fwhm_nm, area_ratio, chromium):
+    ruby = replace(RUBY, r1_nm=698, fwhm_nm=fwhm_nm, area_ratio=area_ratio, chromium=chromium)
+    fit = fit_ruby(X, expose(ruby.on(X)))
+    assert fit.flags == ("not_ruby",)
+    assert "698.00 nm" in fit.reason
+    assert "give its temperature" in fit.reason
+
+
+def test_a_weaker_ruby_does_not_stand_in_for_a_saturated_one():
+    light = 10 * RUBY.on(X) + replace(RUBY, r1_nm=696, height=9000).on(X)
+    assert fit_ruby(X, np.minimum(expose(light), 30000), None, 30000).flags == ("saturated",)
+
+
+@pytest.mark.parametrize(("name", "r1_nm"), [("test_data1", 694.82), ("test_data2", 695.36)])
+@pytest.mark.parametrize("beyond_nm", [1.4, 4.9, 9.8, 15.4, 19.6])
+def test_measured_side_bands_are_refused_wherever_the_axis_starts(
+    real_spectra, name, r1_nm, beyond_nm
+):
+    [one] = read_spectra(real_spectra / "pruby" / f"{name}.txt")
+    part = one.wavelength_nm > r1_nm + beyond_nm
+    assert not fit_ruby(one.wavelength_nm[part], one.counts[part]).ok
+
+
+@pytest.mark.parametrize("gas", DISCHARGES)
+@pytest.mark.parametrize("fwhm_nm", [0.5, 1.0])
+def test_no_discharge_is_a_gauge(gas, fwhm_nm):
+    x, lines = np.arange(660, 765, 0.1), DISCHARGES[gas]
+    light = sum(strength * line(x, centre, fwhm_nm, 0.2) for centre, strength in lines.items())
+    counts = expose(4e5 * light / light.max())
+    for fit in fit_ruby(x, counts), fit_line(x, counts, SRB4O7):
+        assert not fit.ok
+
+
+def test_a_reversed_axis_is_named():
+    counts = expose(replace(RUBY, area_ratio=0.62).on(X))[::-1]
+    assert "reversed" in fit_ruby(X, counts).reason
+
+
+def test_a_top_that_noise_has_levelled_is_not_clipped():
+    counts = np.round(expose(replace(RUBY, height=600, fwhm_nm=1.1).on(X)))
+    top = int(X.searchsorted(708))
+    counts[top - 1 : top + 2] = counts.max() + 1
+    assert fit_ruby(X, counts).flags == ()
+
+
+@pytest.mark.parametrize("generator", ["stressed", "measured", "cbn", "diamond"])
+def test_a_sample_is_right_and_every_flag_has_a_reason(generator, real_spectra):
+    results = [(trial, trial.fit()) for trial in trials(generator, range(3))]
+    owed = [result.ok for trial, result in results if trial.duty == "answer"]
+    assert np.mean(owed) > 0.85
+    for trial, result in results:
+        assert bool(result.reason) == bool(result.flags)
+        assert not re.search(r"\n|\bnan\b|\binf\b", result.reason)
+        assert not trial.is_wrong(result) or (result.flags and trial.error(result) < 1)
+
+
+def test_every_rule_has_its_own_name_and_says_why_it_exists():
+    assert len({rule.name for rule in RULES}) == len(RULES)
+    assert all(rule.check.__doc__ for rule in RULES)
