@@ -5,18 +5,22 @@ import sys
 from types import TracebackType
 from typing import Any
 
-from bluesky.utils import FailedStatus, RequestAbort
+from bluesky.utils import FailedStatus, RequestAbort, RunEngineInterrupted
 
 from ruby_bluesky.errors import RubyError
 
 
-def show_refusals_briefly() -> None:
+def show_refusals_briefly(engine: Any) -> None:
     """Set that up for IPython, for Python's own prompt, and for the RunEngine's log."""
     logging.getLogger("bluesky").addFilter(_is_worth_a_traceback)
     ipython = sys.modules.get("IPython")
     if shell := ipython and ipython.get_ipython():
         if not shell.custom_exceptions:  # there is room for one handler, and the user's stays
-            shell.set_custom_exc((RubyError, FailedStatus), _in_ipython)
+
+            def handle(shell: Any, *raised: Any, tb_offset: int | None = None) -> None:
+                _in_ipython(engine, shell, raised, tb_offset)
+
+            shell.set_custom_exc((RubyError, FailedStatus, RunEngineInterrupted), handle)
     elif sys.excepthook is sys.__excepthook__:
         sys.excepthook = _in_python
 
@@ -36,10 +40,13 @@ def _is_worth_a_traceback(record: logging.LogRecord) -> bool:
     return True
 
 
-def _in_ipython(shell: Any, *raised: Any, tb_offset: int | None = None) -> None:
+def _in_ipython(engine: Any, shell: Any, raised: Any, tb_offset: int | None) -> None:
     if refusal := _refusal(raised[1]):
         sys.last_type, sys.last_value, sys.last_traceback = raised  # for %tb and %debug
         print(f"{type(refusal).__name__}: {refusal}", file=sys.stderr)
+    elif isinstance(raised[1], RunEngineInterrupted) and engine.state == "idle":
+        # As after the console's Stop. Bluesky's own text would offer to resume.
+        print("The plan was aborted. Finished points are stored.", file=sys.stderr)
     else:
         shell.showtraceback(raised, tb_offset=tb_offset)
 

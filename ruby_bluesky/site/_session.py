@@ -40,7 +40,7 @@ def start_session(station: Station) -> dict[str, Any]:
     engine = RunEngine()
     forwarder = store_runs(station, engine)
     services = start_services(station, engine)
-    show_refusals_briefly()
+    show_refusals_briefly(engine)
     table = BestEffortCallback()
     table.disable_plots()  # they cost 0.3 s a point
     engine.subscribe(table)

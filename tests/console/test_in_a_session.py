@@ -109,6 +109,11 @@ def test_a_wrong_table_is_named(tmp_path, table, words):
 
 def test_at_the_prompt_a_refusal_is_one_message(tmp_path):
     lines = ["RE(pressure_scan([], gauge, membrane, [1]))", "gauge", "RE(mv(membrane, 1 / 0))"]
+    lines += [
+        "import threading, bluesky.plan_stubs as bps",
+        "abort = threading.Thread(target=RE.abort)",
+        "RE(msg for _ in [0] for msg in abort.start() or bps.sleep(60))",
+    ]
     done = subprocess.run(
         [program("ipython"), f"--profile-dir={copy_of_profile('simulated', tmp_path)}"],
         input="\n".join(lines),
@@ -123,3 +128,5 @@ def test_at_the_prompt_a_refusal_is_one_message(tmp_path):
     assert len(refusal.strip().splitlines()) == 1
     assert "no named cell" in gauge
     assert "Traceback" in fault
+    assert "The plan was aborted." in done.stdout
+    assert "RE.resume()" not in done.stdout
