@@ -16,6 +16,7 @@ class Readbacks:
         self._bench = bench
         self.setting: str | None = None
         self.calibration = ""
+        self.laser = "dark"
         self.temperature_k: float | None = None
         self.membrane_unit = ""
         self.largest_nudge = math.nan
@@ -24,15 +25,23 @@ class Readbacks:
         """Ask again. It may take as long as a dead instrument's timeout."""
         bench = self._bench
         if bench.state.activity in ("running", "stopping"):
-            last = bench.state.pressure
+            last, self.laser = bench.state.pressure, "dark"
             if bench.gauge.thermometer and last:
                 self.temperature_k = last.record.sensor_temperature_k
             return
-        for ask in (self._ask_membrane, self._ask_spectrometer, self._ask_thermometer):
+        asks = (self._ask_laser, self._ask_membrane, self._ask_spectrometer, self._ask_thermometer)
+        for ask in asks:
             try:
                 ask()
             except Exception as error:
                 logger.debug("No readback: %s", error)
+
+    def _ask_laser(self) -> None:
+        """Notice light that something else has switched on. Our own is known without asking."""
+        bench, answer = self._bench, "unknown"
+        with suppress(Exception):
+            answer = "on" if not bench.monitor.is_on and bench.gauge.laser.is_lit() else "dark"
+        self.laser = answer
 
     def _ask_membrane(self) -> None:
         bench, position = self._bench, math.nan

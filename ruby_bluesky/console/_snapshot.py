@@ -29,7 +29,7 @@ def state_of(bench: Bench, readbacks: Readbacks) -> Json:
         "notes": [note._asdict() for note in list(state.notes)],
         "reading": last and _last_reading(last, settings),
         "spectrum": spectrum and spectrum.number,
-        "light": _light(bench),
+        "light": _light(bench, readbacks),
         "membrane": state.membrane,
         "cell": asdict(gauge.cell) | {"limit_gpa": gauge.max_pressure_gpa},
         "cells": list(gauge.cells),
@@ -112,12 +112,12 @@ def _plan(bench: Bench) -> Json | None:
     return plan | {"is_light": bench.is_only_looking()}
 
 
-def _light(bench: Bench) -> Json:
+def _light(bench: Bench, readbacks: Readbacks) -> Json:
     gauge, monitor, job = bench.gauge, bench.monitor, bench.runner.job
     is_busy = activity_of(bench) in ("running", "stopping") and not bench.state.question
     is_aligning = bool(job and job.is_continuous)
     # A plan may light it at any moment, so between its spectra it is not called dark.
-    laser = "on" if gauge.laser.lit.get() else "dark"
+    laser = "on" if gauge.laser.lit.get() else readbacks.laser
     return {
         "laser": "in use" if is_busy else "on" if monitor.is_on else laser,
         "continuous": monitor.is_on or is_aligning,

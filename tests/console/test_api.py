@@ -154,6 +154,15 @@ def test_light_ends_after_the_stations_time_though_the_page_stays(tmp_path):
         assert not api.bl.emitting.get()
 
 
+def test_the_laser_is_not_called_dark_unless_it_says_so(api, monkeypatch):
+    api.bl.laser.write_emission(True)  # as from its own panel
+    wait_for(lambda: api.state()["light"]["laser"] == "on")
+    api.post("stop")
+    wait_for(lambda: api.state()["light"]["laser"] == "dark")
+    monkeypatch.setattr(api.bl.laser, "is_lit", lambda: 1 / 0)
+    wait_for(lambda: api.state()["light"]["laser"] == "unknown")
+
+
 def test_a_lamp_calibration_voids_the_reference_and_so_forbids_a_rise(api):
     api.bl.lamp.put(True)
     state = api.do("calibrate", lamp="neon")
