@@ -115,8 +115,14 @@ function describe(by) {
     },
     ...storedTraces(by, since, toX, hovertemplate),
   ];
-  if (!traces.some((trace) => trace.y.some((value) => value != null))) return null;
-  const ranged = (range) => (range ? { range: [...range] } : { autorange: true });
+  const known = traces.slice(1).find((trace) => trace.y.some((value) => value != null));
+  if (!known && !zooms[by].x && !zooms[by].y) return null;
+  const place = known?.y.findLastIndex((value) => value != null);
+  const [lastX, lastGpa] = [known?.x[place], known?.y[place]];
+  // The axes span at least this much, or noise would look like a change of pressure.
+  const leastY = [lastGpa - 0.1, lastGpa + 0.1];
+  const leastX = isTime && known ? [localDate(Date.parse(lastX) / 1000 - 20)] : [lastX];
+  const ranged = (range, include) => (range ? { range: [...range] } : { autorange: true, autorangeoptions: { include } });
   const layout = {
     hovermode: "closest",
     margin: { l: 54, r: 8, t: 6, b: isTime ? 22 : 38 },
@@ -129,9 +135,9 @@ function describe(by) {
         { dtickrange: [60000, 3600000], value: "%H:%M" },
         { dtickrange: [3600001, null], value: "%e %b %H:%M" },
       ] : [],
-      ...ranged(zooms[by].x),
+      ...ranged(zooms[by].x, leastX),
     }),
-    yaxis: axis("Pressure (GPa)", ranged(zooms[by].y)),
+    yaxis: axis("Pressure (GPa)", ranged(zooms[by].y, leastY)),
   };
   if (!isMounted) {
     layout.annotations = [{

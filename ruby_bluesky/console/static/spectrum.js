@@ -134,7 +134,7 @@ function describe() {
     line: { color: colour("data"), width: isClose ? 1.4 : 1, shape: isClose ? "hvh" : "linear" },
     fill: "tozeroy",
     fillcolor: `${colour("data")}1c`,
-    hovertemplate: `%{x:.2f} ${unit}, %{y:,.0f} counts<extra></extra>`,
+    hovertemplate: "%{y:,.0f} counts<extra></extra>",
   }];
   const quiet = { mode: "lines", hoverinfo: "skip", x: fit?.x ?? [] };
   traces.push(
@@ -151,7 +151,7 @@ function describe() {
   const title = { nm: "Wavelength (nm)", pixel: "Pixel (no wavelength axis yet)" }[unit] ?? `Raman shift (${unit})`;
   const layout = {
     hovermode: "x",
-    xaxis: axis(title, { range: [...range], anchor: "y2" }),
+    xaxis: axis(title, { range: [...range], anchor: "y2", hoverformat: ".2f" }),
     yaxis: axis("Counts", { domain: [0.2, 1], range: yRange(spectrum, range), fixedrange: true }),
     yaxis2: axis("", { domain: [0, 0.14], range: [-largest, largest], tickvals: [0], fixedrange: true }),
     shapes: lines.map(([at, , name, dash]) => (
