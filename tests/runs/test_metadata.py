@@ -1,3 +1,4 @@
+import copy
 import os
 
 import msgpack
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs import Journal, open_run
+from ruby_bluesky.runs import Journal, open_run, replay
+from tests.runs.recording import TRUE_GPA, beamtime, stored, with_start
 
 texts = st.text(st.characters(exclude_categories=())) | st.sampled_from(
     ["__items__", "__text__", "__integer__", os.fsdecode(b"caf\xe9.tif")]
@@ -90,3 +92,14 @@ def test_a_tuple_that_version_0_1_wrote_as_a_key_is_read(tmp_path):
     start = {"uid": "abcdef", "time": 1.7e9, "grids": [{(0, 1): "gold"}]}
     (tmp_path / "old.msgpack").write_bytes(msgpack.packb(("start", start)))
     assert open_run(tmp_path).start == start
+
+
+def test_a_later_releases_setting_does_not_stop_a_replay(tmp_path, caplog):
+    run = beamtime().scan
+    ours = copy.deepcopy(run[0][1]["ruby"])
+    gauge = ours["gauges"]["ruby"]
+    for settings_of in (gauge, gauge["fit"], gauge["reference"]):
+        settings_of["added_in_2030"] = 1
+    table = replay(open_run(stored(tmp_path, with_start(run, ruby=ours))))
+    assert list(table["pressure_gpa"]) == pytest.approx(TRUE_GPA, abs=0.05)
+    assert "'added_in_2030'" in caplog.text

@@ -10,7 +10,7 @@ from itertools import pairwise
 # In order of preference. None stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", ",", None, ":")
 _PLAIN_SEPARATORS = ("\t", ";", "|")  # these are never part of a cell
-_SAMPLE_LINES = 40
+_SAMPLE_LINES, _SPREAD_LINES = 40, 1000
 _SAMPLE_CHARACTERS = 2000
 _DIGITS_AS_0 = str.maketrans("123456789", "0" * 9)
 _GROUPED = {
@@ -92,8 +92,10 @@ def find_dialect(lines: list[str]) -> Dialect:
 
 def _sample(lines: list[str]) -> _Sample:
     """A table's lines differ in their digits and little else, so one of each form will do."""
+    # A long table is judged by its start, and by lines spread evenly over the rest.
+    lines = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SPREAD_LINES * 2 + 1]
     forms = "\n".join(lines).translate(_DIGITS_AS_0).split("\n")
-    example = dict(zip(forms, lines, strict=False))
+    example = dict(zip(forms, lines, strict=True))
     sample: _Sample = Counter()
     for form, count in Counter(forms).most_common():
         if "0" in form and not is_comment(form):

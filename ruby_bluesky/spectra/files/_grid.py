@@ -44,14 +44,15 @@ def read_grid(lines: list[str], dialect: Dialect) -> Grid:
     width = max([plain.shape[1], *map(len, rows.values())])
     if (len(rows) + len(plain)) * width > MAX_CELLS:
         raise UnreadableError(f"has over {MAX_CELLS:,} cells, the limit. Export fewer frames.")
-    indices = np.sort(np.concatenate([np.fromiter(rows, np.intp), np.arange(start, stop)]))
-    grid = Grid(
+    indices = np.fromiter(rows, np.intp)
+    first = int(np.searchsorted(indices, start))
+    indices = np.concatenate([indices[:first], np.arange(start, stop), indices[first:]])
+    grid = Grid(  # column by column in memory, as it is then used
         indices,
         np.full(len(indices), plain.shape[1]),
-        np.full((len(indices), width), np.nan),
-        np.zeros((len(indices), width), dtype=bool),
+        np.full((len(indices), width), np.nan, order="F"),
+        np.zeros((len(indices), width), dtype=bool, order="F"),
     )
-    first = np.searchsorted(indices, start)
     grid.values[first : first + len(plain), : plain.shape[1]] = plain
     places = np.searchsorted(indices, list(rows)).tolist()
     for place, row in zip(places, rows.values(), strict=True):
@@ -83,19 +84,24 @@ def _plain_table(lines: list[str], dialect: Dialect) -> tuple[int, Floats]:
 
     start = next(filter(is_alike, range(len(lines))))
     stop = next(filter(is_alike, reversed(range(len(lines))))) + 1
-    table, separator = lines[start:stop], dialect.separator
+    text, separator = "\n".join(lines[start:stop]), dialect.separator
     if dialect.decimal == ",":
-        text = "\n".join(table)
         if "." in text or separator == ",":
             return nothing
-        table = text.replace(",", ".").split("\n")
+        text = text.replace(",", ".")
+    count, filled = stop - start, None
     if separator and math.isnan(middle[-1] or 0):  # each line ends in a separator
-        table = [f"{line}nan" for line in table]
+        filled = range(len(middle) - 1)
+        ends = f"{text}\n".count(f"{separator}\n")
+        if ends != count or text.count(separator) != count * len(filled):
+            return nothing
     try:
-        values = np.loadtxt(table, delimiter=separator, comments=None, ndmin=2)
+        table = text.split("\n")
+        values = np.loadtxt(table, delimiter=separator, comments=None, usecols=filled, ndmin=2)
     except ValueError:
         return nothing
     is_finite = np.isfinite(values)
-    if len(values) != len(table) or not (is_finite.all() or is_finite.any(axis=1).all()):
+    if len(values) != count or not (is_finite.all() or is_finite.any(axis=1).all()):
         return nothing
-    return start, np.where(is_finite, values, np.nan)
+    values[~is_finite] = np.nan
+    return start, np.column_stack([values, np.full(count, np.nan)]) if filled else values

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from ._units import in_vacuum
 
@@ -20,8 +21,8 @@ _UNITS = (
 )
 _COUNTS = re.compile(r"intens|count|signal|\bcps\b|\bcts\b")
 _NOT_COUNTS = re.compile(
-    r"^\W*(err(or)?|sigma|σ|std(ev)?|uncertainty|dark|background|baseline|residuals?|time|"
-    r"temperature|roi|region|frame|row|[xy] ?(width|height)|exposure|ref(erence)?|white)\b"
+    r"^\W*(err(or)?|sigma|σ|std(ev)?|uncertainty|dark|background|baseline|residuals?|fit(ted)?|"
+    r"time|temperature|roi|region|frame|row|[xy] ?(width|height)|exposure|ref(erence)?|white)\b"
 )
 _SAMPLE = re.compile(r"^\W*(sample|scope|raw)\W*(counts|spectrum|data)?\W*$")
 _DERIVED = re.compile(r"corrected|subtracted|minus|processed|transmi|reflect|absorb|irradiance")
@@ -57,6 +58,7 @@ def _words(label: str) -> str:
     return text.replace("_", " ").casefold().strip()
 
 
+@lru_cache(maxsize=256)  # a batch repeats its titles
 def unit_of_label(label: str) -> str | None:
     """The axis unit that a column's title states, in the terms of `RawSpectrum.unit`."""
     # "532 nm" in a title is a laser or a grating.

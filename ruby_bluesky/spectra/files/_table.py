@@ -46,7 +46,8 @@ def table_spectra(table: Table, columns: Columns | None) -> list[RawSpectrum]:
     titles = _titles(table, 0)
     # Numbers in a header may stand between the titles and the table's first row.
     for row in range(1, min(len(table.values), 20)):
-        titles = [new or old for old, new in zip(titles, _titles(table, row), strict=True)]
+        if table.titles(row):
+            titles = [new or old for old, new in zip(titles, _titles(table, row), strict=True)]
     filled = [i for i in range(width) if np.isfinite(table.values[:, i]).sum() >= MIN_POINTS]
     if columns:
         if not {columns[0] - 1, columns[1] - 1} <= set(filled):
@@ -78,8 +79,17 @@ def is_even(values: Floats) -> bool:
     moves = steps[steps != 0]
     if len(moves) < max(MIN_POINTS - 1, 0.4 * len(steps)):
         return False
-    ratios = moves / (np.median(moves) or np.inf)
-    return bool(np.mean((ratios > 1 / 3) & (ratios < 3)) >= _EVEN_SHARE)
+    ratios = moves / _middle(moves)
+    return bool(np.count_nonzero((ratios > 1 / 3) & (ratios < 3)) >= _EVEN_SHARE * len(moves))
+
+
+def _middle(values: Floats) -> float:
+    """Nearly the median, in a tenth of numpy's time."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _numbers_pixels(values: Floats) -> bool:
+    return values.min() in (0, 1) and is_pixel_count(np.unique(values))
 
 
 def _titles(table: Table, row: int) -> list[str]:
@@ -117,13 +127,13 @@ def _pair_columns(values: Floats, titles: list[str], filled: list[int]) -> dict[
 
     def merit(column: int) -> tuple[bool, bool, bool]:
         unit = unit_of_label(titles[column])
-        pixels = unit == "pixel" or is_pixel_count(np.unique(finite[column]))
-        in_nm = NM_RANGE[0] <= np.median(finite[column]) <= NM_RANGE[1]
+        pixels = unit == "pixel" or _numbers_pixels(finite[column])
+        in_nm = NM_RANGE[0] <= _middle(finite[column]) <= NM_RANGE[1]
         return not pixels, unit == "nm" or (in_nm and unit in (None, "wavelength")), bool(unit)
 
     runs = [list(run) for _, run in groupby(sorted(axes + counts), key=set(axes).__contains__)]
     if sum(run[0] in counts for run in runs) == 1:
-        return {max(axes, key=merit): counts}
+        return {max(axes, key=merit) if len(axes) > 1 else axes[0]: counts}
     if runs[0][0] in counts:
         if runs[-1][0] in counts:  # counts on both sides
             return {max(axes, key=merit): counts} if len(runs) == 3 else {}
@@ -135,7 +145,7 @@ def _pair_columns(values: Floats, titles: list[str], filled: list[int]) -> dict[
 def _axis_columns(finite: dict[int, Floats], titles: list[str]) -> list[int]:
     """The even columns, and any uneven or unsorted one that has other grounds to be an axis."""
     axes = [i for i, values in finite.items() if is_even(values)]
-    if all(is_pixel_count(np.unique(finite[i])) for i in axes):
+    if all(_numbers_pixels(finite[i]) for i in axes):
         others = [i for i in finite if i not in axes]
         axes += [i for i in others if unit_of_label(titles[i]) or _is_monotonic(finite[i])][:1]
     return sorted(axes) or [i for i in list(finite)[:1] if _is_shuffled(finite[i])]
@@ -176,22 +186,30 @@ def _spectra_on_axis(
     return spectra
 
 
+def _is_unbroken(steps: Floats) -> bool:
+    least, most = sorted((steps.min(), steps.max()), key=abs)
+    return bool(least * most > 0 and most / least < _STRAY_STEPS)
+
+
 def _blocks(axis: Floats) -> list[_Indices]:
     """The rows of each spectrum, split where the axis starts again."""
     rows = np.flatnonzero(np.isfinite(axis))
     steps = np.diff(axis[rows])
+    if len(rows) >= MIN_POINTS and _is_unbroken(steps):
+        return [rows]
     moves = steps[steps != 0]
     if len(moves) < MIN_POINTS - 1 or abs(np.sign(moves).mean()) < 0.6:
         return [rows] if _is_shuffled(axis[rows]) else []
-    steps = steps / np.median(moves)
+    usual_step = _middle(moves)
+    steps = steps / usual_step
     # One value far from two neighbours that agree is a slip, not a fresh start.
     far = np.abs(steps) > _STRAY_STEPS
     slip = np.pad(far[:-1] & far[1:] & (np.abs(steps[:-1] + steps[1:]) < _RESTART_STEPS), 1)
     rows = rows[~slip]
-    steps = np.diff(axis[rows]) / np.median(moves)
+    steps = np.diff(axis[rows]) / usual_step
     blocks = []
     for block in np.split(rows, np.flatnonzero(steps < -_RESTART_STEPS) + 1):
-        gaps = np.abs(np.diff(axis[block]) / np.median(moves))
+        gaps = np.abs(np.diff(axis[block]) / usual_step)
         close = np.flatnonzero(gaps < _STRAY_STEPS)
         if len(close) >= MIN_POINTS - 1:
             blocks.append(block[close[0] : close[-1] + 2])

@@ -165,7 +165,7 @@ def _table_in_columns(grid: Grid, lines: list[str], dialect: Dialect) -> Table:
 
     def titles(row: int) -> list[str]:
         between = range(data_lines[row - 1] + 1 if row else 0, data_lines[row])
-        return _titles(lines, between, dialect, width)
+        return _titles(lines, between, dialect, width) if between else []
 
     return Table(values, titles, [f"column {index + 1}" for index in range(values.shape[1])])
 

@@ -39,6 +39,7 @@ ONE_SPECTRUM = {
     "thousands, tabs": table("{:.3f}\t{:,.2f}").translate(FRENCH),
     "thousands, spaces": table("{:.3f}  {:,.0f}").translate(FRENCH),
     "thousands, narrow spaces": table("{:.3f} {:,.0f}").replace(",", "\u202f"),
+    "a fit beside the counts": table("{} {} {}", NM, COUNTS, AMBIENT, header="nm counts fit\n"),
     "names with spaces": table("ruby 1\t{}\t{}"),
     "more points than announced": table("{} {}", header="Number of Pixels in Spectrum: 100\n"),
 }
