@@ -30,7 +30,10 @@ class Lamp(NamedTuple):
         """Tell whether a line is one of this lamp's, bright or faint."""
         true_nm = centre - self.shift_nm
         distance = abs(_nearest(ALL_LINES_NM[self.gas], true_nm) - true_nm)
-        return fwhm < 1.6 * self.fwhm and distance < tolerance_nm(self.fwhm, pitch_nm)
+        # The corners of a wide slit's square image show as narrower peaks.
+        corner_nm = self.fwhm / 2 * (fwhm < self.fwhm / 2)
+        reach_nm = max(tolerance_nm(self.fwhm, pitch_nm), corner_nm)
+        return fwhm < 1.6 * self.fwhm and distance < reach_nm
 
 
 def tolerance_nm(fwhm: float, pitch_nm: float) -> float:

@@ -190,5 +190,5 @@ def looks_cold(it: Doublet, *, most_nm: float = 0.33) -> str | None:
         return None
     return (
         f"R1 is {it.line.fwhm:.2f} nm wide and R2 has {it.ratio:.2f} of its height; ruby at room "
-        "temperature has about 0.6 of each."
+        "temperature has about 0.6 nm and 0.6."
     )

@@ -122,3 +122,15 @@ def test_a_sample_is_right_and_every_flag_has_a_reason(generator, real_spectra):
 def test_every_rule_has_its_own_name_and_says_why_it_exists():
     assert len({rule.name for rule in RULES}) == len(RULES)
     assert all(rule.check.__doc__ for rule in RULES)
+
+
+def test_a_lamp_through_a_wide_slit_is_named():
+    x = np.arange(660, 760, 0.1)
+    slits = (
+        strength / (1 + np.exp(np.minimum((np.abs(x - centre) - 0.4) / 0.04, 99)))
+        for centre, strength in DISCHARGES["argon"].items()
+    )
+    counts = expose(25 * sum(slits))
+    for fit in fit_ruby(x, counts), fit_line(x, counts, SRB4O7):
+        assert not fit.ok
+        assert "argon" in fit.reason
