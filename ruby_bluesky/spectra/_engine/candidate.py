@@ -115,6 +115,9 @@ class Candidate(ABC):
         if refusal.flag is not Flag.NO_LINE and (lamp := self.scene.lamp_of(self.line)):
             reason = f"{self.name} is where {lamp.gas} has one, and its other lines are in view."
             return Finding(Flag.WRONG_LINE, reason, refusal.rule)
+        if self.scene.lamps and refusal.flag is not Flag.NO_LINE:
+            in_view = f"Lines of {self.scene.lamps[0].gas} are in view."
+            refusal = refusal._replace(reason=f"{refusal.reason} {in_view}")
         is_line = self.line.fwhm > 2.5 * self.window.pitch
         is_shape = refusal.rule not in ("too_sharp", "out_of_range")
         if not (self.clipped and is_line and is_shape) or refusal.flag is Flag.SATURATED:
