@@ -34,7 +34,8 @@ def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = 
     _output.print_paragraph(f"Cell {table.attrs['cell']}: {counts}")
     print()
     temperature = ["temperature_k"] if table["temperature_k"].notna().any() else []
-    _output.print_table(rows, [*first_columns, *_WHERE, *_PRESSURE, *temperature, "flags"])
+    stream = ["stream"] if (table["stream"] != "primary").any() else []
+    _output.print_table(rows, [*first_columns, *_WHERE, *stream, *_PRESSURE, *temperature, "flags"])
     print(
         f"\nScale {' and '.join(table['scale'].unique())}. ± total is the whole error budget (1σ), "
         "less the scale's own uncertainty."

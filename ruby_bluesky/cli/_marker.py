@@ -112,9 +112,9 @@ def beside(points: "pd.DataFrame", checked: "pd.DataFrame | None") -> "pd.DataFr
     """Add the marker to a replay's table. A point with several frames gets a row for each."""
     if checked is None:
         return points
-    frames = checked[checked["stream"] == "primary"].dropna(subset="seq_num")
-    frames = frames.filter(regex="^(seq_num|file|frame_index|marker_.*)$").astype({"seq_num": int})
-    table = points.merge(frames, "left", "seq_num")
+    frames = checked.dropna(subset="seq_num").astype({"seq_num": int})
+    frames = frames.filter(regex="^(stream|seq_num|file|frame_index|marker_.*)$")
+    table = points.merge(frames, "left", ["stream", "seq_num"])
     texts = ("material", "eos", "lines", "note")
     blanks = dict.fromkeys(texts, "") | {"flags": "no_pattern", "ok": False, "disagrees": False}
     for name, blank in blanks.items():  # for a point that has no frame

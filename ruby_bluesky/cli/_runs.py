@@ -35,6 +35,10 @@ GaugeName = Annotated[
 ]
 _CELL_HELP = "Every run of this cell. A cell has its sample's name, unless it was given one."
 CellName = Annotated[str | None, typer.Option("--cell", metavar="NAME", help=_CELL_HELP)]
+Stream = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Whose SEQ_NUM, in a run with frames in several streams."),
+]
 AsRecorded = Annotated[bool, typer.Option("--as-recorded", help="Leave the amendments aside.")]
 ReferenceRun = Annotated[
     str | None, _option("Gauge", "--reference-run", "RUN", "Take the reference of another run.")

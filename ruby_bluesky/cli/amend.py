@@ -15,6 +15,7 @@ from ruby_bluesky.cli._runs import (
     GaugeName,
     ReferenceRun,
     RunStore,
+    Stream,
     gauge_changes,
     open_chosen_run,
     store_of,
@@ -39,6 +40,7 @@ class Corrections:
         list[int] | None,
         _option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. May be repeated."),
     ] = None
+    stream: Stream = None
 
 
 def amend(

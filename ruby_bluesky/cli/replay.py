@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 JOB = Job.RUNS
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
+_POINT = ["stream", "seq_num"]
 _ROWS_AT_ONCE = 1000
 
 
@@ -100,7 +101,7 @@ def _of_cell(cell: "StoredCell", marker: MarkerOptions, as_json: bool) -> "list[
     tables = [(run, beside(each, checks.get(run.start["uid"]))) for run, each in replayed(cell)]
     table = cell.table(tables)
     if not as_json:
-        print_cell(table.drop_duplicates(["uid", "seq_num", "time"]), "points")
+        print_cell(table.drop_duplicates(["uid", *_POINT]), "points")
     for run, each in tables:
         if "marker" in each.attrs and not as_json:
             print(f"\nRun {run}")
@@ -136,7 +137,7 @@ def _of_runs(
         table = beside(result.table, checks[result.position])
         if not shown.as_json:
             print("\n" * bool(tables) + f"Run {run}\n")
-            print_replay(table.drop_duplicates("seq_num") if "marker" in table.attrs else table)
+            print_replay(table.drop_duplicates(_POINT) if "marker" in table.attrs else table)
             if "marker" in table.attrs:
                 print_cross_check(table)
         notes = run_notes(run, as_recorded=keywords["as_recorded"], with_versions=False)
@@ -157,7 +158,8 @@ def print_replay(table: "pd.DataFrame") -> None:
     settings, shown = GaugeSettings.from_dict(table.attrs["settings"]), shortened(table)
     reading = [name for name in _output.reading_columns(settings) if name != "flags"]
     comparison = _COMPARISON if table["recorded_pressure_gpa"].notna().any() else ("flags",)
-    _output.print_readings(shown.to_dict("records"), ["seq_num", *reading, *comparison], settings)
+    which = ["seq_num", "stream"] if (table["stream"] != "primary").any() else ["seq_num"]
+    _output.print_readings(shown.to_dict("records"), [*which, *reading, *comparison], settings)
     if len(shown) < len(table):
         refused = int((~table["ok"]).sum())
         print(f"{len(shown)} of {len(table)} rows; {refused} have no pressure. --out writes all.")

@@ -16,6 +16,7 @@ from ruby_bluesky.cli._runs import (
     GaugeName,
     Run,
     RunStore,
+    Stream,
     gauge_changes,
     open_chosen_run,
     print_notes,
@@ -36,6 +37,7 @@ def spectrum(
     point: Annotated[
         int | None, typer.Option(metavar="SEQ_NUM", help="The spectra behind this point.")
     ] = None,
+    stream: Stream = None,
     number: Annotated[
         int | None, typer.Option(metavar="N", help="Any spectrum, by its number in the list.")
     ] = None,
@@ -62,7 +64,7 @@ def spectrum(
     options = gauge_changes(gauge, files, None, store) | {"calibration": files.calibration}
     options |= {"gauge_name": gauge_name, "as_recorded": as_recorded}
     if point is not None:
-        found = read_point(stored, point, **options)
+        found = read_point(stored, point, stream=stream, **options)
     elif number is not None:
         found = [read_spectrum(stored, number, **options)]
     else:

@@ -17,7 +17,7 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import VERSION
 from ruby_bluesky.runs._amendments import Amended, Amendment
-from ruby_bluesky.runs._amendments._amended import folder_of, is_primary
+from ruby_bluesky.runs._amendments._amended import folder_of, points_of
 from ruby_bluesky.runs._amendments._records import (
     SETTINGS,
     read_amendments,
@@ -45,6 +45,7 @@ def amend(
     sample: str | None = None,
     cell: str | None = None,
     exclude: int | Iterable[int] = (),
+    stream: str | None = None,
     gauge_name: str | None = None,
     **settings: Any,
 ) -> Amendment:
@@ -56,6 +57,7 @@ def amend(
         sample: The right name of the sample. A cell that was named after it is renamed too.
         cell: The cell that the run belongs to.
         exclude: The ``seq_num`` of each point to leave out.
+        stream: Which stream those are of, in a run with frames in several. By default the first.
         gauge_name: Which gauge the settings are for, in a run with several.
         **settings: Those of :func:`replay` that describe the gauge, such as ``temperature_k``,
             ``lambda0_nm``, ``reference`` and ``scale``.
@@ -63,9 +65,8 @@ def amend(
     Raises:
         InputError: It has no reason, or it contradicts the run. Nothing is written.
     """
-    amendment, remarks = propose(
-        run, why=why, sample=sample, cell=cell, exclude=exclude, gauge_name=gauge_name, **settings
-    )
+    settings |= {"exclude": exclude, "stream": stream, "gauge_name": gauge_name}
+    amendment, remarks = propose(run, why=why, sample=sample, cell=cell, **settings)
     for remark in remarks:
         logger.warning("Run %.8s: %s", _start(run)["uid"], remark)
     return keep(run, amendment)
@@ -98,6 +99,7 @@ def propose(
     sample: str | None = None,
     cell: str | None = None,
     exclude: Any = (),
+    stream: str | None = None,
     gauge_name: Any = None,
     **settings: Any,
 ) -> tuple[Amendment, list[str]]:
@@ -108,6 +110,8 @@ def propose(
     for name in settings.keys() - SETTINGS.keys():
         raise unknown_name("setting to amend", name, SETTINGS)
     points = _points(exclude)
+    if stream is not None and not points:
+        raise InputError("--stream says whose points --exclude means: give those too.")
     if not (settings or points):
         return amendment, []
 
@@ -119,7 +123,7 @@ def propose(
     if settings:
         after = replay(run, gauge_name=name, **settings)
         _check_still_answered(before, after)
-    own = before[is_primary(before)]
+    own = points_of(before, stream)
     for point in set(points) - set(own["seq_num"]):
         held = f"points 1 to {own['seq_num'].max()}" if len(own) else "no points"
         raise InputError(f"Run {start['uid'][:8]} has {held}, so point {point} can't be left out.")
@@ -127,6 +131,7 @@ def propose(
     amendment = replace(
         amendment,
         exclude=points,
+        stream=str(own["stream"].iloc[0]) if points else "primary",
         spectrum_ids=tuple(dict.fromkeys(filter(None, ",".join(spectra).split(",")))),
         gauge_name=name if settings else None,
         settings=_plain(settings, after.attrs["settings"]),

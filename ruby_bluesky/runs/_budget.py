@@ -17,6 +17,7 @@ SENSOR_SIGMA_K = 0.5
 UNKNOWN_SIGMA_K = 2.0  # between the reference and the sample, in a hutch at room temperature
 TYPED_ZERO_SIGMA_GPA = 0.03  # ruby's λ0 to 0.01 nm
 ASSUMED_ZERO_SIGMA_GPA = 0.3  # 0.1 nm, of an axis that nothing has checked
+_ROUNDING = 0.01  # of pressure_sigma_gpa: a remainder below this is no share
 
 SHARES = {
     "sigma_fit_gpa": "the fit",
@@ -103,7 +104,10 @@ def _shares(
     rest = np.sqrt(np.maximum(stated**2 - of_zero**2 - of_temperature**2, 0))
     drift = table["drift_gpa"].to_numpy(float)
     of_line = effect.of("position", table[kind.sigma_field].to_numpy(float))
-    of_fit = np.where(np.isnan(drift) | bool(kind.second_fields), rest, np.fmin(rest, of_line))
+    of_fit = rest if kind.second_fields else np.fmin(rest, of_line)
+    # A steady change of d spreads the frame's pressures evenly, with a σ of d/√12.
+    of_frame = np.sqrt(rest**2 - of_fit**2 + np.nan_to_num(drift) ** 2 / 12)
+    is_change_unknown = np.isnan(drift) & (of_frame < _ROUNDING * stated)
 
     allowed_k = allowed_sigma_k(settings)
     if settings.temperature_source == "none" and not kind.second_fields:
@@ -116,8 +120,7 @@ def _shares(
         "sigma_reference_gpa": np.hypot(of_zero, allowed_gpa),
         "sigma_reference_drift_gpa": np.where(is_void, np.nan, of_drift),
         "sigma_temperature_gpa": np.hypot(of_temperature, effect.of("temperature_k", allowed_k)),
-        # A steady change of d spreads the frame's pressures evenly, with a σ of d/√12.
-        "sigma_frame_gpa": np.sqrt(rest**2 - of_fit**2 + drift**2 / 12),
+        "sigma_frame_gpa": np.where(is_change_unknown, np.nan, of_frame),
     }
 
 

@@ -81,7 +81,7 @@ def replay(
         progress: Show a bar on the terminal.
 
     Returns:
-        A row per primary event: its ``seq_num`` and ``time``, the fields of the reading,
+        A row per point: its ``stream``, ``seq_num`` and ``time``, the fields of the reading,
         ``recorded_pressure_gpa`` and ``difference_gpa``. ``attrs`` has the run's ``uid``, the
         ``settings`` used, the number of ``spectra_fitted``, the ``sample``, the ``cell``, the
         ``amendments`` in words, and any ``saved_uid``. An amended run has a column ``amended``.
@@ -148,7 +148,7 @@ def replay_many(
 def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Give the rows of several runs as one table."""
     table = pd.concat(tables, ignore_index=True)
-    for name in table.columns.intersection(["amended", "reason", "marker_flags", "marker_note"]):
+    for name in table.columns.intersection(["amended", "marker_flags", "marker_note"]):
         table[name] = table[name].fillna("")  # in the rows of a run that lacks the column
     return table
 

@@ -15,7 +15,7 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.record import VERSION, SpectrumRecord, measure_record, reference_stream
 from ruby_bluesky.runs._amendments import amended
-from ruby_bluesky.runs._amendments._amended import is_primary
+from ruby_bluesky.runs._amendments._amended import points_of
 from ruby_bluesky.runs._changes import Changes
 from ruby_bluesky.runs._documents import pick_gauge, start_and_events
 from ruby_bluesky.runs._references import Referenced
@@ -73,24 +73,28 @@ class StoredSpectrum:
             scratch.write_text(head + rows, encoding="utf-8", errors="replace", newline="")
 
 
-def read_point(run: Any, seq_num: int, **options: Any) -> list[StoredSpectrum]:
+def read_point(
+    run: Any, seq_num: int, *, stream: str | None = None, **options: Any
+) -> list[StoredSpectrum]:
     """Give the spectra behind one point of a run, in the order they were taken.
 
     Args:
         run: Anything that :func:`replay` takes.
         seq_num: The point's number, from 1.
+        stream: Which stream, in a run with frames in several. By default the first.
         **options: Those of :func:`replay` that describe the gauge, and ``as_recorded``.
     """
     run = list(run) if isinstance(run, Iterator) else run
     start, events = start_and_events(run)
     name, _ = pick_gauge(start, options.get("gauge_name"))
     ids = ""
-    for stream, event in events:
-        if stream == "primary" and event["seq_num"] == seq_num:
-            ids = event["data"].get(f"{name}_spectrum_ids") or ""
-    if not ids:  # only a replay joins the frames of a ramp to their spectra
-        points = replay(run, **options)
-        points = points[is_primary(points)]
+    for its_stream, event in events:
+        data = event["data"]
+        if its_stream == (stream or "primary") and event["seq_num"] == seq_num:
+            is_joined = data.get(f"{name}_combination") != "pending"
+            ids = (data.get(f"{name}_spectrum_ids") or "") * is_joined
+    if not ids:  # only a replay joins the frames of a ramp or a fly scan to their spectra
+        points = points_of(replay(run, **options), stream)
         if (rows := points[points["seq_num"] == seq_num]).empty:
             held = f"points 1 to {points['seq_num'].max()}" if len(points) else "no points"
             raise InputError(f"Run {start['uid'][:8]} has {held}, and no point {seq_num!r}.")

@@ -3,9 +3,13 @@ import shutil
 
 import numpy as np
 import pytest
+from bluesky.plan_stubs import trigger_and_read
+from bluesky.preprocessors import run_decorator, stage_wrapper
 
 from ruby_bluesky.errors import InputError, StoreError
+from ruby_bluesky.plans import with_pressure
 from ruby_bluesky.runs import (
+    Journal,
     amend,
     find_cells,
     find_runs,
@@ -18,6 +22,7 @@ from ruby_bluesky.runs import (
     replay_many,
     withdraw_amendment,
 )
+from ruby_bluesky.runs.frames import tag_frames
 from tests.runs.shift import MISTYPED, MISTYPED_GPA, journal_bytes, shift_store
 
 
@@ -71,6 +76,23 @@ def test_amendments_travel_with_a_copied_store(store, run, tmp_path):
     table = replay(open_run(shutil.copytree(store, tmp_path / "copy"), MISTYPED))
     assert list(table["ok"]) == [True, False]
     assert "left_out" in table["flags"][1] and np.isnan(table["pressure_gpa"][1])
+
+
+def test_a_point_is_left_out_of_its_own_stream_alone(bl, engine, tmp_path):
+    @run_decorator()
+    def plan():
+        for stream in ("primary", "side", "side"):
+            yield from trigger_and_read([bl.xrd], stream)
+
+    engine.subscribe(Journal(tmp_path / "store"))
+    engine(with_pressure(stage_wrapper(plan(), [bl.xrd]), bl.gauge))
+    run = open_run(tmp_path / "store")
+    amend(run, exclude=1, stream="side", why="shutter")
+    assert list(replay(run)["ok"]) == list(tag_frames(run)["ok"]) == [True, False, True]
+    (found,) = {each.record.role for each in read_point(run, 2, stream="side")}
+    assert found == "frame"
+    with pytest.raises(InputError, match="primary, side"):
+        amend(run, exclude=1, stream="dark", why="shutter")
 
 
 def test_searches_go_by_the_amended_names_and_pressures(store, run):

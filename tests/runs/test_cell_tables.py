@@ -24,6 +24,7 @@ from ruby_bluesky.runs import (
 )
 from ruby_bluesky.runs.export import write_nexus
 from ruby_bluesky.views.spectra import stored_figure
+from tests.runs.recording import events, stored, with_start
 from tests.runs.shift import AU_GPA, FE_GPA, MISTYPED, shift_store
 from tests.runs.test_format_1 import STORE as RELEASED_STORE
 
@@ -75,6 +76,15 @@ def test_a_run_of_the_last_release_belongs_to_its_sample():
     ((name, runs),) = find_cells(RELEASED_STORE).items()
     assert name == runs[0].start["sample"]
     assert len(replay_cell(RELEASED_STORE, name)) == 3
+
+
+def test_a_scan_whose_spectra_lack_the_membrane_has_it_from_its_events(tmp_path):
+    documents = list(open_run(RELEASED_STORE).documents())
+    for event in events(documents):
+        event["data"]["gas"] = 10.0 * event["seq_num"]
+    store = stored(tmp_path, with_start(documents, plan_name="pressure_scan", motors=["gas"]))
+    (name,) = find_cells(store)
+    assert list(replay_cell(store, name)["membrane"]) == [10, 20, 30]
 
 
 def test_a_cell_is_one_nexus_file_with_an_entry_for_each_run(store, tmp_path):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import entry_key, entry_of
 from ruby_bluesky.runs._amendments._records import Amendment, read_amendments, run_folder
@@ -70,7 +71,7 @@ class Amended:
         cell = {**self.described, "name": self.cell}
         gauges = {name: {**entry, "cell": cell} for name, entry in _gauges(start).items()}
         start[entry_key(start)] = {**entry_of(start), "gauges": gauges}
-        keys = ("why", "exclude", "spectrum_ids")
+        keys = ("why", "exclude", "stream", "spectrum_ids")
         start[_LEFT_OUT_KEY] = [{k: getattr(a, k) for k in keys} for a in self.leaving_out()]
         return start
 
@@ -85,8 +86,7 @@ class Amended:
             table.loc[rows, results] = np.nan
             table.loc[rows, "ok"] = False
             table.loc[rows, "flags"] = [_with_left_out(each) for each in table.loc[rows, "flags"]]
-            if "reason" in table:
-                table.loc[rows, "reason"] = f"Left out: {amendment.why}"
+            table.loc[rows, "reason"] = f"Left out: {amendment.why}"
 
     def leaving_out(self) -> list[Amendment]:
         """Give the amendments that leave points out, with those of a saved replay's source."""
@@ -94,11 +94,11 @@ class Amended:
         return [each for each in (*inherited, *self.amendments) if each.exclude]
 
     def _rows_of(self, amendment: Amendment, table: pd.DataFrame) -> pd.Series:
-        """Give its points, and the frames of other streams or files that rest on their spectra."""
+        """Give its points, and the files from outside the run that rest on their spectra."""
         spectra = set(amendment.spectrum_ids)
         shares = table["spectrum_ids"].map(lambda ids: not spectra.isdisjoint(ids.split(",")))
-        is_named = table["seq_num"].isin(amendment.exclude)
-        return is_named.where(is_primary(table), shares).astype(bool)
+        is_named = table["seq_num"].isin(amendment.exclude) & (table["stream"] == amendment.stream)
+        return is_named.where(table["stream"] != "", shares).astype(bool)
 
 
 def amended(run: Any, start: AnyDocument, *, as_recorded: bool = False) -> Amended:
@@ -114,9 +114,12 @@ def folder_of(run: Any, start: AnyDocument) -> Path | None:
     return store and run_folder(store, str(start["uid"]))
 
 
-def is_primary(table: pd.DataFrame) -> pd.Series:
-    """Tell which rows are points of the primary stream, which ``seq_num`` refers to."""
-    return table.get("stream", pd.Series("primary", table.index)) == "primary"
+def points_of(table: pd.DataFrame, stream: str | None) -> pd.DataFrame:
+    """Give the rows of a replay that a ``seq_num`` refers to: by default, its first stream's."""
+    streams = list(table["stream"].unique())
+    if stream is not None and stream not in streams:
+        raise unknown_name("stream of frames", stream, streams or ["(it has none)"])
+    return table[table["stream"] == (stream or next(iter(streams), ""))]
 
 
 def recorded_sample(start: AnyDocument) -> str:

@@ -48,6 +48,7 @@ class Amendment:
         sample: The right name of the sample.
         cell: The right name of the cell.
         exclude: The ``seq_num`` of each point that is left out.
+        stream: The stream that those points are of.
         spectrum_ids: The spectra behind those points.
         gauge_name: The gauge that ``settings`` are for.
         settings: Options of ``replay``, as plain values that need no other file.
@@ -62,6 +63,7 @@ class Amendment:
     sample: str | None = None
     cell: str | None = None
     exclude: tuple[int, ...] = ()
+    stream: str = field(default="primary", repr=False)
     spectrum_ids: tuple[str, ...] = field(default=(), repr=False)
     gauge_name: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -86,7 +88,8 @@ class Amendment:
             yield SETTINGS[name].format(value)
         if self.exclude:
             plural = "s" * (len(self.exclude) > 1)
-            yield f"point{plural} {', '.join(map(str, self.exclude))} left out"
+            of_stream = f" of the stream {self.stream}" * (self.stream != "primary")
+            yield f"point{plural} {', '.join(map(str, self.exclude))}{of_stream} left out"
 
     def __str__(self) -> str:
         return f"{self.what} ({self.why}){self.withdrawn and f', withdrawn ({self.withdrawn})'}"
@@ -160,7 +163,7 @@ def _write(folder: Path, content: Mapping[str, Any]) -> None:
 
 
 def _amendment(content: Mapping[str, Any], number: int) -> Amendment:
-    keys = content.keys() & {"sample", "cell", "gauge_name"}
+    keys = content.keys() & {"sample", "cell", "gauge_name", "stream"}
     names: dict[str, Any] = {key: str(content[key]) for key in keys}
     amendment = Amendment(
         number=number,

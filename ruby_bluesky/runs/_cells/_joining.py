@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky.runs._documents import start_and_events
 from ruby_bluesky.runs._replay import joined
 
 RUNS_KEY = "runs"
@@ -33,15 +34,25 @@ def one_table(tables: Sequence[tuple[Any, pd.DataFrame]]) -> pd.DataFrame:
     for run, table in tables:
         scan_id = run.start.get("scan_id")
         names = {"uid": run.start["uid"], "scan_id": scan_id if type(scan_id) is int else None}
-        part = table.assign(**names, sample=table.attrs["sample"])
+        part = with_membrane(run, table).assign(**names, sample=table.attrs["sample"])
         part.attrs = {}  # pandas would copy and compare them
         parts.append(part)
     table = joined(parts).astype({"scan_id": "Int64"})
     table["local_time"] = table["time"].map(local_time)
-    if "membrane" not in table:
-        table["membrane"] = math.nan
     table["direction"] = directions(table)
     return table[[*_FIRST, *(name for name in table if name not in _FIRST)]]
+
+
+def with_membrane(run: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the membrane of a pressure scan whose spectra don't hold it, from its events."""
+    if table["membrane"].notna().any():
+        return table
+    start, events = start_and_events(run)
+    if start.get("plan_name") != "pressure_scan" or not (motors := start.get("motors")):
+        return table
+    values = {e["seq_num"]: e["data"].get(motors[0]) for name, e in events if name == "primary"}
+    membrane = pd.to_numeric(table["seq_num"].map(values), errors="coerce").astype(float)
+    return table.assign(membrane=membrane.where(table["stream"] == "primary"))
 
 
 def packed_attrs(tables: Sequence[tuple[Any, pd.DataFrame]]) -> str:

@@ -38,7 +38,7 @@ def budget_section(study: Study) -> Section | None:
     ]
     note = (
         "An allowance is a judgement that stands in for a σ that was not given. To state your own, "
-        "amend the run with --temperature-sigma, --reference-temperature or --lambda0-sigma."
+        "amend the run with the σ of its temperature or of its reference."
     )
     parts = [table(("Share", "1σ", "Basis"), rows, "lrl")]
     return Section("Error budget", parts + [paragraph(note)] * ("allow" in str(rows)))

@@ -23,9 +23,7 @@ def flags_section(study: Study) -> Section:
 
 def _reasons(study: Study) -> list[Html]:
     """Give the rule that fired at each point, with its numbers."""
-    if "reason" not in study.points:
-        return []
-    points = study.points[study.points["reason"].fillna("") != ""]
+    points = study.points[study.points["reason"] != ""]
     rows = points.sort_values("ok", kind="stable").head(_MOST_REASONS)[["point", "reason"]]
     title = f"The first {_MOST_REASONS} reasons" if len(rows) < len(points) else "Each reason"
     listing = table(("Point", "Reason"), rows.itertuples(index=False), "rl")

@@ -12,8 +12,6 @@ _WAYS = (("up", "^", DATA_COLOUR, "compression"), ("down", "v", REFUSAL_COLOUR, 
 
 def loading_section(study: Study) -> Section | None:
     """Draw the sample's pressure against the membrane's value, if that changed."""
-    if "membrane" not in study.points:
-        return None
     points = study.answered.dropna(subset="membrane")
     if points["membrane"].nunique() < 2:
         return None
@@ -28,7 +26,7 @@ def loading_section(study: Study) -> Section | None:
     axes.grid(True)
     caption = "The line joins the points in the order they were taken."
     if lacking := len(study.answered) - len(points):
-        caption += f" {lacking:,} more have no value of the membrane."
+        caption += f" Points with no value of the membrane: {lacking:,}."
     return Section("Loading curve", [picture(figure, "Pressure against membrane", caption)])
 
 

@@ -52,9 +52,13 @@ def _listing(study: Study) -> Html:
     shown, decimals = points.head(_MAX_ROWS), 4 if kind.unit == "nm" else 2
     columns: dict[str, Iterable[object]] = {"Point": shown["point"]}
     if study.cell is not None:
-        columns |= {"Run": shown["uid"].str[:8], "seq_num": shown["seq_num"]}
+        columns["Run"] = shown["uid"].str[:8]
+    if shown["stream"].nunique() > 1:
+        columns["Stream"] = shown["stream"]
+    if study.cell is not None or "Stream" in columns:
+        columns["seq_num"] = shown["seq_num"]
     columns["Time (UTC)"] = shown["time"].map(_clock)
-    if "membrane" in shown and shown["membrane"].notna().any():
+    if shown["membrane"].notna().any():
         columns |= {"Membrane": shown["membrane"].map(number), "Way": shown["direction"]}
     columns |= {
         f"{kind.label} ({kind.symbols[1]})": (

@@ -15,7 +15,7 @@ from ruby_bluesky.runs._amendments import Amended, amended
 from ruby_bluesky.runs._budget import with_budget
 from ruby_bluesky.runs._cells import StoredCell
 from ruby_bluesky.runs._cells._cell import closing_reference
-from ruby_bluesky.runs._cells._joining import directions
+from ruby_bluesky.runs._cells._joining import directions, with_membrane
 from ruby_bluesky.runs._cells._tables import has_frames
 from ruby_bluesky.runs._copies import version_notes
 from ruby_bluesky.runs._documents import documents_of, pick_gauge, start_and_events
@@ -123,8 +123,9 @@ def study_of(run: Any, options: Mapping[str, Any]) -> Study:
             "`ruby-bluesky runs` lists those that do."
         )
     facts = _facts(run, table, options, closing_reference(run, table, options))
-    points = with_budget(table, facts.closing)
-    points = points.assign(uid=facts.uid, point=points["seq_num"], direction=directions(points))
+    points = with_membrane(run, with_budget(table, facts.closing))
+    numbers = points["seq_num"] if points["seq_num"].is_unique else np.arange(1, len(points) + 1)
+    points = points.assign(uid=facts.uid, point=numbers, direction=directions(points))
     return _study(None, [(run, facts)], points, list(version_notes(run)))
 
 
@@ -157,7 +158,7 @@ def _is_first_look(run: Any, points: pd.DataFrame) -> bool:
 
 
 def _points_of(run: Any, **options: Any) -> pd.DataFrame | None:
-    """Give a run's points. In a fly scan, which has no events, each frame is one."""
+    """Give a run's points. In a fly scan that noted no flights, each frame is one."""
     if len(points := replay(run, **options)):
         return points
     if not has_frames(run, None):

@@ -48,6 +48,7 @@ THERMOMETERS = {
 }
 TIMINGS = {
     "simultaneous": "taken from a spectrum recorded during the exposure",
+    "averaged": "averaged over the spectra recorded during the exposure",
     "before": "taken from a spectrum recorded just before the point",
     "after": "taken from a spectrum recorded just after the exposure",
     "bracketed": "interpolated between spectra recorded just before and after the exposure",
