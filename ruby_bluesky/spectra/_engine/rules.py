@@ -17,6 +17,7 @@ logger = logging.getLogger(__name__)
 
 # These refusals leave no doubt that the light could be the gauge's, only where its line is.
 _STILL_THE_GAUGES = (Flag.SATURATED, Flag.TWO_RUBIES, Flag.UNRESOLVED, Flag.FIT_FAILED)
+_RANKS = {"saturated": -1, "cosmic_ray": 1, "ragged": 1}
 
 
 class Finding(NamedTuple):
@@ -139,10 +140,8 @@ def search(
         refusals.append(verdict)
     if not refusals:
         return Verdict(None, (nothing,))
-    # That a bump is noise tells less than why a line is refused.
-    best = min(
-        refusals, key=lambda one: (Flag.SATURATED not in one.flags, Flag.NO_LINE in one.flags)
-    )
+    # The refusal of the strongest light tells most, unless that light is a ray.
+    best = min(refusals, key=lambda one: _RANKS.get(one.findings[0].rule, 0))
     is_other_light = Flag.NO_LINE in best.flags and nothing.rule == "lamp"
     return Verdict(best.candidate, (nothing,)) if is_other_light else best
 

@@ -63,10 +63,11 @@ def measure_clutter(scene: Scene, lines: tuple[Line, ...]) -> Clutter:
     return Clutter(seen / main.height, noise / main.height, excess / main.height)
 
 
-def is_on_a_step(scene: Scene, lines: tuple[Line, ...]) -> bool:
+def is_on_a_step(scene: Scene, lines: tuple[Line, ...], clutter: float) -> bool:
     """Tell whether the level differs across the lines by more than the slopes beside them allow.
 
     The corner of a band, such as the anvil's Raman band, can be fitted as lines on a slope.
+    Fringes, of the RMS `clutter`, make false slopes.
     """
     main = lines[0]
     low, high = min(line.centre for line in lines), max(line.centre for line in lines)
@@ -77,7 +78,7 @@ def is_on_a_step(scene: Scene, lines: tuple[Line, ...]) -> bool:
     slopes = [(y[1] - y[0]) / (x[1] - x[0]) for x, y, _ in (blue, red)]
     distance, rise = red[0][0] - blue[0][1], red[1][0] - blue[1][1]
     step = max(rise - max(slopes) * distance, min(slopes) * distance - rise)
-    return bool(step > 0.25 * main.height + 12 * max(blue[2], red[2]))
+    return bool(step > (0.25 + 5 * clutter) * main.height + 12 * max(blue[2], red[2]))
 
 
 def _levels(scene: Scene, low: float, high: float) -> tuple[Floats, Floats, float] | None:

@@ -144,7 +144,7 @@ def _check_left_out(match: Match, peaks: Peaks, pixels: int) -> None:
         (peaks.height > np.median(peaks.height[match.peaks]) / 2)
         & (seen_nm > listed_nm[0])
         & (seen_nm < listed_nm[-1])
-        & (np.abs(seen_nm[:, None] - listed_nm).min(axis=1) > width_nm / 4)
+        & (np.abs(seen_nm[:, None] - listed_nm).min(axis=1) > width_nm / 2)
     )
     is_left_out[match.peaks] = False
     left_nm = np.sort(seen_nm[is_left_out])
@@ -155,7 +155,8 @@ def _check_left_out(match: Match, peaks: Peaks, pixels: int) -> None:
             if np.abs(match.lines_nm - line).min() > width_nm
         ]
     )
-    is_missed = (np.abs(left_nm[:, None] - unseen_nm) < _NEAR_MISS_WIDTHS * width_nm).any()
+    inside_nm = left_nm[(left_nm > match.lines_nm.min()) & (left_nm < match.lines_nm.max())]
+    is_missed = (np.abs(inside_nm[:, None] - unseen_nm) < _NEAR_MISS_WIDTHS * width_nm).any()
     if is_missed or left_nm.size > max(_MOST_STRANGERS * len(match.peaks), 2):
         raise MeasurementError(
             f"The axis that fits {len(match.peaks)} {match.lamp} lines leaves out bright ones, "

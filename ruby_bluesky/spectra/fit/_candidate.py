@@ -32,7 +32,7 @@ _GLOW_NM = 7.0
 _UNLIKE, _ALIKE, _BESIDE_SIDE_BANDS = 5.0, 1.5, 0.4
 # The 1σ of R1: in widths per unit of clutter; per nm that another shape moves it; and in a merged
 # doublet, per nm of excess width, and in widths per unit of excess R2/R1.
-_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_TALL_R2, _TALL_R2 = 1.33, 0.7, 0.03, 0.15, 0.8
+_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_TALL_R2, _TALL_R2 = 1.33, 0.7, 0.03, 0.15, 0.75
 _LEAST_CLUTTER = 0.008  # a detector's own ripples, which the misfit allows for
 
 
@@ -194,8 +194,8 @@ class Doublet(Candidate):
         r1, other = self.line, self.other_shape
         shift = _PER_SHIFT * abs(other.centre - r1.centre) if other else 0.0
         merging = _PER_MERGING * max(r1.fwhm - _PLAIN_FWHM_NM, 0.0)
-        # A tail to the blue passes for a tall R2, and then pushes R1 to the red.
-        merging += _PER_TALL_R2 * r1.fwhm * max(self.ratio - _TALL_R2, 0.0)
+        # A tail to the blue passes for a strong R2, and then pushes R1 to the red.
+        merging += _PER_TALL_R2 * r1.fwhm * max(self.r2.area / r1.area - _TALL_R2, 0.0)
         uneven = self.slight_tail or r1
         return math.hypot(uneven.centre - uneven.top, shift, merging * self.is_merged)
 

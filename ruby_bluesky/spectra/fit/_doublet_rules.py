@@ -66,12 +66,15 @@ def wide_slit(it: Doublet, *, shift_per_width: float = 0.3) -> str | None:
 
 
 @rule(Flag.AT_EDGE)
-def r2_out_of_view(it: Doublet, *, widths: float = 0.3) -> str | None:
-    """Only an R2 whose top is in view can vouch for R1."""
+def r2_out_of_view(it: Doublet, *, widths: float = 0.3, widths_if_wide: float = 1.3) -> str | None:
+    """R2's top must be in view. So must its foot, if the lines are as wide as a phonon band."""
     first_nm = float(it.scene.trace.x[0])
-    if it.is_lone or it.r2.centre - widths * it.r2.fwhm > first_nm:
+    needed_nm = it.r2.centre - (widths_if_wide if it.is_wide else widths) * it.r2.fwhm
+    if it.is_lone or needed_nm > first_nm:
         return None
-    return f"{it.name} would have R2 at {it.r2.centre:.1f} nm; the axis starts at {first_nm:.1f}."
+    return (
+        f"{it.name} needs R2 in view, from {needed_nm:.1f} nm; the axis starts at {first_nm:.1f}."
+    )
 
 
 @rule(Flag.AT_EDGE)

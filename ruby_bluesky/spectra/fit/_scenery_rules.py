@@ -76,7 +76,7 @@ def on_a_step(it: Doublet, *, good_misfit: float = 0.008, most_relief: float = 0
     is_doubtful = it.is_merged or it.is_stressed or bool(it.fit.model.strays)
     if it.fit.misfit < good_misfit and not (is_doubtful and relief(it.fit) > most_relief):
         return None
-    if not is_on_a_step(it.scene, it.fit.model.lines):
+    if not is_on_a_step(it.scene, it.fit.model.lines, it.clutter.excess):
         return None
     return f"{it.name} is the corner of a band: the counts stay high on one side of it."
 

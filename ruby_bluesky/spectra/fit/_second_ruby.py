@@ -140,5 +140,7 @@ def _may_be_ruby(scene: Scene, stray: Line, fit: Fit) -> bool:
     r1 = fit.model.lines[R1]
     if not 0.33 < stray.fwhm / r1.fwhm < 2.5 or stray.height < 0.7 * SIDE_BAND_HEIGHT * r1.height:
         return False
-    others = scene.lookalikes((stray, *fit.solution.lines))
-    return not scene.is_lamp_line(stray) and not (stray.fwhm < 0.85 * r1.fwhm and len(others) >= 2)
+    # One of several like lines is a lamp's if it is narrower than R1, and else a fringe.
+    is_narrower = stray.fwhm < 0.85 * r1.fwhm
+    others = scene.lookalikes((stray, *fit.solution.lines), 0.15 if is_narrower else 0.5)
+    return not scene.is_lamp_line(stray) and len(others) < 2
