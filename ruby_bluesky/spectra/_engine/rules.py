@@ -142,6 +142,9 @@ def search(
         return Verdict(None, (nothing,))
     # The refusal of the strongest light tells most, unless that light is a ray.
     best = min(refusals, key=lambda one: _RANKS.get(one.findings[0].rule, 0))
+    if Flag.NO_LINE in best.flags:  # and that a bump is noise tells less than why a line is refused
+        lines = (one for one in refusals if Flag.NO_LINE not in one.flags)
+        best = next((one for one in lines if one.height > best.height / 2), best)
     is_other_light = Flag.NO_LINE in best.flags and nothing.rule == "lamp"
     return Verdict(best.candidate, (nothing,)) if is_other_light else best
 

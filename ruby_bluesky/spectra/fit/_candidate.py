@@ -32,7 +32,7 @@ _GLOW_NM = 7.0
 _UNLIKE, _ALIKE, _BESIDE_SIDE_BANDS = 5.0, 1.5, 0.4
 # The 1σ of R1: in widths per unit of clutter; per nm that another shape moves it; and in a merged
 # doublet, per nm of excess width, and in widths per unit of excess R2/R1.
-_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_TALL_R2, _TALL_R2 = 1.33, 0.7, 0.03, 0.15, 0.75
+_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_TALL_R2, _TALL_R2 = 1.33, 0.5, 0.03, 0.15, 0.75
 _LEAST_CLUTTER = 0.008  # a detector's own ripples, which the misfit allows for
 
 

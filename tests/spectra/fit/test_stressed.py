@@ -10,6 +10,7 @@ from benchmarks.fit_corpus import trials
 from benchmarks.fit_rules import RULES
 from benchmarks.instrument import Ruby, line
 from benchmarks.stressed_spectra import DISCHARGES
+from ruby_bluesky.spectra._engine.clipping import find_plateau
 from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.spectra.fit import fit_ruby
 from ruby_bluesky.spectra.lines import SRB4O7, fit_line
@@ -134,3 +135,11 @@ def test_a_lamp_through_a_wide_slit_is_named():
     for fit in fit_ruby(x, counts), fit_line(x, counts, SRB4O7):
         assert not fit.ok
         assert "argon" in fit.reason
+
+
+def test_shot_noise_on_a_broad_top_is_not_clipping():
+    light = replace(RUBY, fwhm_nm=1.4, lorentz=1.0, area_ratio=0.45).on(X)
+    spectra = (np.round(expose(light, seed)) for seed in range(1500))
+    level = [counts for counts in spectra if find_plateau(counts, 9.0).any()]
+    assert level
+    assert {fit_ruby(X, counts).flags for counts in level} == {()}
