@@ -8,11 +8,13 @@ from typing import Protocol, get_args, get_origin
 
 import ruby_bluesky
 
+INTERNAL = ("ruby_bluesky.cli", "ruby_bluesky.plans.")  # parts that only the package itself calls
+
 
 def public_objects():
     names = [each.name for each in pkgutil.walk_packages(ruby_bluesky.__path__, "ruby_bluesky.")]
     for name in ["ruby_bluesky", *names]:
-        if "._" not in name and ".cli" not in name:
+        if "._" not in name and not name.startswith(INTERNAL):
             module = import_module(name)
             yield from ((f"{name}.{x}", getattr(module, x)) for x in getattr(module, "__all__", ()))
 

@@ -117,7 +117,12 @@ def _refuse_membrane(argument: str, device: Any, given: Mapping[str, Any]) -> No
     """In any other part, a membrane would be moved with no look at the ruby."""
     known = [given.get(name) for name in _MEMBRANE_ARGUMENTS]
     known.append(getattr(given.get("gauge"), "membrane", None))
-    if isinstance(device, Membrane) or any(device is each is not None for each in known):
+    is_known = any(device is each is not None for each in known)
+    if (
+        is_known
+        or isinstance(device, Membrane)
+        or "membrane" in getattr(device, "name", "").lower()
+    ):
         raise InputError(
             f"{device.name} squeezes the cell, so it can't be given in {argument}: it would move "
             "with no look at the ruby. Use go_to_pressure for it."
