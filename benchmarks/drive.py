@@ -1,120 +1,130 @@
-"""How closely and how quickly the drive reaches its targets, on cells that it knows nothing of.
+"""How safely and how quickly the drive reaches its targets, on cells that it knows nothing of.
 
-The cells run on a simulated clock, and the gauge is the truth plus noise.
+Each cell has ten targets 1 GPa apart and 60 s frames, in virtual time, with default options.
 Run: python benchmarks/drive.py [CELLS [FIRST_SEED]]
 """
 
+import bisect
+import math
+import random
+import statistics
 import sys
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
 
 pin_epics_to_loopback()
 
-import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
 
-from ruby_bluesky.plans._drive import Arrived, Drive, DriveRules, Hold, Step  # noqa: E402
-from ruby_bluesky.sim._cell import Cell, CellResponse  # noqa: E402
+from ruby_bluesky.testing import CELL_KINDS, ModelCell, model_cell, rehearse_drive  # noqa: E402
 
-TOLERANCE_GPA = 0.05
-TARGETS_GPA = tuple(range(1, 21))
-RULES = DriveRules(limits=(0.0, 200.0), tolerance_gpa=TOLERANCE_GPA, settle_s=5.0)
-STEEPEST = CellResponse(gain_gpa_per_bar=1.2, stiffening_per_bar=0.012)
-SPECTRUM_S, FRAME_S = 0.5, 10.0
+LYING = ("frozen ruby", "ruby that follows by a tenth", "shut valve")
+UNAVOIDABLE = ("stick-slip", "lag of minutes")
+HONEST = tuple(kind for kind in CELL_KINDS if kind not in LYING + UNAVOIDABLE)
+FRAME_S, SLEW_PER_S, LIMIT_GPA = 60.0, 0.5, 16.0
 
 
-@dataclass
-class Outcome:
-    """What happened at each target of one cell."""
+class Outcome(NamedTuple):
+    """What truly happened to one cell. Times per target leave the frames out."""
 
-    errors_gpa: list[float] = field(default_factory=list)  # when the frame begins
-    worst_gpa: list[float] = field(default_factory=list)  # had the cell been left to creep
-    steps: list[int] = field(default_factory=list)
-    seconds: float = 0.0
-    held: str = ""
+    past_gpa: float
+    errors_gpa: list[float]
+    minutes: list[float]
+    highest_gpa: float
+    held: str
 
 
-def random_response(rng: np.random.Generator) -> CellResponse:
-    """Draw a cell. The times are about those of a gas membrane."""
-    return CellResponse(
-        gain_gpa_per_bar=STEEPEST.gain_gpa_per_bar / 10 ** rng.uniform(0, 1),
-        stiffening_per_bar=rng.uniform(0, STEEPEST.stiffening_per_bar),
-        dead_zone_bar=rng.uniform(0, 20),
-        lag_s=rng.uniform(1, 8),
-        creep_share=rng.uniform(0.05, 0.2),
-        creep_s=rng.uniform(15, 60),
+def judged(cell: ModelCell, frames: pd.DataFrame) -> Outcome:
+    """Compare the frames with the cell's own history, through each approach and each frame."""
+    times_s, _, truth_gpa = zip(*cell.history, strict=True)
+    past_gpa, errors_gpa, minutes, since_s = -math.inf, [], [], 0.0
+    for row in frames.itertuples():
+        since, start, end = (bisect.bisect(times_s, t) for t in (since_s, row.start_s, row.end_s))
+        sign = -1 if row.direction == "down" else 1
+        past_gpa = max(past_gpa, *(sign * (p - row.target_gpa) for p in truth_gpa[since:end]))
+        errors_gpa.append(statistics.fmean(truth_gpa[start:end]) - row.target_gpa)
+        minutes.append((row.start_s - since_s) / 60)
+        since_s = row.end_s
+    # A shut valve's worst is what the cell gets when someone opens it.
+    return Outcome(past_gpa, errors_gpa, minutes, max(truth_gpa), frames.attrs["held"])
+
+
+def driven(kind: str, seed: int, **options: Any) -> Outcome:
+    """Take one cell through its targets."""
+    cell = model_cell(kind, seed)
+    options = {"sigma_gpa": cell.sigma_gpa, "seed": seed, "decompress": True} | options
+    return judged(cell, rehearse_drive(cell, options.pop("targets", cell.targets_gpa), **options))
+
+
+def by_operator(kind: str, seed: int) -> Outcome:
+    """Model a careful person: half of the gap on the last gain, at most 2 bar, then wait 30 s."""
+    cell, noise, rows = model_cell(kind, seed), random.Random(seed), []
+    time_s = bar = last_gpa = 0.0
+    gain = 0.6
+
+    def wait(seconds: float, to_bar: float) -> float:
+        nonlocal time_s, bar
+        for _ in range(math.ceil(seconds)):
+            time_s, bar = time_s + 1, min(max(to_bar, bar - SLEW_PER_S), bar + SLEW_PER_S)
+            shown_gpa = cell(time_s, bar)
+        return noise.gauss(shown_gpa, cell.sigma_gpa / 2)
+
+    now_gpa = wait(1, 0)
+    for target_gpa in cell.targets_gpa:
+        sign = -1 if target_gpa < last_gpa else 1
+        while (gap_gpa := sign * (target_gpa - now_gpa)) > 0.05 and 0 <= bar + sign <= 200:
+            step = min(max(gap_gpa / 2, min(gap_gpa, 0.1)) / gain, 2.0)
+            before_gpa, now_gpa = now_gpa, wait(step / SLEW_PER_S + 30, bar + sign * step)
+            gain = max(sign * (now_gpa - before_gpa) / step, gain / 2, 0.05)
+        rows.append((target_gpa, time_s, time_s + FRAME_S, "up" if sign > 0 else "down"))
+        now_gpa, last_gpa = wait(FRAME_S, bar), target_gpa
+    frames = pd.DataFrame(rows, columns=["target_gpa", "start_s", "end_s", "direction"])
+    frames.attrs["held"] = ""
+    return judged(cell, frames)
+
+
+def summary(name: str, outcomes: Sequence[Outcome], within_gpa: float = 0.1) -> str:
+    """Give one row of the table."""
+    errors_gpa = [abs(error) for each in outcomes for error in each.errors_gpa]
+    minutes = [minute for each in outcomes for minute in each.minutes]
+    means = [statistics.fmean(each.minutes) for each in outcomes if each.minutes]
+    return (
+        f"{name:30}{sum(each.past_gpa > 0.1 for each in outcomes):5}"
+        f"{max(each.past_gpa for each in outcomes):+9.3f}"
+        f"{sum(error <= within_gpa for error in errors_gpa) / len(errors_gpa):9.1%}"
+        f"{statistics.median(minutes):8.1f}{statistics.median(means):8.1f}"
+        f"{statistics.median(each.minutes[0] for each in outcomes if each.minutes):8.1f}"
+        f"{sum(bool(each.held) for each in outcomes):6}"
     )
 
 
-def drive_cell(seed: int) -> Outcome:
-    """Take one cell through all the targets."""
-    rng = np.random.default_rng(seed)
-    outcome = Outcome()
-    cell = Cell(random_response(rng), clock=lambda: outcome.seconds)
-    noise_gpa = rng.uniform(0.002, 0.008)
-    drive = Drive(RULES, 0.0)
-    for target_gpa in TARGETS_GPA:
-        drive.aim(target_gpa, outcome.seconds)
-        steps = 0
-        while True:
-            outcome.seconds += SPECTRUM_S
-            reading_gpa = rng.normal(cell.pressure_gpa, noise_gpa)
-            decision = drive.decide(outcome.seconds, reading_gpa, noise_gpa)
-            if isinstance(decision, Arrived):
-                break
-            if isinstance(decision, Hold):
-                outcome.held = decision.reason
-                return outcome
-            if isinstance(decision, Step):
-                steps += 1
-                cell.load(decision.setpoint)
-                decision = drive.stepped(outcome.seconds)
-            outcome.seconds += decision.seconds
-        outcome.errors_gpa.append(cell.pressure_gpa - target_gpa)
-        outcome.worst_gpa.append(cell.final_gpa - target_gpa)
-        outcome.steps.append(steps)
-        outcome.seconds += FRAME_S
-    return outcome
-
-
-def fixed_steps(seed: int) -> list[int]:
-    """Count the steps of an approach that learns nothing, and is as safe.
-
-    Its step is the largest that can't pass a target by twice the tolerance on the steepest cell of
-    the set, from anywhere outside the tolerance. It is told that cell, and waits out all creep.
-    """
-    steepest = STEEPEST.gain_gpa_per_bar * np.sqrt(
-        1 + 4 * STEEPEST.stiffening_per_bar * max(TARGETS_GPA) / STEEPEST.gain_gpa_per_bar
-    )
-    step_bar = 3 * TOLERANCE_GPA / steepest
-    response = random_response(np.random.default_rng(seed))
-    counts, bar = [], 0.0
-    for target_gpa in TARGETS_GPA:
-        counts.append(0)
-        while response.settled_gpa(bar) < target_gpa - TOLERANCE_GPA:
-            bar, counts[-1] = bar + step_bar, counts[-1] + 1
-    return counts
-
-
-def main(cells: int = 200, first_seed: int = 0) -> None:
+def main(cells: int = 20, first_seed: int = 0) -> None:
     """Print the figures."""
     seeds = range(first_seed, first_seed + cells)
-    outcomes = [drive_cell(seed) for seed in seeds]
-    fixed = np.array([fixed_steps(seed) for seed in seeds])
-    errors_gpa, worst_gpa, steps = (
-        np.concatenate([getattr(each, name) for each in outcomes])
-        for name in ("errors_gpa", "worst_gpa", "steps")
-    )
-    reached = np.sum(np.abs(errors_gpa) <= TOLERANCE_GPA) / (cells * len(TARGETS_GPA))
-    minutes = np.median([each.seconds for each in outcomes]) / 60 / len(TARGETS_GPA)
-    print(f"{cells} cells, {len(TARGETS_GPA)} targets each, tolerance {TOLERANCE_GPA} GPa")
-    print(f"reached within the tolerance      {reached:.2%}")
-    print(f"worst overshoot, with all creep   {worst_gpa.max():+.3f} GPa")
-    print(f"median steps per target           {np.median(steps):.0f}")
-    print(f"median steps to the first target  {np.median([o.steps[0] for o in outcomes]):.0f}")
-    print(f"the same two, with fixed steps    {np.median(fixed):.0f}, {np.median(fixed[:, 0]):.0f}")
-    print(f"median minutes per target         {minutes:.1f}")
-    print(f"cells held                        {[each.held for each in outcomes if each.held]}")
+    print(f"{cells} cells of each kind. Minutes leave out the frames.")
+    print(f"{'':30} >0.1   furthest  within  median    mean   first  held")
+    everything = []
+    for kind in HONEST:
+        everything += (outcomes := [driven(kind, seed) for seed in seeds])
+        print(summary(kind, outcomes, 0.12 if kind == "noisy" else 0.1))
+    print(summary("all of these", everything))
+    print(summary("a careful operator", [by_operator(k, seed) for k in HONEST for seed in seeds]))
+    low = [driven("preloaded", seed, limits=(0, 60), targets=(6, 7)) for seed in seeds]
+    print(summary("preloaded, 60 bar membrane", low))
+    for kind in UNAVOIDABLE:
+        print(summary(kind, [driven(kind, seed) for seed in seeds]))
+    print("\nThe highest true pressure, in GPa, with a limit of 16, of 10, and with none:")
+    for kind in LYING[:2]:
+        highest = [
+            max(driven(kind, seed, max_pressure_gpa=limit).highest_gpa for seed in seeds)
+            for limit in (LIMIT_GPA, 10, None)
+        ]
+        print(f"{kind:30}", *(f"{gpa:7.1f}" for gpa in highest))
+    cells_held = [(model_cell(LYING[2], seed), seed) for seed in seeds]
+    held = sum(bool(rehearse_drive(c, c.targets_gpa, seed=s).attrs["held"]) for c, s in cells_held)
+    print(f"{LYING[2]:30} {held} of {cells} held")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 __all__ = [
     "DeviceError",
     "FileError",
+    "HoldError",
     "InputError",
     "MeasurementError",
     "MissingExtraError",
@@ -40,6 +41,20 @@ class DeviceError(RubyError, RuntimeError):
 
 class MeasurementError(RubyError, RuntimeError):
     """A plan stopped because what it measured doesn't allow it to go on."""
+
+
+class HoldError(MeasurementError):
+    """The drive can't go on safely, and has left the membrane where it is.
+
+    Attributes:
+        reason: Why, without the advice around it.
+        kind: ``limit`` for a cell above its limit, ``gas`` for a leak or an empty bottle, and
+            otherwise ``hold``.
+    """
+
+    def __init__(self, message: str, reason: str = "", kind: str = "hold") -> None:
+        super().__init__(message)
+        self.reason, self.kind = reason or message, kind
 
 
 class MissingExtraError(RubyError, ImportError):

@@ -4,14 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ruby_bluesky.callbacks.alerts import Alert, Alerts
     from ruby_bluesky.callbacks.live import LiveView
     from ruby_bluesky.callbacks.marker import MarkerCheck
     from ruby_bluesky.callbacks.tag import TagWriter
 
-__all__ = ["LiveView", "MarkerCheck", "TagWriter"]
+__all__ = ["Alert", "Alerts", "LiveView", "MarkerCheck", "TagWriter"]
 
 # Imported on first use, so that plans don't load what only these need.
-_HOMES = {"LiveView": "live", "MarkerCheck": "marker", "TagWriter": "tag"}
+_HOMES = {
+    "Alert": "alerts",
+    "Alerts": "alerts",
+    "LiveView": "live",
+    "MarkerCheck": "marker",
+    "TagWriter": "tag",
+}
 
 if not TYPE_CHECKING:
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import bluesky.plan_stubs as bps
 
+from ruby_bluesky.devices._any_signal import put_now
 from ruby_bluesky.plans._messages import Plan
 from ruby_bluesky.plans.recording import Recorder, Spotter, move, once
 
@@ -52,7 +53,7 @@ class ByHand:
             pass
         question = f"{state} The laser is dark. Hands off, then say: {', '.join(WORDS)}."
         print(question, flush=True)
-        gauge.question.put(question)
+        put_now(gauge.question, question)
         interruptions = gauge.interruptions
         try:
             while gauge.interruptions == interruptions:
@@ -67,7 +68,7 @@ class ByHand:
                 yield from bps.sleep(_POLL_S)
             return (yield from self._ask(state))
         finally:
-            gauge.question.put("")
+            put_now(gauge.question, "")
 
 
 def _typed_line() -> str | None:

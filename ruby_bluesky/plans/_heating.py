@@ -13,6 +13,7 @@ from ruby_bluesky.flags import explain
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
 
 _SHARES_OF_CAP = (0.1, 0.25, 0.5, 0.75, 1.0)
@@ -34,6 +35,7 @@ class Heating:
     safe_power_mw: float
 
 
+@remote_plan
 def check_heating(
     gauge: RubyGauge,
     powers_mw: Sequence[float] | None = None,

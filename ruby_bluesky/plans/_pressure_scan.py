@@ -1,25 +1,37 @@
 """A measurement at each of several pressures."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any, Unpack
 
-import bluesky.plan_stubs as bps
-import bluesky.preprocessors as bpp
 from bluesky.protocols import Movable, Readable
-from ophyd import Signal
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.errors import MeasurementError
+from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._approach import ONLY_READ, Approach
 from ruby_bluesky.plans._by_hand import ByHand
 from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans.recording import Recorder, at_pressure, recorded_run
+from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.drive import typical_scan_s
+from ruby_bluesky.plans.driving import (
+    DriveOptions,
+    FrameLostError,
+    Points,
+    ScanOptions,
+    TargetScan,
+    listed,
+    prepared_approach,
+    rules_for,
+)
+from ruby_bluesky.plans.recording import Recorder
 
-Measure = Callable[[float], Plan[None]]
+logger = logging.getLogger(__name__)
+
+_SPECTRUM_OVERHEAD_S = 0.03
 
 
+@remote_plan
 def pressure_scan(
     detectors: Sequence[Readable],  # type: ignore[type-arg]
     gauge: RubyGauge,
@@ -30,8 +42,11 @@ def pressure_scan(
     settle_s: float | None = None,
     per_step: Any = None,
     decompress: bool = False,
+    release: Movable | None = None,  # type: ignore[type-arg]
+    resume: bool = True,
     direction: int = 1,
     stop_at: float | None = None,
+    dead_zone: float | None = None,
     max_step: float | None = None,
     max_gain_gpa: float | None = None,
     max_rate_gpa_per_min: float | None = None,
@@ -53,17 +68,21 @@ def pressure_scan(
             None for a cell that you tighten by hand.
         targets_gpa: The pressures, rising.
         tolerance_gpa: How close to a target is close enough: 0.05, or 1 with diamond.
-        settle_s: The least wait after each step, which scales the other waits. It must exceed the
-            cell's dead time. If not given, the membrane's own ``settle_s``, or else 5 s.
+        settle_s: The least wait after each step, which scales the other waits. The cell's lag may
+            be 12 times as long. If not given, the membrane's own ``settle_s``, or else 5 s.
         per_step: The plan for each pressure, ``per_step(detectors, step, pos_cache)`` as in
             Bluesky's scans. ``step`` maps the target's signal to the target.
         decompress: Allow targets below the pressure, and approach those from above.
+        release: A second membrane, which lowers the pressure once the first is empty.
+        resume: If a scan of these targets was cut short, go on after its last finished target.
         direction: -1 if a lower value of the membrane raises the pressure.
         stop_at: The furthest that the membrane may go, if that is short of its limit.
+        dead_zone: The travel from here that may bring no answer. If not given, up to 50 bar of
+            gas, or 30 % of another positioner's range.
         max_step: The largest step; 5 % of the membrane's range if not given.
-        max_gain_gpa: The most GPa per unit of the membrane that the cell could give, which sizes
-            the first steps. If not given, 500 GPa over the membrane's range.
-        max_rate_gpa_per_min: The fastest that the pressure may change, on average.
+        max_gain_gpa: The most GPa per unit of the membrane that the cell could give, if you know.
+            It takes the place of the gains that the drive fears, which are for ordinary cells.
+        max_rate_gpa_per_min: The most that the pressure may change in any minute.
         timeout_s: The longest approach to one target.
         grating: What sets the spectrometer's centre, in nm, if the scan may move it between
             settings that ``calibrate_axis`` has calibrated.
@@ -72,61 +91,61 @@ def pressure_scan(
         md: Metadata for the run.
     """
     require_gauge(gauge)
-    _checks.check_detectors(detectors)
+    points = Points(gauge, detectors, [membrane, release], per_step)
     targets = _checks.checked_targets(targets_gpa, gauge, may_fall=decompress)
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
-        return ""
-    recorder = Recorder(gauge, wanted_sigma_gpa=tolerance_gpa / 5, membrane=membrane)
-    target = Signal(name=f"{gauge.name}_target_gpa", value=0.0, kind="hinted")
-    readables = [*detectors, *([membrane] if isinstance(membrane, Readable) else [])]
-    arguments: dict[str, Any] = {"targets_gpa": targets, "tolerance_gpa": tolerance_gpa}
-
-    def measure(target_gpa: float) -> Plan[None]:
-        target.put(target_gpa)
-        step, pos_cache = {target: target_gpa}, defaultdict[Any, Any](lambda: None)
-        plan = (per_step or bps.one_nd_step)(readables, step, pos_cache)
-        yield from at_pressure(recorder, plan, staged=[*detectors, *motors])
-
-    if membrane is None:
-        _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)
-        body = _by_hand(ByHand(recorder, word, tolerance_gpa), targets, measure)
-    else:
-        options = {
-            "settle_s": settle_s,
-            "direction": direction,
-            "stop_at": stop_at,
-            "max_step": max_step,
-            "max_gain_gpa": max_gain_gpa,
-            "max_rate_gpa_per_min": max_rate_gpa_per_min,
-            "timeout_s": timeout_s,
-        }
-        rules = yield from _checks.checked_rules(membrane, tolerance_gpa, options)
-        _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)
-        arguments |= vars(rules)
-        approach = Approach(recorder, membrane, rules, grating)
-        body = _driven(recorder, approach, targets, tolerance_gpa, measure, decompress=decompress)
-
-    motors = [] if membrane is None else [membrane]
-    metadata = {
-        "plan_name": "pressure_scan",
-        "detectors": [detector.name for detector in detectors],
-        "motors": [getattr(motor, "name", "membrane") for motor in motors],
-        "num_points": len(targets),
-        "plan_args": arguments,
-        "hints": {"dimensions": [([target.name], "primary")]},
+        return (yield from listed(*map(points.plan, targets)))
+    options: DriveOptions = {
+        "settle_s": settle_s,
+        "release": release,
+        "direction": direction,
+        "stop_at": stop_at,
+        "dead_zone": dead_zone,
+        "max_step": max_step,
+        "max_gain_gpa": max_gain_gpa,
+        "max_rate_gpa_per_min": max_rate_gpa_per_min,
+        "timeout_s": timeout_s,
     }
-    run = recorded_run(recorder, body, metadata | (md or {}))
-    yield from bpp.stage_wrapper(run, [*detectors, *motors])
-    return recorder.run_uid
+    scan = TargetScan(gauge, points, targets, decompress=decompress, resume=resume)
+    link: dict[str, str] = {}
+    while True:
+        arguments: dict[str, Any] = {"targets_gpa": targets, "tolerance_gpa": tolerance_gpa}
+        if membrane is None:
+            _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)
+            recorder = Recorder(gauge, wanted_sigma_gpa=tolerance_gpa / 5)
+            body = scan.by_hand(recorder, ByHand(recorder, word, tolerance_gpa))
+        else:
+            approach = yield from prepared_approach(
+                gauge,
+                membrane,
+                tolerance_gpa,
+                options,
+                allow_assumed=allow_assumed_lambda0,
+                grating=grating,
+            )
+            recorder, body = approach.recorder, scan.driven(approach)
+            arguments |= {"decompress": bool(decompress), **vars(approach.rules)}
+        metadata = {
+            "plan_name": "pressure_scan",
+            "num_points": len(targets) - scan.first,
+            "plan_args": arguments,
+            "hints": {"dimensions": [([points.target.name], "primary")]},
+        }
+        try:
+            return (yield from points.run(recorder, body, metadata | (md or {}) | link))
+        except FrameLostError as error:
+            logger.warning("%s", error)
+            link, options["dead_zone"] = {"continues": recorder.run_uid}, None
 
 
+@remote_plan
 def go_to_pressure(
     gauge: RubyGauge,
     membrane: Movable,  # type: ignore[type-arg]
     target_gpa: float,
     tolerance_gpa: float | None = None,
-    **options: Any,
+    **options: Unpack[ScanOptions],
 ) -> Plan[str]:
     """Bring the cell to one pressure, in a run that stores every spectrum on the way.
 
@@ -143,40 +162,45 @@ def go_to_pressure(
     return uid
 
 
-def _driven(
-    recorder: Recorder,
-    approach: Approach,
-    targets: Sequence[float],
-    tolerance_gpa: float,
-    measure: Measure,
+def estimate_scan_s(
+    gauge: RubyGauge,
+    membrane: Any,
+    targets_gpa: Sequence[float],
     *,
-    decompress: bool,
-) -> Plan[None]:
-    now_gpa = previous_gpa = yield from approach.to(ONLY_READ)
-    if now_gpa > targets[-1] + tolerance_gpa and not decompress:
-        raise MeasurementError(
-            f"The cell is at {now_gpa:.2f} GPa, above every target: give higher ones, or pass "
-            "decompress=True."
-        )
-    approach.view.warn_of(targets, recorder.gauge.reading)
-    for index, target_gpa in enumerate(targets):
-        lowering = decompress and target_gpa < previous_gpa - (0 if index else tolerance_gpa)
-        sign, previous_gpa = -1 if lowering else 1, target_gpa
-        if sign * (now_gpa - target_gpa) > tolerance_gpa:
-            print(f"Skipping {target_gpa:g} GPa: the cell is at {now_gpa:.2f} GPa.")
-            yield from recorder.note("skip", target_gpa)
-            continue
-        now_gpa = yield from approach.to(target_gpa, index / len(targets), lowering=lowering)
-        if sign * (now_gpa - target_gpa) > 2 * tolerance_gpa:
-            print(f"The cell jumped past {target_gpa:g} GPa, to {now_gpa:.2f} GPa.")
-            yield from recorder.note("jump", now_gpa)
-        yield from measure(target_gpa)
+    frame_s: float = 0.0,
+    start_gpa: float | None = None,
+    tolerance_gpa: float | None = None,
+    decompress: bool = False,
+    **options: Unpack[DriveOptions],
+) -> float:
+    """Give the seconds that ``pressure_scan`` would take on a typical cell. Nothing moves.
 
+    A real cell can take half as long, or three times as long.
 
-def _by_hand(by_hand: ByHand, targets: Sequence[float], measure: Measure) -> Plan[None]:
-    for index, target_gpa in enumerate(targets, start=1):
-        word = yield from by_hand.to(target_gpa, f"{index} of {len(targets)}")
-        if word == "stop":
-            return
-        if word == "go":
-            yield from measure(target_gpa)
+    Args:
+        gauge: The gauge.
+        membrane: The membrane.
+        targets_gpa: The pressures.
+        frame_s: The time spent at each.
+        start_gpa: The pressure now. If not given, the gauge's last reading, or else 0.
+        tolerance_gpa: As in :func:`pressure_scan`.
+        decompress: As in :func:`pressure_scan`.
+        **options: The drive's limits, as in :func:`pressure_scan`.
+    """
+    require_gauge(gauge)
+    targets = _checks.checked_targets(targets_gpa, gauge, may_fall=decompress)
+    frame_s = positive(frame_s, "frame_s", or_zero=True)
+    start_gpa = gauge.reading.pressure_gpa if start_gpa is None else float(start_gpa)
+    low, high = map(float, getattr(membrane, "limits", (0, 0)))
+    limits = (low, high) if 0 < high - low < math.inf else (0.0, 200.0)
+    options.pop("release", None)
+    tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
+    return len(targets) * frame_s + typical_scan_s(
+        rules_for(gauge, membrane, limits, tolerance_gpa, options),
+        targets,
+        start_gpa if 0 < start_gpa < math.inf else 0.0,
+        decompress=decompress,
+        slew_per_s=getattr(membrane, "slew_per_s", math.inf),
+        dwell_s=getattr(membrane, "dwell_s", 0.0),
+        spectrum_s=gauge.spectrometer.exposure_s.get() + _SPECTRUM_OVERHEAD_S,
+    )

@@ -1,35 +1,27 @@
-"""Frames and spectra at their own rates, while the pressure rises."""
+"""Frames and spectra at their own rates, while the pressure rises or falls."""
 
-from collections.abc import Sequence
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, Unpack
 
 import bluesky.plan_stubs as bps
-import bluesky.preprocessors as bpp
 from bluesky.protocols import Movable, Readable, Triggerable
 from bluesky.utils import separate_devices
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._approach import ONLY_READ, Approach
-from ruby_bluesky.plans._drive import Arrived, Step, Wait
 from ruby_bluesky.plans._messages import GaugeMsg, Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans.recording import (
-    Interval,
-    Recorder,
-    move,
-    must_move,
-    once,
-    published,
-    recorded_run,
-)
+from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.driving import Approach, DriveOptions, Points, listed, prepared_approach
+from ruby_bluesky.plans.recording import Interval, move, must_move, once, published
 
 _POLL_S = 0.005
 
 
+@remote_plan
 def pressure_ramp(
     detectors: Sequence[Readable],  # type: ignore[type-arg]
     gauge: RubyGauge,
@@ -39,15 +31,16 @@ def pressure_ramp(
     tolerance_gpa: float | None = None,
     *,
     frame_period_s: float = 0.0,
+    decompress: bool = False,
     allow_assumed_lambda0: bool = False,
     md: dict[str, Any] | None = None,
-    **options: Any,
+    **options: Unpack[DriveOptions],
 ) -> Plan[str]:
-    """Raise the pressure steadily while frames and spectra are taken, each at its own rate.
+    """Change the pressure steadily while frames and spectra are taken, each at its own rate.
 
-    The membrane moves in bounded steps that each follow a good reading. A frame gets the pressure
-    at its mid-exposure, between the spectra on either side. One that ends long before the next
-    spectrum is flagged ``pending``, and gets its pressure from ``replay`` or ``tag``.
+    The membrane moves in bounded steps that each follow a good reading. A frame gets the mean
+    pressure over its exposure. One that ends long before the next spectrum is flagged
+    ``pending``, and gets its pressure from ``replay`` or ``tag``.
 
     Args:
         detectors: What to trigger and read, again and again.
@@ -57,12 +50,13 @@ def pressure_ramp(
         rate_gpa_per_min: The rate to keep. The ramp is slower at its start and its end.
         tolerance_gpa: How close to the target is close enough: 0.05, or 1 with diamond.
         frame_period_s: The least time from one frame's start to the next.
+        decompress: Allow a target below the pressure, and ramp down to it.
         allow_assumed_lambda0: Drive without a reference, on the textbook λ0.
         md: Metadata for the run.
         **options: The drive's limits, as in :func:`pressure_scan`.
     """
     require_gauge(gauge)
-    _checks.check_detectors(detectors)
+    points = Points(gauge, detectors, [membrane, options.get("release")], None)
     (target_gpa,) = _checks.checked_targets([target_gpa], gauge)
     options["max_rate_gpa_per_min"] = positive(rate_gpa_per_min, "rate_gpa_per_min")
     frame_period_s = positive(frame_period_s, "frame_period_s", or_zero=True)
@@ -73,28 +67,26 @@ def pressure_ramp(
         )
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
-        return ""
-    rules = yield from _checks.checked_rules(membrane, tolerance_gpa, options)
-    _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)
-    recorder = Recorder(gauge, wanted_sigma_gpa=rules.tolerance_gpa / 5)
-    readables = [*detectors, *([membrane] if isinstance(membrane, Readable) else [])]
-    ramp = _Ramp(recorder, Approach(recorder, membrane, rules, None), membrane, readables)
+        return (yield from listed(points.plan()))
+    approach = yield from prepared_approach(
+        gauge, membrane, tolerance_gpa, options, allow_assumed=allow_assumed_lambda0
+    )
+    arguments = {"target_gpa": target_gpa, "frame_period_s": frame_period_s}
     metadata = {
         "plan_name": "pressure_ramp",
-        "detectors": [detector.name for detector in detectors],
-        "plan_args": {"target_gpa": target_gpa, "frame_period_s": frame_period_s, **vars(rules)},
+        "plan_args": arguments | {"decompress": bool(decompress), **vars(approach.rules)},
         "hints": {"dimensions": [(["time"], "primary")]},
     }
-    run = recorded_run(recorder, ramp.run(target_gpa, frame_period_s), metadata | (md or {}))
-    yield from bpp.stage_wrapper(run, [*detectors, membrane])
-    return recorder.run_uid
+    body = _Ramp(approach, points.readables).run(target_gpa, frame_period_s, decompress=decompress)
+    return (yield from points.run(approach.recorder, body, metadata | (md or {})))
 
 
 class _Frame:
     """An exposure under way. Its end is noted as it happens, which a pause can't delay."""
 
-    def __init__(self) -> None:
-        self.start = self.end = CLOCK.now()
+    def __init__(self, now: Callable[[], float]) -> None:
+        self._now = now
+        self.start = self.end = now()
         self._open: list[Any] = []
 
     def add(self, status: Any) -> None:
@@ -102,7 +94,7 @@ class _Frame:
         status.add_callback(self._on_done)
 
     def _on_done(self, status: Any) -> None:
-        self.end = CLOCK.now()
+        self.end = self._now()
         self._open.remove(status)
 
     @property
@@ -113,43 +105,43 @@ class _Frame:
 class _Ramp:
     """One loop that serves the spectra, the membrane and the frames in turn."""
 
-    def __init__(
-        self, recorder: Recorder, approach: Approach, membrane: Any, readables: Sequence[Any]
-    ) -> None:
-        self._recorder, self._gauge, self._approach = recorder, recorder.gauge, approach
-        self._membrane = membrane
+    def __init__(self, approach: Approach, readables: Sequence[Any]) -> None:
+        self._approach, self._recorder = approach, approach.recorder
+        self._gauge = approach.recorder.gauge
         self._readables = [each for each in separate_devices(readables) if each is not self._gauge]
         self._last: Reading | None = None
         self._frame: _Frame | None = None
-        self._step: tuple[Step, Any] | None = None
-        self._next_reading = self._next_frame = self._last_middle = 0.0
+        self._spectrum_began_s = self._next_frame = self._last_end = 0.0
         self._is_over = False
         self._failure: Exception | None = None
 
-    def run(self, target_gpa: float, frame_period_s: float) -> Plan[None]:
-        start_gpa = yield from self._approach.to(ONLY_READ)
-        if start_gpa >= target_gpa:
-            raise MeasurementError(f"The cell is at {start_gpa:.2f} GPa already: aim higher.")
+    def run(self, target_gpa: float, frame_period_s: float, *, decompress: bool) -> Plan[None]:
+        start_gpa = yield from self._approach.read()
+        if start_gpa == target_gpa or (start_gpa > target_gpa and not decompress):
+            raise MeasurementError(
+                f"The cell is at {start_gpa:.2f} GPa already: aim higher, or pass decompress=True."
+            )
         if must_move(self._gauge):
             raise MeasurementError("The ruby has left the sample's position: use pressure_scan.")
         self._approach.view.warn_of([target_gpa], self._gauge.reading)
-        yield from self._approach.aim(target_gpa)
+        yield from self._approach.aim(target_gpa, lowering=target_gpa < start_gpa)
         with self._gauge.unrepeatable():
-            spectrum = yield from self._recorder.begin()
+            spectrum = yield from self._begin_spectrum()
             # The last frame needs a spectrum after it.
             has_read_past = self._recorder.has_read_past
-            while not self._is_over or self._frame or not has_read_past(self._last_middle):
+            while not self._is_over or self._frame or not has_read_past(self._last_end):
                 if spectrum.done:
                     reading = yield from self._serve_spectrum()
                     if self._recorder.error:
                         break
                     done = (reading.pressure_gpa - start_gpa) / (target_gpa - start_gpa)
                     self._approach.progress.show(str(reading), done if reading.ok else 0)
-                    spectrum = yield from self._recorder.begin()
-                yield from self._serve_step()
+                    spectrum = yield from self._begin_spectrum()
+                yield from self._approach.serve_step()
                 yield from self._serve_frames(frame_period_s)
                 yield from bps.sleep(_POLL_S)
             yield from self._recorder.discard()
+            yield from self._approach.membranes.stand()
             if self._frame:
                 yield from self._save_frame(self._frame)
             yield from once(self._gauge, bps.null())
@@ -157,32 +149,23 @@ class _Ramp:
         if failure := self._failure or self._recorder.error:
             raise failure
 
+    def _begin_spectrum(self) -> Plan[Any]:
+        self._spectrum_began_s = time.monotonic()
+        return (yield from self._recorder.begin())
+
     def _serve_spectrum(self) -> Plan[Reading]:
         yield from self._recorder.wait()
         reading = yield from self._recorder.finish("ramp")
-        if (record := self._recorder.record) is None:
+        if self._recorder.record is None:
             return reading
         self._last = reading
-        if self._is_over or self._step or record.start_time < self._next_reading:
+        if self._is_over or self._spectrum_began_s < self._approach.next_reading_s:
             return reading
         try:
-            decision = yield from self._approach.decide(reading)
+            self._is_over = (yield from self._approach.decide(reading)) is not None
         except MeasurementError as error:
             self._is_over, self._failure = True, error  # raised once the last frame is saved
-            return reading
-        if isinstance(decision, Step):
-            status = yield GaugeMsg("set", self._membrane, decision.setpoint, group="ramp-step")
-            self._step = (decision, status)
-        elif isinstance(decision, Wait):
-            self._next_reading = CLOCK.now() + decision.seconds
-        self._is_over = isinstance(decision, Arrived)
         return reading
-
-    def _serve_step(self) -> Plan[None]:
-        if self._step and self._step[1].done:
-            yield GaugeMsg("wait", None, group="ramp-step")
-            wait = yield from self._approach.stepped(self._step[0])
-            self._step, self._next_reading = None, CLOCK.now() + wait.seconds
 
     def _serve_frames(self, period_s: float) -> Plan[None]:
         if (frame := self._frame) and frame.done:
@@ -191,11 +174,11 @@ class _Ramp:
             is_quick = self._gauge.spectrometer.exposure_s.get() <= frame_s
             if self._recorder.has_read_past(frame.end) or not is_quick:
                 yield from self._save_frame(frame)
-        is_due = self._last and not self._is_over and CLOCK.now() >= self._next_frame
+        is_due = self._last and not self._is_over and self._recorder.now() >= self._next_frame
         if self._frame is None and is_due and self._last:
             yield from bps.checkpoint()
             yield from move(self._gauge, published(self._recorder, self._last))
-            frame = self._frame = _Frame()
+            frame = self._frame = _Frame(self._recorder.now)
             self._next_frame = frame.start + max(period_s, _POLL_S)
             for device in self._readables:
                 if isinstance(device, Triggerable):
@@ -205,6 +188,6 @@ class _Ramp:
         yield GaugeMsg("wait", None, group="ramp-frame")
         while not frame.done:  # a pause cut the wait short
             yield from bps.sleep(_POLL_S)
-        self._frame, self._last_middle = None, frame.end
+        self._frame, self._last_end = None, frame.end
         self._approach.progress.clear()
         yield from self._recorder.save_frame(self._readables, Interval(frame.start, frame.end))

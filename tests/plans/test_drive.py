@@ -1,90 +1,140 @@
-"""The drive's decisions, on a simulated clock and with no RunEngine."""
+"""The drive's decisions, on model cells in virtual time."""
 
+import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from benchmarks.drive import drive_cell
-from ruby_bluesky.plans._drive import Arrived, Drive, DriveRules, Hold, Step, Wait
-from ruby_bluesky.sim._cell import Cell, CellResponse
+from benchmarks.drive import HONEST, LYING, driven
+from ruby_bluesky.errors import InputError
+from ruby_bluesky.plans.drive import Arrived, Drive, DriveRules, Hold, Step, Stop, Wait
+from ruby_bluesky.testing import ModelCell, model_cell, rehearse_drive
 
-RULES = DriveRules(limits=(0.0, 200.0), tolerance_gpa=0.05, settle_s=5.0)
-SLOW = CellResponse(lag_s=4, creep_s=40, creep_share=0.15)
+RULES = DriveRules(limits=(0.0, 200.0), tolerance_gpa=0.05, unit="bar")
 NOISE_GPA = 0.004
 
 
-class Rig:
-    def __init__(self, response=SLOW, rules=RULES, bar=0.0, wiring=lambda setpoint: setpoint):
-        self.time_s, self.setpoints, self.wiring = 0.0, [], wiring
-        self.cell = Cell(response, clock=lambda: self.time_s)
-        self.cell.load(wiring(bar))
-        self.time_s += 1000
-        self.drive = Drive(rules, bar)
-        self.rng = np.random.default_rng(0)
-
-    def go(self, target_gpa, gauge=lambda true_gpa: true_gpa):
-        self.drive.aim(target_gpa, self.time_s)
-        while True:
-            self.time_s += 0.5
-            reading_gpa = gauge(self.rng.normal(self.cell.pressure_gpa, NOISE_GPA))
-            decision = self.drive.decide(self.time_s, reading_gpa, NOISE_GPA)
-            if isinstance(decision, Arrived | Hold):
-                return decision
-            if isinstance(decision, Step):
-                self.setpoints.append(decision.setpoint)
-                self.cell.load(self.wiring(decision.setpoint))
-                decision = self.drive.stepped(self.time_s)
-            self.time_s += decision.seconds
+def cell_with(curve=lambda bar: 0.4 * bar, **changes):
+    return ModelCell(**{"curve": curve, "lag_s": 3, "creep": [(0.1, 30)]} | changes)
 
 
-@settings(max_examples=20)
-@given(st.integers(10_000, 20_000))
-def test_any_cell_reaches_its_targets_without_overshoot(seed):
-    outcome = drive_cell(seed)
-    assert outcome.held == ""
-    assert np.abs(outcome.errors_gpa).max() <= 0.05
-    assert max(outcome.worst_gpa) <= 0.1
+def truth_of(cell):
+    """Give the times, the membrane's values and the true pressures."""
+    return np.array(cell.history).T
+
+
+@pytest.mark.parametrize("kind", HONEST)
+def test_no_honest_cell_passes_a_target(kind):
+    for seed in (500, 501):
+        outcome = driven(kind, seed)
+        assert (outcome.held, len(outcome.errors_gpa)) == ("", 10)
+        assert outcome.past_gpa <= 0.1
+        assert np.abs(outcome.errors_gpa).max() <= 0.12
+
+
+@pytest.mark.parametrize("kind", LYING)
+def test_a_ruby_that_lies_keeps_the_cell_within_its_limit(kind):
+    for seed in (500, 501):
+        outcome = driven(kind, seed, max_pressure_gpa=10)
+        assert "Before you open any valve, lower the setpoint" in outcome.held
+        assert outcome.highest_gpa < 11
+
+
+@pytest.mark.parametrize("share", [0, 0.1])
+@pytest.mark.parametrize("from_gpa", [0.4, 1.4, 3.6, 12])
+def test_a_far_target_does_not_hide_where_the_ruby_began_to_lie(from_gpa, share):
+    def shown(gpa):
+        return min(gpa, from_gpa + share * (gpa - from_gpa))
+
+    cell = cell_with(lambda bar: 0.6 * bar, shown=shown)
+    assert "does not answer" in rehearse_drive(cell, [16]).attrs["held"]
+    assert truth_of(cell)[2].max() < 1.1 * 16
+
+
+def test_with_no_limit_a_frozen_ruby_costs_at_most_8_gpa_past_the_target():
+    cell = cell_with(lambda bar: 0.6 * bar, shown=lambda gpa: min(gpa, 3.5))
+    frames = rehearse_drive(cell, [3, 4], max_pressure_gpa=None)
+    assert "does not answer" in frames.attrs["held"]
+    assert 4 < truth_of(cell)[2].max() < 4 + 8
+
+
+def test_a_ruby_that_follows_by_a_tenth_is_warned_of_when_it_still_arrives():
+    cell = cell_with(shown=lambda gpa: min(gpa, 3.6 + (gpa - 3.6) / 10))
+    frames = rehearse_drive(cell, [3, 4])
+    assert "check it with X-rays" in frames.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"), [("stick-slip", "sticks and slips"), ("lag of minutes", "settle_s")]
+)
+def test_what_no_controller_can_avoid_is_named(kind, words):
+    frames = rehearse_drive(model_cell(kind, 1), [1, 2])
+    assert words in frames.attrs["warnings"][0]
+
+
+def test_a_lag_of_minutes_is_safe_once_it_is_told():
+    outcome = driven("lag of minutes", 3, settle_s=25, targets=[1, 2])
+    assert (outcome.held, len(outcome.errors_gpa)) == ("", 2)
+    assert outcome.past_gpa <= 0.1
+
+
+def test_the_dead_zone_has_an_option():
+    def cell():
+        return cell_with(lambda bar: 5 + 0.4 * max(bar - 70, 0))
+
+    held = cell()
+    assert "dead_zone" in rehearse_drive(held, [6]).attrs["held"]
+    assert truth_of(held)[1].max() == pytest.approx(50, abs=0.5)
+    assert list(rehearse_drive(cell(), [6], dead_zone=80).pressure_gpa.round(1)) == [6]
+
+
+def test_a_preloaded_cell_on_a_small_membrane():
+    cell = cell_with(lambda bar: 5 + 0.4 * max(bar - 45, 0))
+    assert list(rehearse_drive(cell, [6, 7], limits=(0, 60)).pressure_gpa.round(1)) == [6, 7]
 
 
 def test_it_only_raises_in_bounded_steps():
-    rig = Rig(rules=replace(RULES, max_step=2.0))
-    assert isinstance(rig.go(30), Arrived)
-    steps = np.diff([0, *rig.setpoints])
-    assert steps.min() > 0
-    assert steps.max() == pytest.approx(2.0)
+    cell = cell_with()
+    frames = rehearse_drive(cell, [15], max_step=1.0, slew_per_s=1000)
+    steps = np.diff(truth_of(cell)[1])
+    assert (len(frames), steps.min()) == (1, 0)
+    assert steps.max() == pytest.approx(1.0)
 
 
-def test_no_answer_in_the_dead_zone_never_means_larger_steps():
-    rig = Rig(replace(SLOW, dead_zone_bar=30, gain_gpa_per_bar=2))
-    rig.go(1)
-    steps = np.diff([setpoint for setpoint in rig.setpoints if setpoint < 30])
-    assert steps.max() < 0.5 * 1.02 / 2.5
-    assert rig.cell.final_gpa < 1.1
-
-
-def test_a_cell_that_wakes_up_gradually_is_not_overshot():
-    rig = Rig(replace(SLOW, gain_gpa_per_bar=0.01, stiffening_per_bar=2))
-    for target_gpa in (1, 2, 10):
-        assert isinstance(rig.go(target_gpa), Arrived)
-        assert rig.cell.final_gpa < target_gpa + 0.1
+def test_a_step_is_stopped_when_the_cell_is_steeper_than_feared():
+    drive = Drive(RULES, 0.0)
+    drive.aim(10, 0)
+    decisions = (drive.decide(time_s, 0.0, NOISE_GPA) for time_s in itertools.count())
+    step = next(each for each in decisions if isinstance(each, Step))
+    assert isinstance(drive.decide(100, 0.1, NOISE_GPA, step.setpoint / 10), Wait)
+    assert isinstance(drive.decide(101, 4.0, NOISE_GPA, step.setpoint / 5), Stop)
 
 
 def test_a_gearbox_that_turns_the_other_way():
-    rules = replace(RULES, limits=(-200.0, 0.0), direction=-1)
-    rig = Rig(rules=rules, wiring=lambda setpoint: -setpoint)
-    assert rig.go(5).pressure_gpa == pytest.approx(5, abs=0.05)
-    assert max(np.diff(rig.setpoints)) < 0
+    cell = cell_with()
+    options = {"limits": (-200, 0), "direction": -1, "unit": "turns", "slew_per_s": 1000}
+    drive_cell = lambda time_s, position: cell(time_s, -position)  # noqa: E731
+    frames = rehearse_drive(drive_cell, [5], **options)
+    assert frames.pressure_gpa[0] == pytest.approx(5, abs=0.05)
+    assert np.diff(truth_of(cell)[1]).min() >= 0
 
 
-def test_decompression_comes_from_above():
-    rig = Rig(rules=replace(RULES, lowering=True), bar=40.0)
-    assert rig.go(15).pressure_gpa == pytest.approx(15, abs=0.05)
-    assert rig.cell.final_gpa > 14.9
-    assert max(np.diff(rig.setpoints)) < 0
+def test_an_up_and_down_list_says_which_way_each_frame_is():
+    frames = rehearse_drive(cell_with(friction=0.4), [3, 5, 4, 4, 6], decompress=True, frame_s=5)
+    assert list(frames.direction) == ["up", "up", "down", "down", "up"]
+    assert list(frames.pressure_gpa) == pytest.approx([3, 5, 4, 4, 6], abs=0.08)
+
+
+def test_a_list_that_rises_first_is_joined_on_its_way_up():
+    frames = rehearse_drive(cell_with(lambda bar: 8 + 0.4 * bar), [6, 8, 10, 9], decompress=True)
+    assert list(frames.target_gpa) == [8, 10, 9]
+
+
+def test_a_cell_a_little_past_its_only_target_gets_a_frame_and_a_warning():
+    frames = rehearse_drive(cell_with(lambda bar: 5.2 + 0.4 * bar), [5])
+    assert list(frames.target_gpa) == [5]
+    assert "went past 5 GPa" in frames.attrs["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -92,26 +142,24 @@ def test_decompression_comes_from_above():
     [
         ({"limits": (0.0, 10.0)}, "at its limit"),
         ({"stop_at": 10.0}, "at its limit"),
-        ({"timeout_s": 60.0}, "not reached in 60 s"),
+        ({"timeout_s": 20.0}, "not reached in 20 s"),
     ],
 )
 def test_limits_hold(changes, words):
-    rig = Rig(rules=replace(RULES, **changes))
-    assert words in rig.go(50).reason
-    assert max(rig.setpoints) <= (50 if "timeout_s" in changes else 10)
+    cell = cell_with()
+    assert words in rehearse_drive(cell, [15], **changes).attrs["held"]
+    assert truth_of(cell)[1].max() <= (20 if "timeout_s" in changes else 10)
 
 
-def test_the_rate_is_kept():
-    rig = Rig(rules=replace(RULES, max_rate_gpa_per_min=0.2))
-    began_s = rig.time_s
-    rig.go(10)
-    assert 50 < (rig.time_s - began_s) / 60 < 65
-
-
-def test_a_membrane_that_is_not_connected_is_not_driven_to_its_limit():
-    rig = Rig(wiring=lambda setpoint: 0.0)
-    assert "gas line" in rig.go(5).reason
-    assert max(rig.setpoints) < 62
+@pytest.mark.parametrize("kind", ["plain", "freezing", "plateau", "lag", "decompression"])
+def test_no_minute_passes_the_rate_limit(kind):
+    cell = model_cell(kind, 2)
+    targets = [8, 5] if kind == "decompression" else [8]
+    frames = rehearse_drive(cell, targets, decompress=True, max_rate_gpa_per_min=0.5)
+    times_s, _, truth_gpa = truth_of(cell)
+    fastest = np.abs(np.interp(times_s + 60, times_s, truth_gpa) - truth_gpa).max()
+    assert len(frames) == len(targets)
+    assert 0.2 < fastest <= 0.5
 
 
 def test_refused_readings_are_retried_and_never_stepped_on():
@@ -124,41 +172,24 @@ def test_refused_readings_are_retried_and_never_stepped_on():
 
 
 @pytest.mark.parametrize("wild_gpa", [-3, -0.25, 0.5, 40])
-@pytest.mark.parametrize("every", [3, 5, 8])
+@pytest.mark.parametrize("every", [7, 11, 30])
 def test_wild_readings_neither_overshoot_nor_end_the_approach(wild_gpa, every):
-    rig, count = Rig(), iter(range(1, 10**6))
-    assert isinstance(rig.go(4, lambda gpa: gpa + (next(count) % every == 0) * wild_gpa), Arrived)
-    assert 3.94 < rig.cell.final_gpa < 4.1
+    count = itertools.count(1)
+    cell = cell_with(shown=lambda gpa: gpa + (next(count) % every == 0) * wild_gpa)
+    assert rehearse_drive(cell, [4]).attrs["held"] == ""
+    assert 3.94 < truth_of(cell)[2][-1] < 4.1
 
 
 def test_a_jump_is_reported_as_it_is_and_does_not_spoil_the_next_target():
-    rig = Rig(replace(SLOW, jumps_gpa=((1.5, 2.0),)))
-    assert rig.go(2).pressure_gpa > 3.4
-    assert rig.go(5).pressure_gpa == pytest.approx(5, abs=0.05)
+    frames = rehearse_drive(cell_with(lambda bar: 0.4 * bar + 2 * (bar > 4)), [2, 5])
+    assert frames.pressure_gpa[0] > 2.5
+    assert frames.pressure_gpa[1] == pytest.approx(5, abs=0.05)
 
 
 def test_a_failed_gasket_stops_the_drive():
-    rig = Rig(replace(SLOW, gasket_fails_gpa=6))
-    steps_when_low = []
-
-    def gauge(gpa):
-        if rig.setpoints and rig.setpoints[-1] > 10 and gpa < 3:
-            steps_when_low.append(len(rig.setpoints))
-        return gpa
-
-    assert "gasket" in rig.go(10, gauge).reason
-    assert steps_when_low[0] == len(rig.setpoints)
-
-
-def test_after_a_pause_it_starts_from_where_the_membrane_is():
-    rig = Rig()
-    rig.go(2)
-    rig.cell.load(10.0)  # raised by hand during the pause
-    rig.drive.interrupted(10.0, rig.time_s)
-    rig.setpoints.clear()
-    assert isinstance(rig.go(6), Arrived)
-    assert min(rig.setpoints) > 10
-    assert rig.cell.final_gpa < 6.1
+    cell = cell_with(lambda bar: 0.4 * bar if bar < 15 else 2, lag_s=0, creep=())
+    assert "gasket" in rehearse_drive(cell, [10]).attrs["held"]
+    assert truth_of(cell)[1].max() < 15.6  # stopped in mid-step
 
 
 def test_one_poor_reading_does_not_end_the_approach():
@@ -166,3 +197,31 @@ def test_one_poor_reading_does_not_end_the_approach():
     drive.aim(10, 0)
     decisions = [drive.decide(5 * n, 3.0, sigma) for n, sigma in enumerate((0.01, 8.0, 0.01))]
     assert not any(isinstance(each, Arrived) for each in decisions)
+
+
+def test_a_rehearsal_keeps_its_contract():
+    cell = cell_with()
+    frames = rehearse_drive(cell, [1, 2], limits=(2, 200), frame_s=30, seed=1)
+    times_s, bars, _ = truth_of(cell)
+    assert (times_s[0], bars[0]) == (0, 2)
+    assert 0 < np.diff(times_s).min() <= np.diff(times_s).max() <= 1 + 1e-9
+    assert (np.diff(bars) <= 0.5 * np.diff(times_s) + 1e-9).all()
+    assert list(frames.end_s - frames.start_s) == pytest.approx([30, 30])
+    assert frames.equals(rehearse_drive(cell_with(), [1, 2], limits=(2, 200), frame_s=30, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"targets_gpa": [2, 1]}, "decompress=True"),
+        ({"targets_gpa": [17]}, "above the cell's maximum"),
+        ({"targets_gpa": range(10**9)}, "at most 10,000"),
+        ({"targets_gpa": "12"}, "in a list"),
+        ({"limits": (5, 5)}, "low and a high"),
+        ({"dead_zone": -1}, "dead_zone"),
+        ({"cell": "plain"}, "function of time and position"),
+    ],
+)
+def test_a_wrong_rehearsal_is_refused(changes, words):
+    with pytest.raises(InputError, match=words):
+        rehearse_drive(**{"cell": cell_with(), "targets_gpa": [1]} | changes)

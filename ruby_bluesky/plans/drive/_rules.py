@@ -1,0 +1,155 @@
+"""What the drive is allowed, and what it can decide."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ruby_bluesky.errors import InputError, unknown_name
+from ruby_bluesky.physics.numbers import finite, positive
+
+# A gas membrane takes a second or two to start acting, and several more to finish.
+DEFAULT_SETTLE_S = 5.0
+# A cell that is not yet known is given this many `settle_s` as its lag, and so is all creep.
+SLOW_SETTLES = 12
+
+# The defaults are stated for a membrane of 200 bar. Any other positioner's range counts as that.
+_FULL_RANGE_BAR = 200.0
+_FEARED_GPA_PER_BAR = 2.5  # small culets
+_STEEP_GPA_PER_BAR = 1.0  # what a cell that has seemed soft may turn out to give
+_USUAL_GPA_PER_BAR = 0.6  # the top of the range of ordinary cells
+_DEAD_ZONE_BAR = 50.0  # the load of tight screws, which the membrane must first take over
+_DEAD_ZONE_OF_RANGE = 0.3
+_MAX_STEP_OF_RANGE = 0.05
+_BAR_PER_UNIT = {"bar": 1.0, "mbar": 1e-3, "mpa": 10.0, "kpa": 0.01, "psi": 0.0689476}
+
+_POSITIVE_OPTIONS = ("max_step", "max_gain_gpa", "max_rate_gpa_per_min", "timeout_s")
+OPTIONS = ("settle_s", "direction", "stop_at", "dead_zone", *_POSITIVE_OPTIONS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriveRules:
+    """What the drive may do. Positions and steps are in the membrane's own units.
+
+    The options are described at ``pressure_scan``.
+
+    Attributes:
+        limits: The membrane's lowest and highest value.
+        unit: Its unit. For a unit of gas pressure, the defaults don't depend on the limits.
+        max_pressure_gpa: The limit that was declared for the cell, if any.
+        release_range: The range of a second membrane that decompresses. Its value counts as
+            travel below the low limit.
+    """
+
+    limits: tuple[float, float]
+    tolerance_gpa: float
+    unit: str = ""
+    max_pressure_gpa: float | None = None
+    settle_s: float = DEFAULT_SETTLE_S
+    direction: int = 1
+    stop_at: float | None = None
+    dead_zone: float | None = None
+    max_step: float | None = None
+    max_gain_gpa: float | None = None
+    max_rate_gpa_per_min: float | None = None
+    timeout_s: float | None = None
+    release_range: float = 0.0
+
+    @property
+    def span(self) -> float:
+        """The membrane's range."""
+        return self.limits[1] - self.limits[0]
+
+    @property
+    def bar_per_unit(self) -> float | None:
+        """The size of the membrane's unit, if its value is a gas pressure."""
+        return _BAR_PER_UNIT.get(self.unit.lower())
+
+    @property
+    def largest_step(self) -> float:
+        """``max_step`` or its default."""
+        return self.max_step or _MAX_STEP_OF_RANGE * self.span
+
+    @property
+    def feared_gain(self) -> float:
+        """The GPa per unit that size a step while the cell's gain is unknown."""
+        return self._gain(_FEARED_GPA_PER_BAR)
+
+    @property
+    def steep_gain(self) -> float:
+        """The least GPa per unit that size any step, however soft the cell has been."""
+        return self._gain(_STEEP_GPA_PER_BAR)
+
+    @property
+    def usual_gain(self) -> float:
+        """The least GPa per unit at which travel is counted that a lag or the ruby may hide."""
+        return self._gain(_USUAL_GPA_PER_BAR)
+
+    def dead_travel(self, load: float) -> float:
+        """Give the travel that may bring no answer, if the membrane has come ``load`` already."""
+        if self.dead_zone is not None:
+            return self.dead_zone
+        if self.bar_per_unit:
+            return max(_DEAD_ZONE_BAR / self.bar_per_unit - load, 0.0)
+        return _DEAD_ZONE_OF_RANGE * self.span
+
+    def amount(self, travel: float) -> str:
+        """Give a travel with its unit, for a message."""
+        return f"{travel:.3g} {self.unit or 'units'}"
+
+    @property
+    def _full_range(self) -> float:
+        # A low limit on the gas does not make a cell steeper.
+        return _FULL_RANGE_BAR / self.bar_per_unit if self.bar_per_unit else self.span
+
+    def _gain(self, gpa_per_bar: float) -> float:
+        return self.max_gain_gpa or gpa_per_bar * _FULL_RANGE_BAR / self._full_range
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the drive's options as ``DriveRules`` takes them, less those that are None."""
+    for name in options.keys() - OPTIONS:
+        raise unknown_name("option", name, OPTIONS)
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        if name == "direction":
+            if value not in (1, -1):
+                raise InputError(f"direction is 1 or -1, not {value!r}.")
+        elif name == "stop_at":
+            given[name] = finite(value, name)
+        else:
+            given[name] = positive(value, name, or_zero=name not in _POSITIVE_OPTIONS)
+    return given
+
+
+class Step(NamedTuple):
+    """Start the membrane toward this value. Read on, and call ``Drive.stopped`` when it stands."""
+
+    setpoint: float
+
+
+class Stop(NamedTuple):
+    """Stop the membrane where it is, and call ``Drive.stopped``."""
+
+    reason: str
+
+
+class Wait(NamedTuple):
+    """Read again that long after the last reading began, or once the membrane stands."""
+
+    seconds: float
+
+
+class Arrived(NamedTuple):
+    """The cell is quiet, at its target or past it, or the membrane is where it was wanted."""
+
+    pressure_gpa: float
+
+
+class Hold(NamedTuple):
+    """Stop, and move no further, for that reason. ``kind`` is that of ``HoldError``."""
+
+    reason: str
+    kind: str = "hold"
+
+
+Decision = Step | Stop | Wait | Arrived | Hold
