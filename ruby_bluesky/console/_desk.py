@@ -29,7 +29,7 @@ _ANYWHERE: tuple[Action, ...] = (
 _WITH_OWN_ENGINE: tuple[Action, ...] = (
     *(_setting_up.new_cell, _setting_up.switch_cell, _setting_up.reference),
     *(_setting_up.typed_reference, _setting_up.calibrate, _setting_up.find_ruby),
-    *(_setting_up.conversion, _squeezing.go_to, _squeezing.scan),
+    *(_setting_up.conversion, _squeezing.go_to, _squeezing.nudge, _squeezing.scan),
 )
 
 

@@ -14,7 +14,7 @@ from bluesky.run_engine import TransitionError  # type: ignore[attr-defined]
 from bluesky.utils import FailedStatus, RunEngineInterrupted
 
 from ruby_bluesky.callbacks.state import LiveState
-from ruby_bluesky.errors import RubyError
+from ruby_bluesky.errors import HoldError, RubyError
 from ruby_bluesky.plans._messages import Plan
 
 logger = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ class Runner:
         except Exception as error:
             cause = error.__cause__ if isinstance(error, FailedStatus) else error
             if isinstance(cause, RubyError):
-                self._state.note("error", str(cause))
+                self._state.note("hold" if isinstance(cause, HoldError) else "error", str(cause))
             else:
                 logger.exception("%s failed.", job.label)
                 self._state.note("error", str(error) or repr(error))

@@ -8,7 +8,7 @@ from typing import Any
 from ruby_bluesky import plans
 from ruby_bluesky.console._access import Refusal
 from ruby_bluesky.console._bench import Bench, Order, Question
-from ruby_bluesky.console._form import Form, bad
+from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._readiness import checklist
 from ruby_bluesky.console._runner import Job
 from ruby_bluesky.plans._messages import Plan
@@ -22,14 +22,34 @@ def go_to(bench: Bench, form: Form) -> Order:
     _check_ready(bench)
     _check_targets(bench, "target_gpa", [target_gpa], may_fall=may_fall)
     options = _drive_options(bench, may_fall=may_fall)
+    estimate_s = _estimate_s(bench, "target_gpa", [target_gpa], 0.0, options)
     job = Job(
         f"Going to {target_gpa:g} GPa",
         lambda: plans.go_to_pressure(bench.gauge, bench.membrane, target_gpa, **options),
         lambda: f"Arrived: {bench.gauge.reading}.",
+        estimate_s=estimate_s,
     )
     verb = "Lower" if target_gpa < _now_gpa(bench) else "Raise"
-    lines = [_where_now(bench)]
+    lines = [_where_now(bench), f"It takes about {_duration(estimate_s)}."]
     return Order(job, Question(f"{verb} the pressure to {target_gpa:g} GPa?", lines, verb))
+
+
+def nudge(bench: Bench, form: Form) -> Order:
+    """Move the membrane a little."""
+    size, unit = form.positive("amount"), bench.membrane_unit
+    amount = size if form.choice("way", ("raise", "lower")) == "raise" else -size
+    _check_ready(bench)
+    if size > (largest := bench.largest_nudge()):
+        raise bad("amount", f"A nudge is at most {largest:g} {unit}.")
+    options = _drive_options(bench, may_fall=amount < 0)
+    job = Job(
+        f"Nudging by {amount:+g} {unit}",
+        lambda: plans.nudge_membrane(bench.gauge, bench.membrane, amount, **options),
+        lambda: f"After the nudge: {bench.gauge.reading}.",
+    )
+    verb = "Raise" if amount > 0 else "Lower"
+    lines = [_where_now(bench), "The ruby is read all the way, and the nudge ends at the limit."]
+    return Order(job, Question(f"{verb} the load by {abs(amount):g} {unit}?", lines, verb))
 
 
 def scan(bench: Bench, form: Form) -> Order:
@@ -37,7 +57,7 @@ def scan(bench: Bench, form: Form) -> Order:
     field, targets_gpa = form.targets()
     may_fall, is_by_hand = form.flag("decompress"), form.flag("by_hand") or bench.membrane is None
     names = form.choices("detectors", bench.detectors)
-    form.optional("frame_s")
+    frame_s = form.optional("frame_s") or 0.0
     _check_ready(bench, needs_membrane=False)
     _check_targets(bench, field, targets_gpa, may_fall=may_fall)
     detectors = [bench.detectors[name] for name in names]
@@ -45,20 +65,27 @@ def scan(bench: Bench, form: Form) -> Order:
     if len(shown) > _LISTED_TARGETS:
         shown[_LISTED_TARGETS - 2 : -1] = ["…"]
     lines = [f"{', '.join(shown)} GPa, with {' and '.join(names) or 'the ruby alone'}."]
+    if (
+        (cut_short := bench.gauge.memory.scan)
+        and list(cut_short[0]) == targets_gpa
+        and cut_short[1]
+    ):
+        lines.append(f"This scan was cut short, and goes on after its point {cut_short[1]}.")
     options: dict[str, Any]
     if is_by_hand:
-        membrane, options = None, {"decompress": may_fall}
+        membrane, options, estimate_s = None, {"decompress": may_fall}, None
         lines.append("You turn the screws, and the page asks before each spectrum.")
     else:
         membrane, options = bench.membrane, _drive_options(bench, may_fall=may_fall)
-        lines += [_where_now(bench)]
+        estimate_s = _estimate_s(bench, field, targets_gpa, frame_s, options)
+        lines += [_where_now(bench), f"It takes about {_duration(estimate_s)}."]
 
     def plan() -> Plan[str]:
         return plans.pressure_scan(detectors, bench.gauge, membrane, targets_gpa, **options)
 
     points = f"{len(targets_gpa)} point{'s' * (len(targets_gpa) > 1)}"
     label = f"Scan{' by hand' * is_by_hand} of {points}"
-    job = Job(label, plan, lambda: f"Scan ended: {bench.gauge.reading}.")
+    job = Job(label, plan, lambda: f"Scan ended: {bench.gauge.reading}.", estimate_s=estimate_s)
     title = f"Scan {points}, up to {max(targets_gpa):g} GPa?"
     return Order(job, Question(title, lines, "Start the scan"))
 
@@ -99,6 +126,21 @@ def _drive_options(bench: Bench, *, may_fall: bool) -> dict[str, Any]:
     return {**bench.options.drive, **second, "decompress": may_fall}
 
 
+def _estimate_s(
+    bench: Bench, field: str, targets_gpa: Sequence[float], frame_s: float, options: dict[str, Any]
+) -> float:
+    now_gpa = _now_gpa(bench)
+    with about(field):
+        return plans.estimate_scan_s(
+            bench.gauge,
+            bench.membrane,
+            targets_gpa,
+            frame_s=frame_s,
+            start_gpa=None if math.isnan(now_gpa) else now_gpa,
+            **options,
+        )
+
+
 def _now_gpa(bench: Bench) -> float:
     last = bench.state.pressure
     return last.reading.pressure_gpa if last and last.reading else math.nan
@@ -108,3 +150,9 @@ def _where_now(bench: Bench) -> str:
     now_gpa = _now_gpa(bench)
     last = "has no reading yet" if math.isnan(now_gpa) else f"was last read at {now_gpa:z.2f} GPa"
     return f"“{bench.gauge.cell.name}” {last}. Its limit is {bench.gauge.max_pressure_gpa:g} GPa."
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(5 * round(seconds / 5), 5)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -14,7 +14,7 @@ from ruby_bluesky.console import Monitor
 from ruby_bluesky.console._bench import Bench, Hands, is_simulated
 from ruby_bluesky.console._runner import Runner
 from ruby_bluesky.console._server import Console
-from ruby_bluesky.site._engine import store_runs
+from ruby_bluesky.site._engine import equip_engine
 from ruby_bluesky.site._owner import Ownership
 from ruby_bluesky.site._station import Station
 
@@ -54,7 +54,7 @@ def run_alone(station: Station, hands: Hands | None = None) -> Iterator[Console]
     """Serve a station's console, with a RunEngine and a journal of its own."""
     # Its plans run in a thread, where there is no Ctrl-C to catch and no window to keep alive.
     engine = RunEngine(context_managers=[], during_task=DuringTask())
-    store_runs(station, engine)
+    equip_engine(station, engine)
     services = _start(station, engine, runs_plans=True, hands=hands)
     try:
         assert services.console

@@ -15,7 +15,7 @@ from ruby_bluesky import plans
 from ruby_bluesky.callbacks import LiveView
 from ruby_bluesky.devices._exit import _end
 from ruby_bluesky.runs import open_catalog, open_run, replay
-from ruby_bluesky.site._engine import store_runs
+from ruby_bluesky.site._engine import equip_engine
 from ruby_bluesky.site._refusals import show_refusals_briefly
 from ruby_bluesky.site._services import start_services
 from ruby_bluesky.site._station import Station
@@ -38,7 +38,7 @@ def start_session(station: Station) -> dict[str, Any]:
         DeviceError: Another process has the station. The message names it.
     """
     engine = RunEngine()
-    forwarder = store_runs(station, engine)
+    forwarder = equip_engine(station, engine)
     services = start_services(station, engine)
     show_refusals_briefly(engine)
     table = BestEffortCallback()

@@ -118,6 +118,18 @@ def test_a_ticket_serves_once_and_only_while_nothing_has_changed(api):
     assert api.bl.true_pressure_gpa.get() == pytest.approx(0.3, abs=0.06)
 
 
+def test_a_nudge_moves_by_its_amount_and_no_more_than_the_stations(tmp_path):
+    with simulated_console(tmp_path, max_nudge=1) as api:
+        assert api.ask("nudge", amount=1.1, way="raise").json()["field"] == "amount"
+        assert api.ask("nudge", amount=-1, way="lower").json()["field"] == "amount"
+        for amount, way, expected_bar in ((0.6, "raise", 0.6), (0.2, "lower", 0.4)):
+            assert "ticket" in api.ask("nudge", amount=amount, way=way).json()
+            api.do("nudge", amount=amount, way=way)
+            assert api.bl.membrane.position == pytest.approx(expected_bar)
+        columns = api.get("points").json()["columns"]
+        assert columns["membrane"] == pytest.approx([0.6, 0.4])
+
+
 def test_anyone_with_the_token_stops_and_the_points_stay(api):
     api.start("scan", targets_gpa=[0.3, 19])
     with Script(api.url, "other") as other:

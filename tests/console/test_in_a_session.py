@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import bluesky.plan_stubs as bps
 import pytest
+from bluesky import RunEngine
 from bluesky.utils import RunEngineInterrupted
 from caproto import AccessRights, AlarmSeverity
 from caproto.threading.client import Context
@@ -16,6 +17,7 @@ from ruby_bluesky.console._options import PvOptions
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import new_cell, pressure_scan, read_pressure
 from ruby_bluesky.site import load_station, start_services
+from ruby_bluesky.site._engine import equip_engine
 from tests.console.consoles import Script, simulated_station, wait_for
 from tests.site.stations import copy_of_profile, free_port, program, rehearsal, write
 
@@ -66,6 +68,20 @@ def test_the_page_answers_the_sessions_scan_by_hand(session, engine, docs):
     engine(pressure_scan([], bl.gauge, None, [1, 2]))
     hand.join()
     assert (statuses, len(docs.events())) == ([409, 200, 409], 1)
+
+
+def test_a_failed_plan_reaches_the_stations_pager(tmp_path):
+    _, station = simulated_station(tmp_path)
+    alerts, engine = [], RunEngine(context_managers=[])
+    equip_engine(replace(station, pager=alerts.append), engine)
+
+    def plan():
+        yield from bps.open_run()
+        raise InputError("no beam")
+
+    with pytest.raises(InputError):
+        engine(plan())
+    assert "no beam" in wait_for(lambda: alerts)[0].text
 
 
 def test_the_pvs_follow_the_gauge_and_are_read_only(engine, tmp_path, monkeypatch):

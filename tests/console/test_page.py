@@ -95,7 +95,7 @@ def test_squeezing_through_a_reload_and_reviewing(api, window):
     screen.press("Range")
     for label, text in (("From", "0.5"), (re.compile("^To "), "1.5"), ("In steps", "0.5")):
         screen.type(label, text)
-    screen.shows("#estimate", "0.5, 1, 1.5 GPa, with xrd")
+    screen.shows("#estimate", "0.5, 1, 1.5 GPa, with xrd. It takes about")
     screen.button("Run the scan").dblclick()
     screen.shows("#confirm", "Scan 3 points, up to 1.5 GPa?")
     screen.look("question")
