@@ -92,6 +92,7 @@ def cut_off(
     room = min(centre - trace.x[0], trace.x[-1] - centre)
     if room < reach:
         return f"{it.name} needs {it.distance(reach)} on either side, and the spectrum ends sooner."
+    reach = max(reach, lone_widths * it.line.fwhm)
     for flank in trace.span(centre - reach, centre), trace.span(centre, centre + reach):
         if np.count_nonzero(trace.measured[flank]) < least_measured * reach / it.window.pitch:
             return f"{it.name} has under {least_measured:.0%} of the pixels of one flank."

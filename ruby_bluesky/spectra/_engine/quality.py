@@ -81,12 +81,12 @@ def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
     return abs(rival.model.lines[0].centre - main.centre)
 
 
-def sag(window: Window, fit: Fit) -> float:
-    """Give how far the background dips under the lines, in heights of the main line."""
+def sag(window: Window, fit: Fit, side: int = 1) -> float:
+    """Give how far the background dips (1) or bulges (-1), in heights of the main line."""
     background = fit.solution.background
     x, main = window.x, fit.model.lines[0]
     chord = background[0] + (background[-1] - background[0]) * (x - x[0]) / (x[-1] - x[0])
-    return float((chord - background).max()) / main.height
+    return float((side * (chord - background)).max()) / main.height
 
 
 def clipped_share(trace: Trace, window: Window, fit: Fit) -> float:

@@ -77,7 +77,7 @@ def _fit_around(
         return window, fit
     # Stress comes before mending, which would take a tail or a far R2 for a stray line.
     shaped = _with_stress(window, _recast(scene, window, fit, expected), expected)
-    if has_flat_top(window, shaped):
+    if has_flat_top(window, fit) and has_flat_top(window, shaped):
         return window, shaped  # to be refused; mending would only patch it over
     mended = _recast(scene, window, mend(window, shaped), expected)
     if mended.solution is not shaped.solution:

@@ -42,19 +42,20 @@ def cluttered(
 def not_dominant(
     it: Doublet, *, most: float = 0.55, sure_snr: float = 20.0, most_if_weak: float = 0.45
 ) -> str | None:
-    """Broad lines prove little by their shape, so they must be the strongest light around.
+    """Broad or parted lines prove little by their shape, so they must be the strongest light around.
 
     Where R1 could lie short of the axis, even a slope may be its side bands.
     """
-    if it.is_sharp and not it.is_parted:
+    if it.is_plain or (it.is_lone and it.is_sharp):
         return None
-    if it.may_be_a_side_band and (share := other_light(it.scene, it.lines, 0)) > most:
+    is_broad = it.is_parted or not it.is_sharp
+    if is_broad and it.may_be_a_side_band and (share := other_light(it.scene, it.lines, 0)) > most:
         return (
             f"{it.name} is broad, and other light around it reaches {share:.0%} of its height: it "
             f"may be a side band of an R1 short of the axis, below {it.scene.trace.x[0]:.1f} nm."
         )
     if it.snr < sure_snr and (share := other_light(it.scene, it.lines, 2)) > most_if_weak:
-        return f"{it.name} is weak and broad, among bumps of {share:.0%} of its height."
+        return f"{it.name} is weak, among bumps of {share:.0%} of its height."
     return None
 
 
@@ -79,6 +80,17 @@ def on_a_step(it: Doublet, *, good_misfit: float = 0.008, most_relief: float = 0
     if not is_on_a_step(it.scene, it.fit.model.lines, it.clutter.excess):
         return None
     return f"{it.name} is the corner of a band: the counts stay high on one side of it."
+
+
+@rule(Flag.NOT_RUBY)
+def on_a_band(it: Doublet, *, most_bulge: float = 0.5, most_misfit: float = 0.035) -> str | None:
+    """With a free shape, a bent background or a taller stray line, any hump can be fitted."""
+    if it.is_stressed and (bulge := sag(it.window, it.fit, side=-1)) > most_bulge:
+        return f"{it.name} is a bump on a band, which bulges by {bulge:.0%} of its height."
+    taller = [one for one in it.fit.model.strays if one.height > it.height and one.touches(it.r2)]
+    if it.is_merged and taller and it.fit.misfit > most_misfit:
+        return f"{it.name} is a shoulder of the taller light at {taller[0].centre:.2f} nm."
+    return None
 
 
 @rule(Flag.NOT_RUBY)

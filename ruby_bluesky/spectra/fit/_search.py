@@ -76,6 +76,7 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     scenery.cluttered,
     scenery.on_a_step,
     scenery.not_dominant,
+    scenery.on_a_band,
     scenery.short_band,
     shared.buried,
     shared.patchwork,
