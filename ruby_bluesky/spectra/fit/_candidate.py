@@ -27,7 +27,7 @@ _HOT_FWHM_NM = 3.4  # at 600 K, through a slit
 _PLAIN_SPLITTING_NM, _PLAIN_FWHM_NM = 1.75, 1.4
 _BLUEST_R1_NM = 690.0  # a taller line below this is SrB4O7:Sm's
 _SLIGHT_SKEW = 0.22
-_GLOW_NM = 7.0
+_LAMP_FWHM_NM, _GLOW_NM = 0.8, 7.0  # narrower light is likely a lamp's, and wider is a glow
 # How many times as tall as R1 other light may be. The less the lines prove themselves, the less.
 _UNLIKE, _ALIKE, _BESIDE_SIDE_BANDS = 5.0, 1.5, 0.4
 # The 1σ of R1: in widths per unit of clutter; per nm that another shape moves it; and in a merged
@@ -127,7 +127,7 @@ class Doublet(Candidate):
         if self.is_lone:
             return DWARFING if peak.fwhm > 2.5 * line.fwhm else _ALIKE
         if self.is_stressed:
-            return _UNLIKE if is_narrower else _BESIDE_SIDE_BANDS
+            return _UNLIKE if is_narrower and peak.fwhm < _LAMP_FWHM_NM else _BESIDE_SIDE_BANDS
         if self.is_plain:
             return DWARFING
         if not is_narrower and self.may_be_a_side_band and 0 < step_nm < SIDE_BAND_REACH_NM / 2:

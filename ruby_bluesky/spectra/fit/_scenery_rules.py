@@ -42,7 +42,7 @@ def cluttered(
 def not_dominant(
     it: Doublet, *, most: float = 0.55, sure_snr: float = 20.0, most_if_weak: float = 0.45
 ) -> str | None:
-    """Broad or parted lines prove little by their shape, so they must be the strongest light around.
+    """Broad or parted lines prove little by their shape, so they must outshine all around.
 
     Where R1 could lie short of the axis, even a slope may be its side bands.
     """
