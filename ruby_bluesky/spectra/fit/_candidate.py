@@ -192,7 +192,8 @@ class Doublet(Candidate):
     def shape_sigma_nm(self) -> float:
         """What an uneven line leaves open, and what the assumed shape decides in a merged one."""
         r1, other = self.line, self.other_shape
-        shift = _PER_SHIFT * abs(other.centre - r1.centre) if other else 0.0
+        # The other fit may have strayed to another line.
+        shift = _PER_SHIFT * min(abs(other.centre - r1.centre), r1.fwhm / 2) if other else 0.0
         merging = _PER_MERGING * max(r1.fwhm - _PLAIN_FWHM_NM, 0.0)
         # A tail to the blue passes for a strong R2, and then pushes R1 to the red.
         merging += _PER_TALL_R2 * r1.fwhm * max(self.r2.area / r1.area - _TALL_R2, 0.0)
