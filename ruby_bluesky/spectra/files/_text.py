@@ -29,7 +29,7 @@ _MIN_ROW_AXIS = 32
 _LOWEST_SPECTRAL_VALUE = 150
 _MOST_NOTES = 5000
 # LightField's matrix export marks each image.
-_SECTION = re.compile(r"(?m)^\W*?(Begin|End) (Frame|Region) (\d+)[^\w\n]*$")
+_SECTION = re.compile(r"(?m)^[^\w\n]*(Begin|End) (Frame|Region) (\d+)[^\w\n]*$")
 
 
 def read_text(data: bytes, columns: Columns | None = None) -> list[RawSpectrum]:

@@ -69,13 +69,10 @@ def in_vacuum(unit: str | None) -> str | None:
 
 def closer_unit(title: str | None, header: str | None) -> str | None:
     """A column's title is about that column, but the header may say the same more exactly."""
-    if title is None or (title != header and header in _LEFT_OPEN.get(title, ())):
-        return header if title != "wavelength" or _is_length(header) else title
-    return header if header == title + VACUUM else title
-
-
-def _is_length(unit: str | None) -> bool:
-    return unit is not None and unit.removesuffix(VACUUM) in ("nm", "angstrom")
+    meanings = {"per_cm": ("wavenumber", "raman"), "wavelength": ("nm", "angstrom")}
+    if title and header and header.removesuffix(VACUUM) in meanings.get(title, (title,)):
+        return header
+    return title or header
 
 
 def wavelength_nm(raw: RawSpectrum, axis_unit: str | None, raman_laser_nm: float | None) -> Floats:

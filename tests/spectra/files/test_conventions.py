@@ -33,6 +33,9 @@ ONE_SPECTRUM = {
     "vacuum in a note": vacuum("# Wavelengths are in vacuum\nnm;counts\n"),
     "a pump's vacuum": table("{};{}", header="Vacuum: on\nVacuum wavelength: no\n"),
     "vacuum wavenumbers": table("{},{}", 1e7 / VACUUM_NM, COUNTS, header="cm-1 (vac),Counts\n"),
+    "vacuum above wavenumbers": table(
+        "{},{}", 1e7 / VACUUM_NM, COUNTS, header="X units: cm-1 vac\nWavenumber,Counts\n"
+    ),
     "eV": table("{}\t{}", 1239.84198 / NM, COUNTS, header="#AxisUnit[1]=eV\n"),
     "Avantes": table("{};" * 4 + "{}", NM, COUNTS, DARK, AMBIENT, COUNTS - DARK, header=AVANTES),
     "Jaz": table("{}\t" * 4 + "{}", NM, DARK, AMBIENT, COUNTS, COUNTS / AMBIENT, header=JAZ),
