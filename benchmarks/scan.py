@@ -1,6 +1,6 @@
 """What the gauge, the journal and the live view cost a scan, in time and in memory.
 
-Run: python benchmarks/scan.py time | memory [POINTS]
+Run: python benchmarks/scan.py time [POINTS] [FRAME_MS] | memory [POINTS]
 """
 
 import gc
@@ -25,10 +25,10 @@ from ruby_bluesky.runs import Journal  # noqa: E402
 from ruby_bluesky.sim import SimulatedBeamline  # noqa: E402
 
 
-def compare_times(folder: Path, points: int = 40, repeats: int = 3) -> None:
-    """Time a scan of 0.2 s exposures with and without them, in turns."""
+def compare_times(folder: Path, points: int = 40, frame_ms: int = 200, repeats: int = 3) -> None:
+    """Time a scan with and without them, in turns."""
     bl, engine = SimulatedBeamline(frames_dir=folder), RunEngine()
-    bl.xrd.exposure_s.put(0.2)
+    bl.xrd.exposure_s.put(frame_ms / 1000)
     callbacks = [Journal(folder), view := LiveView(folder / "live.png")]
     engine(measure_reference(bl.gauge))
     while not (folder / "live.png").exists():  # the view starts once, with the profile

@@ -38,6 +38,8 @@ class FitCallback:
             if jump := self._gauge.history.jump(record, reading):
                 flags.append(Flag.JUMPED)
                 reasons.append(jump)
+            if reading.ok:
+                self._gauge.history.was_above_limit = self._is_above_limit(reading)
             if self._is_above_limit(reading):
                 flags.append(Flag.ABOVE_LIMIT)
                 reasons.append(f"The cell's limit is {self._limit_gpa:g} GPa.")

@@ -36,6 +36,7 @@ class History:
 
     Attributes:
         last: The latest that was believed.
+        was_above_limit: Whether the latest was above the cell's limit.
     """
 
     def __init__(self) -> None:
@@ -44,7 +45,7 @@ class History:
     def forget(self) -> None:
         """Start afresh, as after a change of cell."""
         self.last: Past | None = None
-        self._is_quiet = self._was_moved = False
+        self.was_above_limit = self._is_quiet = self._was_moved = False
         self._doubted = 0
 
     def moved(self) -> None:

@@ -92,6 +92,8 @@ def join(
         passed_gpa = path.pressures_gpa(interval)
     if mean.ok:
         range_gpa = max(passed_gpa) - min(passed_gpa) if interval.length_s else 0.0
+        if combination == "averaged":  # its spectra may reach a little beyond a short frame
+            range_gpa = spread_of(used)
         mean = _judged(mean, readings, interval, max(range_gpa, spread_gpa), combination)
     last = used[-1]
     return FrameTag(
@@ -126,6 +128,14 @@ def spread_of(readings: Sequence[TimedReading]) -> float:
     return max(good_gpa, default=0.0) - min(good_gpa, default=0.0)
 
 
+def rate_gpa_per_s(before: TimedReading, after: TimedReading) -> float:
+    """Give how fast the pressure changed between two readings, beyond their noise."""
+    change_gpa = abs(after.reading.pressure_gpa - before.reading.pressure_gpa)
+    beyond_gpa = change_gpa - 3 * math.hypot(before.reading.noise_gpa, after.reading.noise_gpa)
+    span_s = after.time - before.time
+    return beyond_gpa / span_s if beyond_gpa > 0 and span_s > 0 else 0.0
+
+
 def least_change_gpa(reading: Reading) -> float:
     """Give the smallest change that matters, and that noise can't pass for."""
     noise_gpa = reading.noise_gpa if math.isfinite(reading.noise_gpa) else 0.0
@@ -140,6 +150,7 @@ class _Piece:
     end: float
     first: int
     last: int
+    rate_gpa_per_s: float = 0.0  # how fast one that stays may be changing unseen
 
     def fraction(self, time: float) -> float:
         return (time - self.start) / (self.end - self.start)
@@ -151,7 +162,10 @@ class _Path:
     def __init__(self, readings: Sequence[TimedReading]) -> None:
         self._times = [each.time for each in readings]
         self._gpa = [each.reading.pressure_gpa for each in readings]
-        self._pieces = [_Piece(-math.inf, self._times[0], 0, 0)]
+        # Beyond the first reading and the last, the pressure may go on as it did beside them.
+        rates = [rate_gpa_per_s(*pair) for pair in (readings[:2], readings[-2:]) if len(pair) == 2]
+        first_rate, last_rate = rates or (0.0, 0.0)
+        self._pieces = [_Piece(-math.inf, self._times[0], 0, 0, first_rate)]
         for index, (before, after) in enumerate(pairwise(readings)):
             change = before.time
             # A cell that had been left alone stays as it is until the next move.
@@ -159,7 +173,8 @@ class _Path:
                 change = after.move_time
                 self._pieces.append(_Piece(before.time, change, index, index))
             self._pieces.append(_Piece(change, after.time, index, index + 1))
-        self._pieces.append(_Piece(self._times[-1], math.inf, *[len(readings) - 1] * 2))
+        last = len(readings) - 1
+        self._pieces.append(_Piece(self._times[-1], math.inf, last, last, last_rate))
 
     def weights(self, interval: Interval) -> tuple[list[float], float]:
         """Give each reading's share of the mean, and the σ in GPa of what none of them saw."""
@@ -168,7 +183,8 @@ class _Path:
             if piece.first == piece.last:
                 weights[piece.first] += share
                 far_s = abs(part.middle - self._times[piece.first])
-                variance += (share * _CREEP_GPA_PER_S * max(far_s - NEAR_S, 0.0)) ** 2
+                creep_gpa = _CREEP_GPA_PER_S * max(far_s - NEAR_S, 0.0)
+                variance += (share * max(creep_gpa, piece.rate_gpa_per_s * far_s)) ** 2
                 continue
             middle = piece.fraction(part.middle)
             weights[piece.first] += share * (1 - middle)
@@ -258,8 +274,10 @@ def _judged(
     elif range_gpa > least_change_gpa(mean):
         reason = f"The pressure ranged over {range_gpa:.2f} GPa."
         mean = mean.flagged([Flag.PRESSURE_CHANGED], reason)
+    useless_gpa = float(useless_sigma_gpa(mean.gauge, mean.pressure_gpa))
     if combination == "before" and interval.start > readings[-1].end_time:
+        mean = replace(mean, pressure_sigma_gpa=math.hypot(mean.pressure_sigma_gpa, useless_gpa))
         return mean.flagged([Flag.LARGE_SIGMA], "The run has no spectrum after this frame.")
-    if mean.pressure_sigma_gpa > useless_sigma_gpa(mean.gauge, mean.pressure_gpa):
+    if mean.pressure_sigma_gpa > useless_gpa:
         return mean.flagged([Flag.LARGE_SIGMA])
     return mean

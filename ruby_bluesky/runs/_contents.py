@@ -71,10 +71,15 @@ class Frame(NamedTuple):
 
 
 class _Stream:
-    """The events of one stream, in the order they came."""
+    """The events of one stream, in the order they came.
+
+    Attributes:
+        stamps: When each was last read. Bluesky gives a flown event the time of its ``collect``.
+    """
 
     def __init__(self) -> None:
         self.seq_nums, self.times, self.arrivals = array("q"), array("d"), array("q")
+        self.stamps = array("d")
         self.has_frames = False
 
     def latest(self) -> Sequence[int]:
@@ -82,6 +87,15 @@ class _Stream:
         seq_nums = np.asarray(self.seq_nums)
         order = np.lexsort((np.asarray(self.times), seq_nums))
         return array("q", order[np.diff(seq_nums[order], append=sys.maxsize) != 0])
+
+
+def _stamp(event: AnyDocument, gauge_name: str) -> float:
+    stamps = (
+        stamp
+        for key, stamp in event.get("timestamps", {}).items()
+        if isinstance(stamp, float) and not key.startswith(f"{gauge_name}_")
+    )
+    return float(max(stamps, default=event["time"]))
 
 
 class Contents:
@@ -139,22 +153,26 @@ class Contents:
     def frames(self) -> Iterator[Frame]:
         """Give those of the primary stream by ``seq_num``, then those of the others."""
         if self._moments is not None:
-            times: dict[int, list[float]] = defaultdict(list)
-            for moment in self._moments:
-                times[id(self._flights.of(moment.stream, moment.seq_num))].append(moment.time)
-            trusted = {id(f) for f in self._flights if f.are_spread_out(times[id(f)])}
-            yield from (self._by_time(each, trusted) for each in self._moments)
+            self._flights.note_times(self._moments)
+            yield from map(self._by_time, self._moments)
             return
+        self._flights.note_times(
+            (stamp, name, seq_num)
+            for name, stream in self._streams.items()
+            for stamp, seq_num in zip(stream.stamps, stream.seq_nums, strict=True)
+        )
         for name, (seq_nums, places) in self._points.items():
             stream = self._streams[name]
-            trusted = self._flights_with_true_times(name)
             for seq_num, place in zip(seq_nums, places, strict=True):
-                time = math.nan if place < 0 else stream.times[place]
-                arrival = -1 if place < 0 else stream.arrivals[place]
-                if arrival < 0 or self._flights.of(name, seq_num):
-                    yield self._by_time(Moment(time, name, seq_num), trusted)
+                if place < 0:
+                    yield self._by_time(Moment(math.nan, name, seq_num))
+                    continue
+                moment, arrival = Moment(stream.times[place], name, seq_num), stream.arrivals[place]
+                if self._flights.of(name, seq_num):
+                    stamped = moment._replace(time=stream.stamps[place])
+                    yield self._by_time(stamped)._replace(time=moment.time)
                 else:
-                    yield self._recorded(Moment(time, name, seq_num), arrival)
+                    yield self._by_time(moment) if arrival < 0 else self._recorded(moment, arrival)
 
     def recorded_lines(self, frame: Frame) -> tuple[Sequence[float], str, str]:
         """Give the line fields, the flags and the reason of a frame's recorded reading."""
@@ -164,8 +182,10 @@ class Contents:
     def _add_event(self, name: str, event: AnyDocument) -> None:
         stream, data = self._streams[name], event["data"]
         ids = data.get(f"{self._name}_spectrum_ids")  # None: the event was not tagged live
+        is_live = data.get(f"{self._name}_combination") != "interpolated"  # not a saved replay's
         stream.seq_nums.append(event["seq_num"])
         stream.times.append(event["time"])
+        stream.stamps.append(_stamp(event, self._name) if ids is None or not is_live else math.nan)
         stream.arrivals.append(-1 if ids is None else len(self._ids))
         if ids is None:
             return
@@ -196,13 +216,6 @@ class Contents:
             points[name] = seq_nums, places
         return points
 
-    def _flights_with_true_times(self, name: str) -> set[int]:
-        stream, times = self._streams[name], defaultdict(list)
-        if any(flight.stream == name for flight in self._flights):
-            for seq_num, time in zip(stream.seq_nums, stream.times, strict=True):
-                times[id(self._flights.of(name, seq_num))].append(time)
-        return {id(each) for each in self._flights if each.are_spread_out(times[id(each)])}
-
     def _recorded(self, moment: Moment, arrival: int) -> Frame:
         first = arrival * len(self._keys)
         reading_time, start, end, recorded_gpa = self._numbers[first : first + len(_NUMBERS)]
@@ -228,12 +241,11 @@ class Contents:
             *(reading_time, fault or self._damage(spectra), None, recorded_gpa, arrival),
         )
 
-    def _by_time(self, moment: Moment, trusted_flights: set[int]) -> Frame:
+    def _by_time(self, moment: Moment) -> Frame:
         frame = Frame(moment.stream, moment.seq_num, moment.time, ())
         time = self.spectra.on_our_clock(moment.time)
         if flight := self._flights.of(moment.stream, moment.seq_num):
-            own_time = time if id(flight) in trusted_flights else math.nan
-            interval, is_timed = flight.interval_of(moment.seq_num, own_time)
+            interval, is_timed = flight.interval_of(moment.seq_num, time)
             spectra = flight.rows_around(interval)
             is_cut_short = not flight.spectrum_ids and not self.spectra.around(interval)
             frame = frame._replace(

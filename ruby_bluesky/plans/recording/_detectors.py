@@ -1,5 +1,6 @@
 """Tell the detectors whose exposures are frames from diodes, baselines and darks."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,7 +34,7 @@ class Detectors:
         """Tell whether its events are frames in whatever stream they are."""
         if (named := self._gauge.detectors) is not None:
             return any(are_related(device, each) for each in named)
-        if device is self._gauge.spectrometer:
+        if device is self._gauge or device is self._gauge.spectrometer:
             return False
         writes_files = isinstance(device, WritesExternalAssets | WritesStreamAssets)
         return writes_files or id(device) in self._give_arrays
@@ -51,16 +52,25 @@ class Detectors:
         return any(map(self.makes_images, devices))
 
     def note_values(self, device: Any, readings: Mapping[str, Any] | None) -> None:
-        """Note a device that gives arrays."""
-        name = getattr(device, "name", "")
-        for key, reading in (readings or {}).items():
-            if key.startswith(name) and isinstance(reading["value"], np.ndarray | list):
-                self._give_arrays |= {id(device)} if np.ndim(reading["value"]) else set()
+        """Note a device that gives arrays. There are no readings if a pause cut the read short."""
+        if readings is not None:
+            values = {key: reading["value"] for key, reading in readings.items()}
+            arrays = [key for key, value in values.items() if _is_array(value)]
+        elif not inspect.iscoroutinefunction(device.describe):
+            arrays = [key for key, entry in device.describe().items() if entry["dtype"] == "array"]
+        else:
+            arrays = []
+        if any(key.startswith(device.name) for key in arrays):
+            self._give_arrays.add(id(device))
 
     def note_stream(self, devices: Iterable[Any], *, has_frames: bool) -> None:
         """Note in what kind of stream these were read. One frame settles it for good."""
         for device in devices:
             self._is_in_frames[id(device)] = has_frames or self._is_in_frames.get(id(device), False)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list) or (isinstance(value, np.ndarray) and value.size > 1)
 
 
 def _lineage(device: Any) -> Iterable[Any]:

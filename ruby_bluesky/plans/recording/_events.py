@@ -78,7 +78,7 @@ class EventTagger:
         event.devices += devices
         if self._lists_gauge(devices):
             event.exposures = yield from self._ready(event, is_whole=False)
-        elif event.create and self._is_frame(event):
+        elif event.create and self._is_frame(event) and not self._recorder.is_dry_run:
             yield from self._ready(event, is_whole=False)
         yield from self._open(event)
         result = yield from (
@@ -140,6 +140,9 @@ class EventTagger:
     def _ready(self, event: _Event, *, is_whole: bool) -> Plan[list[DetectorExposure]]:
         """Give the gauge the reading for an event, of which more devices may yet be read."""
         frames = self._frames
+        if self._recorder.is_dry_run:
+            yield from frames.begin_moment(is_asked_for=False)  # shows the trip after the frame
+            return []
         if self._is_frame(event):
             exposures = frames.exposures_of([*event.devices, self._gauge])
             if not is_whole and all(each.device is self._gauge for each in exposures):

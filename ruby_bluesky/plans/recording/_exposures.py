@@ -11,8 +11,8 @@ from ruby_bluesky.gauge.record import Interval, SpectrumRecord
 
 # Detectors that start this close together share the spectrum at their start.
 TOGETHER_S = 0.15
-_LONGEST_GAP_S = 5.0
-_LAST_SPECTRUM_S = 0.1  # how near its end a long exposure has a spectrum
+# The dark between an exposure's spectra: while the cell changes, when it is quiet, and at most.
+_SHORTEST_GAP_S, _QUIET_GAP_S, _LONGEST_GAP_S = 0.1, 0.5, 5.0
 _GAP_SHARE = 0.25  # of the time exposed so far: a cell changes most just after a move
 
 
@@ -81,12 +81,18 @@ class DetectorExposure:
         """When it was exposed."""
         return Interval(self.start, self.end)
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether a new attempt adds to the last: a flyer may keep its frames over a pause."""
+        return self.role == "fly" and self.attempt > 0
+
     def begin(self, now: float) -> None:
         """Begin an attempt."""
         self.error = None if self.attempt else self.error
-        self.start, self.end, self.attempt = now, math.inf, self.attempt + 1
+        if not self.goes_on:
+            self.start, self.spectra = now, [self.before] if self.before else []
+        self.end, self.attempt = math.inf, self.attempt + 1
         self.status, self.is_covered = None, False
-        self.spectra = [self.before] if self.before else []
 
     def can_use(self, taken: Taken, changed_at: float) -> bool:
         """Tell whether a spectrum is late enough, given the time of the last move."""
@@ -95,30 +101,40 @@ class DetectorExposure:
         is_together = taken.asked_time >= max(self.start - TOGETHER_S, changed_at)
         return is_together or taken.record.mid_time >= self.start
 
-    def next_spectrum_time(self, changed_at: float, unwatched_s: float) -> float:
-        """Give when its next spectrum is due; infinity if it needs no more.
+    def next_spectrum_time(self, changed_at: float, steady_s: float, *, is_settling: bool) -> float:
+        """Give when the spectrum after its first ones is due; infinity if it needs no more.
 
         Args:
             changed_at: When a move that may change the pressure last began or ended.
-            unwatched_s: How long the cell can now be left without a spectrum.
+            steady_s: How far from a reading the pressure can be trusted to be the same.
+            is_settling: Whether the cell may still be following a move.
         """
-        if not self.spectra:
-            return -math.inf
         last = self.spectra[-1]
         if last.asked_time < min(changed_at, self.end) and last is not self.before:
             return -math.inf
-        seen_until = last.record.end_time
-        tail_s = unwatched_s if len(self.spectra) == 1 else min(unwatched_s, _LAST_SPECTRUM_S)
+        unseen_s = (
+            _SHORTEST_GAP_S if is_settling else min(max(steady_s, _SHORTEST_GAP_S), _QUIET_GAP_S)
+        )
         if self.is_open:
-            spectrum_s = seen_until - last.asked_time
-            gap_s = max(spectrum_s, _GAP_SHARE * (seen_until - self.start))
-            due = seen_until + max(unwatched_s, min(gap_s, _LONGEST_GAP_S))
-            # The last one then ends with the exposure, and costs no time.
-            usual_end = self.start + self.usual_s
-            is_end_unseen = usual_end - seen_until > tail_s
-            return min(due, usual_end - spectrum_s) if is_end_unseen else due
+            return self._time_within(last, unseen_s)
         if self.before or self.needs_trip:
             return math.inf if last.asked_time >= self.end else -math.inf
-        # One refused spectrum at its end should not cost a long frame its pressure.
-        is_mishap = len(self.spectra) > 1 and self.spectra[-2].reading.ok and not last.reading.ok
-        return -math.inf if self.end - seen_until > tail_s or is_mishap else math.inf
+        if len(self.spectra) == 1:
+            # A second shows how fast a cell that is still changing does so.
+            is_off_centre = abs(last.record.mid_time - self.interval.middle) > steady_s
+            needs_more = is_off_centre or self.end - last.record.end_time > unseen_s
+        else:
+            # One refused spectrum at its end should not cost a long frame its pressure.
+            is_mishap = self.spectra[-2].reading.ok and not last.reading.ok
+            needs_more = is_mishap or self.end - last.record.end_time > _SHORTEST_GAP_S
+        return -math.inf if needs_more else math.inf
+
+    def _time_within(self, last: Taken, unseen_s: float) -> float:
+        seen_until = last.record.end_time
+        spectrum_s = seen_until - last.asked_time
+        gap_s = max(spectrum_s, _GAP_SHARE * (seen_until - self.start))
+        due = seen_until + max(unseen_s, min(gap_s, _LONGEST_GAP_S))
+        # If it lasts as long as the last one did, its last spectrum ends with it, at no cost.
+        usual_end = self.start + self.usual_s
+        tail_s = unseen_s if len(self.spectra) == 1 else _SHORTEST_GAP_S
+        return min(due, usual_end - spectrum_s) if usual_end - seen_until > tail_s else due

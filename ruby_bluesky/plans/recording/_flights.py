@@ -1,5 +1,6 @@
 """Note when flown frames were taken, as their events can't hold a pressure."""
 
+import itertools
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from ruby_bluesky.gauge.record import flight_stream
 from ruby_bluesky.plans._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
 from ruby_bluesky.plans.recording._exposures import DetectorExposure
-from ruby_bluesky.plans.recording._frames import Frames, interval_of, spectra_of
+from ruby_bluesky.plans.recording._frames import Frames, spectra_of
 from ruby_bluesky.plans.recording._recorder import Recorder
 from ruby_bluesky.plans.recording._writer import RunWriter
 
@@ -42,7 +43,7 @@ class FlightLog:
 
     def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
         """Take a document."""
-        if name == "descriptor" and doc["run_start"] == self._writer.uid and _has_frames(doc):
+        if name == "descriptor" and doc["run_start"] == self._writer.uid and self._has_frames(doc):
             self._streams[doc["uid"]] = doc["name"]
         if self._collecting is None or doc.get("descriptor") not in self._streams:
             return
@@ -102,6 +103,14 @@ class FlightLog:
                 yield from self._land(flight)
             yield from self._record(flight, is_last=True)
 
+    def _has_frames(self, descriptor: Mapping[str, Any]) -> bool:
+        stream, keys = descriptor["name"], descriptor["data_keys"].values()
+        if (named := self._recorder.gauge.detectors) is not None:
+            has_images = any(each.name in descriptor["object_keys"] for each in named)
+        else:
+            has_images = any("external" in key or key.get("dtype") == "array" for key in keys)
+        return stream == "primary" or (has_images and not holds_no_frames(stream))
+
     def _land(self, flight: _Flight) -> Plan[None]:
         """End it, and get its last spectrum."""
         exposures = [each for each in flight.exposures if each.is_frame]
@@ -121,8 +130,9 @@ class FlightLog:
         writer.awaits_spectrum |= is_pending
         is_whole = all(each.is_covered for each in exposures)
         ids = ",".join(each.record.spectrum_id for each in spectra) if is_whole else ""
-        start, end = interval_of(exposures, self._recorder.now())
-        for stream, (first, last) in flight.seq_nums.items():
+        now = self._recorder.now()
+        for (stream, (first, last)), part in itertools.product(flight.seq_nums.items(), exposures):
+            start, end = min(part.start, now), min(part.end, now)
             numbers = {"first_seq_num": float(first), "last_seq_num": float(last)}
             times = {"start_time": start, "end_time": end, "spectrum_ids": ids}
             writer.add(flight_stream(gauge.name), {"stream": stream} | numbers | times)
@@ -141,9 +151,3 @@ class FlightLog:
 
 def _start(flight: _Flight) -> float:
     return max((each.start for each in flight.exposures), default=0.0)
-
-
-def _has_frames(descriptor: Mapping[str, Any]) -> bool:
-    stream, keys = descriptor["name"], descriptor["data_keys"].values()
-    has_arrays = any("external" in key or key.get("dtype") == "array" for key in keys)
-    return stream == "primary" or (has_arrays and not holds_no_frames(stream))

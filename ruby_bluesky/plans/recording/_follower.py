@@ -10,19 +10,22 @@ from bluesky.utils import Msg, RunEngineControlException
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.devices._waiting import finished
-from ruby_bluesky.errors import InputError, MeasurementError
-from ruby_bluesky.flags import Flag
+from ruby_bluesky.errors import InputError
+from ruby_bluesky.gauge.record import FrameTag
 from ruby_bluesky.plans._messages import GaugeMsg, Plan, intercept
 from ruby_bluesky.plans.recording._engine import is_in_outer_baseline
 from ruby_bluesky.plans.recording._events import EventTagger
 from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._flights import FlightLog
 from ruby_bluesky.plans.recording._frames import Frames
+from ruby_bluesky.plans.recording._limit import refuse_past_limit
 from ruby_bluesky.plans.recording._movers import Effect, Move
 from ruby_bluesky.plans.recording._moves import OwnMotor
+from ruby_bluesky.plans.recording._pauses import once
 from ruby_bluesky.plans.recording._recorder import Recorder
 
 _OF_EVENTS = frozenset({"declare_stream", "create", "read", "save", "drop"})
+_REPLAY_STARTS = frozenset({"checkpoint", "clear_checkpoint", "stage", "unstage"})
 _OF_FLIGHTS = frozenset({"kickoff", "complete", "collect"})
 
 # The recorders that have a run open. Of two with one gauge, the later is the inner, and serves.
@@ -116,8 +119,9 @@ class _Follower:
             return (yield from self._frames.timer.wait(msg))
         if command == "unstage" and msg.obj is self._gauge and self._runs:
             return [self._gauge]  # an inner plan is done with it, and we are not
+        if command in _REPLAY_STARTS:
+            self._frames.plan_moves.forget()
         if command == "checkpoint":
-            self._frames.trips.note_checkpoint()
             yield from self._recorder.flush()
         return (yield msg)
 
@@ -166,32 +170,15 @@ class _Follower:
     def _before_move(self, move: Move) -> Plan[None]:
         """Let frames that have ended get their last spectrum first."""
         frames = self._frames
-        frames.trips.note_move(move.device, move.effect)
         exposures = self._sampler.exposures.values()
         yield from frames.wait_for_spectra([e for e in exposures if e.is_frame and not e.is_open])
         if move.effect is Effect.SQUEEZES:
             yield from frames.trips.end_block()
+            if self._sampler.last is None and self._gauge.history.was_above_limit:
+                yield from self._read_now()
             if last := self._sampler.last:
-                self._refuse_past_limit(move, last)
-
-    def _refuse_past_limit(self, move: Move, last: Taken) -> None:
-        reading, moves = last.reading, self._recorder.moves
-        if Flag.ABOVE_LIMIT not in reading.flags or Flag.JUMPED in reading.flags:
-            return
-        raising = 1 if move.device is moves.membrane else 0
-        if before := moves.last_of(move.device):
-            rise_gpa = reading.pressure_gpa - before.from_gpa
-            if abs(rise_gpa) > reading.gauge.tolerance_gpa:
-                raising = before.sign if rise_gpa > 0 else -before.sign
-            elif math.isnan(rise_gpa):
-                raising = raising or before.sign
-        if move.sign == raising != 0:
-            raise MeasurementError(
-                f"The cell is at {reading.pressure_gpa:.2f} GPa, above its limit of "
-                f"{self._gauge.max_pressure_gpa:g}, so {move.device.name} is not moved on to "
-                f"{move.position:g}. Move it back, or give the cell a higher limit. Finished "
-                "points are stored."
-            )
+                refuse_past_limit(self._recorder, move, last.reading)
+        frames.plan_moves.note(move)
 
     def _open(self, msg: Msg) -> Plan[Any]:
         recorder, gauge = self._recorder, self._gauge
@@ -231,7 +218,7 @@ class _Follower:
         if may_measure:
             yield from self._frames.trips.end_block(is_last=True)
             yield from self._read_for_outer_baseline()
-        yield from recorder.flush()
+        yield from once(self._gauge, recorder.flush())  # a closed run can't take a replay
         run.events.once.cancel()
         del self._runs[msg.run], recorder.runs[msg.run]
         if not self._runs:
@@ -248,14 +235,18 @@ class _Follower:
         """Measure ahead: that baseline's trigger goes straight to the gauge, which can't move."""
         if not is_in_outer_baseline(self._gauge):
             return None
+        tag, spectra = yield from self._read_now()
+        self._gauge.show(tag, ahead=True)
+        return spectra[-1] if spectra else None
+
+    def _read_now(self) -> Plan[tuple[FrameTag, list[Taken]]]:
         exposure = yield from self._frames.begin_moment(is_asked_for=True)
         yield from self._frames.cover([exposure])
         tag, spectra = self._frames.tag([exposure])
         self._frames.spend([exposure], [])
         for writer in self._recorder.runs.values():
             writer.add_spectra(spectra)
-        self._gauge.show(tag, ahead=True)
-        return spectra[-1] if spectra else None
+        return tag, spectra
 
 
 def _refuse_company(gauge: RubyGauge, msg: Msg) -> None:

@@ -11,6 +11,7 @@ from ruby_bluesky.plans._messages import Plan
 from ruby_bluesky.plans.recording._detectors import Detectors, are_related
 from ruby_bluesky.plans.recording._exposures import DetectorExposure, Taken
 from ruby_bluesky.plans.recording._pauses import mark
+from ruby_bluesky.plans.recording._plan_moves import PlanMoves
 from ruby_bluesky.plans.recording._recorder import Recorder
 from ruby_bluesky.plans.recording._timing import ExposureTimer
 from ruby_bluesky.plans.recording._trips import Trips
@@ -22,6 +23,7 @@ class Frames:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._gauge, self._sampler = recorder, recorder.gauge, recorder.sampler
         self.detectors, self.trips = Detectors(recorder.gauge), Trips(recorder)
+        self.plan_moves = PlanMoves(recorder)
         self.timer = ExposureTimer(recorder.sampler)
         self._saved: dict[int, DetectorExposure] = {}  # the last of each detector
 
@@ -34,6 +36,7 @@ class Frames:
             exposure.usual_s = last.interval.length_s
         if is_frame:
             yield from self.trips.before(exposure)
+        yield from self.plan_moves.send_for_replay()
         status, attempt = yield from self.timer.begin(exposure, msg)
         return exposure, status, attempt
 

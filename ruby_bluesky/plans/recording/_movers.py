@@ -44,6 +44,7 @@ class Move:
     position: Any
     sign: int
     from_gpa: float
+    start: float = math.nan
     status: Any = None
     has_ended: bool = False
 
@@ -88,7 +89,7 @@ class MoveLog:
         effect, sign = self.effect_of(device, position), 0
         if effect is Effect.SQUEEZES and isinstance(position, Real):
             last = self._latest.get(id(device))
-            start = last.position if last else getattr(device, "position", None)
+            start = last.position if last else _position_of(device)
             if isinstance(start, Real):
                 sign = (float(position) > float(start)) - (float(position) < float(start))
         return Move(device, effect, position, sign, from_gpa)
@@ -100,7 +101,7 @@ class MoveLog:
     def begin(self, move: Move, *, hides_frame: bool = False) -> None:
         """Note its start. ``hides_frame`` says that a frame has ended with no reading after it."""
         with self._lock:
-            now = CLOCK.now()
+            now = move.start = CLOCK.now()
             self._under_way[id(move.device)] = move
             if move.effect is not Effect.NONE:
                 self.changed_at = now
@@ -115,7 +116,7 @@ class MoveLog:
             self._last_squeeze = self._latest[id(move.device)] = move
             if self.membrane is None and _unit_of(move.device) in _GAS_UNITS:
                 self.membrane = move.device
-            if move.device is self.membrane and move.sign:
+            if move.sign and self.sets_pressure(move.device):
                 self.direction = "up" if move.sign > 0 else "down"
 
     def end(self, move: Move) -> None:
@@ -137,7 +138,7 @@ class MoveLog:
 
     def catch_up(self) -> None:
         """End the moves whose status is done."""
-        for move in list(self._under_way.values()):
+        for move in self.under_way():
             if getattr(move.status, "done", False):
                 self.end(move)
 
@@ -145,9 +146,18 @@ class MoveLog:
         """Note that hands may have been on the cell."""
         self.changed_at = self._squeezed_at = CLOCK.now()
 
+    def sets_pressure(self, device: Any) -> bool:
+        """Tell whether a higher value of this device means a higher pressure."""
+        has_unit = _unit_of(device) in _GAS_UNITS | {"gpa"}
+        return device is self.membrane or has_unit or "pressure" in getattr(device, "name", "")
+
+    def under_way(self) -> list[Move]:
+        """Give the moves that have not ended."""
+        return list(self._under_way.values())
+
     def is_moving(self, *effects: Effect) -> bool:
         """Tell whether a move with one of these effects is under way."""
-        return any(move.effect in effects for move in list(self._under_way.values()))
+        return any(move.effect in effects for move in self.under_way())
 
     def is_settling(self, time: float) -> bool:
         """Tell whether the cell may still have been following a move at that time."""
@@ -166,6 +176,13 @@ class MoveLog:
             self._move_time = spectrum_start if is_unseen and not math.isnan(times[0]) else math.nan
             self._turn_time = math.nan
             return times
+
+
+def _position_of(device: Any) -> Any:
+    try:
+        return device.position if hasattr(device, "position") else device.get()
+    except Exception:  # of ophyd-async, or not connected
+        return None
 
 
 def _unit_of(device: Any) -> str:

@@ -1,6 +1,7 @@
 """The gauge's own moves, which Bluesky's relative and reset wrappers must leave alone."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -27,6 +28,14 @@ class _Origin:
 _ORIGIN = _Origin()
 
 
+@dataclass
+class OnlyInReplay:
+    """A position that a motor goes to only when its message is repeated after a pause."""
+
+    position: Any
+    was_sent: bool = False
+
+
 class OwnMotor:
     """Stands in for a motor. The wrappers see it at an origin: offsets and resets do nothing."""
 
@@ -41,6 +50,9 @@ class OwnMotor:
 
     def set(self, position: Any) -> Any:
         """Move the motor."""
+        if isinstance(position, OnlyInReplay):
+            was_sent, position.was_sent = position.was_sent, True
+            return self._set(position.position) if was_sent else finished()
         return finished() if position is _ORIGIN else self._set(position)
 
     def stop(self, *, success: bool = False) -> Any:

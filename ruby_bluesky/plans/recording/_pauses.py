@@ -12,6 +12,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from bluesky.utils import Msg
 
@@ -19,6 +20,8 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.plans._messages import GaugeMsg, Plan
 
 T = TypeVar("T")
+
+_replay_starts: WeakKeyDictionary[RubyGauge, int] = WeakKeyDictionary()
 
 
 def once(gauge: RubyGauge, plan: Plan[T]) -> Plan[T]:
@@ -100,6 +103,12 @@ def read_into_event(msg: Msg, gauge: RubyGauge) -> Plan[Any]:
     return result
 
 
+def replay_starts(gauge: RubyGauge) -> int:
+    """Count how often we have moved the point from which a pause replays."""
+    return _replay_starts.get(gauge, 0)
+
+
 def _forget_messages(gauge: RubyGauge) -> Plan[None]:
     """Staging again does only that. A checkpoint would also let in a pause that was deferred."""
+    _replay_starts[gauge] = replay_starts(gauge) + 1
     yield GaugeMsg("stage", gauge)

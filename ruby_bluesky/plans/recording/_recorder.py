@@ -12,7 +12,7 @@ from bluesky.utils import Msg
 
 from ruby_bluesky.devices import AutoExposure, RubyGauge
 from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.errors import RubyError
+from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.join import TimedReading, around, join
@@ -24,6 +24,7 @@ from ruby_bluesky.gauge.record import (
     SpectrumRecord,
     entry_key,
     entry_of,
+    is_entry,
     no_tag,
     reference_stream,
     start_entry,
@@ -56,6 +57,7 @@ class Recorder:
         settings: Frozen when the first run opens.
         runs: The open ones, by their key.
         run_uid: That of the outermost run.
+        is_dry_run: Whether the plan is only being listed.
         visit: Its trips to the ruby.
         record: The spectrum that was last asked for, if it was taken.
         error: Why it was not.
@@ -67,7 +69,7 @@ class Recorder:
     ) -> None:
         self.gauge, self.settings = gauge, gauge.settings
         self.runs: dict[Any, RunWriter] = {}
-        self.run_uid = ""
+        self.run_uid, self.is_dry_run = "", False
         self.visit = Visit(gauge)
         self.moves = MoveLog(gauge, membrane)
         self.sampler = Sampler(gauge, self.moves)
@@ -122,9 +124,10 @@ class Recorder:
         self.direction, self.frame_flags = last.direction, last.frame_flags
         self.sampler.last = None
         if gauge.membrane is None:  # the cell may be one that is tightened by hand
-            gauge.history.forget()
+            gauge.history.last = None
         gauge.show(gauge.no_tag)
         yield GaugeMsg("stage", gauge)
+        self.is_dry_run = not (yield from mark(lambda: None))
 
     def open(self, msg: Msg) -> Plan[Any]:
         """Open a run, with the settings in its start document beside the user's metadata."""
@@ -132,7 +135,11 @@ class Recorder:
         md = dict(msg.kwargs)
         users = {**persistent, **md, **of_call}
         others = entry_of(md).get("gauges", {}) if entry_key(md) in md else {}
-        md[entry_key(users)] = start_entry({**others, gauge.name: self._entry})
+        if (key := entry_key(users)) in users and (key in of_call or not is_entry(users[key])):
+            raise InputError(
+                f"The metadata key {key!r} is where the gauge's settings go: rename yours."
+            )
+        md[key] = start_entry({**others, gauge.name: self._entry})
         if gauge.cell.sample and "sample" not in users:
             md["sample"] = gauge.cell.sample
         writer = RunWriter(gauge, msg.run)

@@ -9,16 +9,18 @@ from typing import Any
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.errors import DeviceError, RubyError
-from ruby_bluesky.gauge.join import least_change_gpa
+from ruby_bluesky.gauge.join import rate_gpa_per_s
 from ruby_bluesky.gauge.record import FRAME_ROLES
 from ruby_bluesky.plans._messages import Plan
-from ruby_bluesky.plans.recording._exposures import TOGETHER_S, DetectorExposure, Taken
+from ruby_bluesky.plans.recording._exposures import (
+    TOGETHER_S,
+    DetectorExposure,
+    Taken,
+)
 from ruby_bluesky.plans.recording._movers import MoveLog
 from ruby_bluesky.plans.recording._pauses import mark
 from ruby_bluesky.plans.recording._taking import Reader, Request
 
-# How long a cell may go without a spectrum during an exposure: a quiet one, and one that changes.
-_QUIET_S, _CHANGING_S = 0.5, 0.1
 _MOST_EMPTY_TRIES = 3
 
 
@@ -48,7 +50,7 @@ class Sampler:
         self._timer: threading.Timer | None = None
         self._waiters: list[Callable[[], object]] = []
         self._empty_tries = 0
-        self._rate_gpa_per_s = 0.0
+        self._rate_gpa_per_s: float | None = None  # since the last move
         self._laser_fault: Exception | None = None
 
     def go_on(self) -> None:
@@ -81,6 +83,8 @@ class Sampler:
     def begin(self, exposure: DetectorExposure) -> None:
         """Note that an exposure begins, or begins again."""
         with self._lock:
+            if exposure.goes_on:
+                self._moves.disturb()
             exposure.begin(CLOCK.now())
             self.exposures[id(exposure.device)] = exposure
             if self.last and not self.last.is_spent and not exposure.needs_trip:
@@ -91,6 +95,8 @@ class Sampler:
     def delay(self, exposure: DetectorExposure, start: float) -> None:
         """Note that it began later than that."""
         with self._lock:
+            if exposure.role == "fly" and exposure.attempt > 1:
+                return
             is_much_later, exposure.start = start > exposure.start + TOGETHER_S, start
             if is_much_later:
                 spectra, exposure.spectra = exposure.spectra, []
@@ -123,7 +129,9 @@ class Sampler:
         """Give a spectrum to each exposure that can use it."""
         with self._lock:
             last, self.last = self.last, taken
-            self._rate_gpa_per_s = _rate_gpa_per_s(last, taken, self._moves.changed_at)
+            self._rate_gpa_per_s = None
+            if last and last.asked_time > self._moves.changed_at:
+                self._rate_gpa_per_s = rate_gpa_per_s(last.timed, taken.timed)
             for exposure in self.exposures.values():
                 self._offer(taken, exposure)
             self.on_taken(taken)
@@ -181,20 +189,21 @@ class Sampler:
         for exposure in self.exposures.values():
             if exposure.is_covered or exposure.error:
                 continue
-            due = exposure.next_spectrum_time(self._moves.changed_at, self._unwatched_s(exposure))
+            due = self._due_for(exposure)
             exposure.is_covered = due == math.inf
             if exposure.is_frame and not exposure.needs_trip:
                 dues.append((due, exposure.role))
         return min(dues)
 
-    def _unwatched_s(self, exposure: DetectorExposure) -> float:
+    def _due_for(self, exposure: DetectorExposure) -> float:
         if not exposure.spectra:
-            return 0.0
-        last = exposure.spectra[-1]
-        if self._moves.is_settling(last.record.start_time):
-            return _CHANGING_S
-        harmless_s = last.reading.gauge.tolerance_gpa / max(self._rate_gpa_per_s, 1e-9)
-        return min(max(harmless_s, _CHANGING_S), _QUIET_S)
+            return -math.inf
+        last, rate = exposure.spectra[-1], self._rate_gpa_per_s
+        is_settling = self._moves.is_settling(last.record.start_time)
+        steady_s = last.reading.gauge.tolerance_gpa / 2 / rate if rate else math.inf
+        steady_s = 0.0 if is_settling and rate is None else steady_s
+        changed_at = self._moves.changed_at
+        return exposure.next_spectrum_time(changed_at, steady_s, is_settling=is_settling)
 
     def _is_wanted(self, request: Request) -> bool:
         if not request.is_background:
@@ -249,13 +258,3 @@ class Sampler:
             self.share(request.result)
         elif not was_dropped and self.reader:
             self._start(request)  # at another exposure time
-
-
-def _rate_gpa_per_s(last: Taken | None, taken: Taken, changed_at: float) -> float:
-    """Give how fast the pressure changes by itself, if that shows above the noise."""
-    if last is None or changed_at > last.asked_time:
-        return 0.0
-    change_gpa = abs(taken.reading.pressure_gpa - last.reading.pressure_gpa)
-    if not change_gpa > least_change_gpa(taken.reading) / 2:
-        return 0.0
-    return change_gpa / max(taken.record.mid_time - last.record.mid_time, 1e-3)
