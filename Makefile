@@ -3,14 +3,28 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: demo test test-databroker1 lint install
+.PHONY: demo test test-databroker1 test-softioc test-stacks lint install
 
 demo: install
 	$(BIN)/ruby-bluesky demo
 
 # Three processes suit two cores, as many tests wait for a simulated instrument.
-test: install test-databroker1
-	$(BIN)/pytest -q -n 3 --dist loadfile --ignore tests/runs/test_databroker_1.py
+test: install test-databroker1 test-softioc
+	$(BIN)/pytest -q -n 3 --dist loadfile --ignore tests/runs/test_databroker_1.py \
+		--ignore tests/softioc
+
+# A process reaches one IOC, so EPICS base's softIoc gets a process of its own.
+test-softioc: install
+	$(BIN)/pytest -q tests/softioc
+
+# Each facility's stack pins its own versions, so each gets an environment, which is then dropped.
+BESIDE := $(UV) run --quiet --isolated --no-project --python .tools/bin/python \
+	--with-editable '.[epics,serial,console]' --with pytest,pytest-timeout,hypothesis
+test-stacks: | $(UV)
+	$(BESIDE) --with apsbits,happi,microscope pytest -q tests/stacks/test_apsbits.py \
+		tests/stacks/test_cobolt_mock.py
+	$(BESIDE) --with blueapi,dls-dodal,bluesky-tiled-plugins --with ./tests/extension/acme_gauge \
+		pytest -q tests/stacks/test_blueapi.py tests/extension
 
 # databroker 1.2 can't share an environment with databroker 2. It gets distutils from setuptools.
 test-databroker1: | $(UV)
