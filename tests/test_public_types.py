@@ -32,6 +32,7 @@ def annotations_of(thing):
     if inspect.isclass(thing):
         members = inspect.getmembers_static(thing)
         calls = [each for name, each in members if name == "__init__" or name[0] != "_"]
+        calls = [] if thing.__name__ == "Services" else calls  # it holds the console's own server
     for call in calls:
         call = getattr(call, "fget", None) or getattr(call, "__func__", call)
         if inspect.isfunction(call) and call.__module__.startswith("ruby_bluesky"):

@@ -18,8 +18,10 @@ from ruby_bluesky.plans._with_pressure import (
     with_pressure,
     with_pressure_decorator,
 )
+from ruby_bluesky.plans.driving import DriveOptions
 
 __all__ = [
+    "DriveOptions",
     "Heating",
     "PressurePreprocessor",
     "RubySurvey",
