@@ -9,6 +9,7 @@ import math
 import random
 import statistics
 import sys
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -47,7 +48,6 @@ def judged(cell: ModelCell, frames: pd.DataFrame) -> Outcome:
         errors_gpa.append(statistics.fmean(truth_gpa[start:end]) - row.target_gpa)
         minutes.append((row.start_s - since_s) / 60)
         since_s = row.end_s
-    # A shut valve's worst is what the cell gets when someone opens it.
     return Outcome(past_gpa, errors_gpa, minutes, max(truth_gpa), frames.attrs["held"])
 
 
@@ -110,6 +110,7 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
         everything += (outcomes := [driven(kind, seed) for seed in seeds])
         print(summary(kind, outcomes, 0.12 if kind == "noisy" else 0.1))
     print(summary("all of these", everything))
+    print("    holds:", dict(Counter(each.held[:40] for each in everything if each.held)))
     print(summary("a careful operator", [by_operator(k, seed) for k in HONEST for seed in seeds]))
     low = [driven("preloaded", seed, limits=(0, 60), targets=(6, 7)) for seed in seeds]
     print(summary("preloaded, 60 bar membrane", low))
@@ -122,8 +123,7 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
             for limit in (LIMIT_GPA, 10, None)
         ]
         print(f"{kind:30}", *(f"{gpa:7.1f}" for gpa in highest))
-    cells_held = [(model_cell(LYING[2], seed), seed) for seed in seeds]
-    held = sum(bool(rehearse_drive(c, c.targets_gpa, seed=s).attrs["held"]) for c, s in cells_held)
+    held = sum(bool(driven(LYING[2], seed).held) for seed in seeds)
     print(f"{LYING[2]:30} {held} of {cells} held")
 
 

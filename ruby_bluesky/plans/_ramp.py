@@ -78,6 +78,7 @@ def pressure_ramp(
         "hints": {"dimensions": [(["time"], "primary")]},
     }
     body = _Ramp(approach, points.readables).run(target_gpa, frame_period_s, decompress=decompress)
+    body = approach.naming_gas_faults(body)
     return (yield from points.run(approach.recorder, body, metadata | (md or {})))
 
 

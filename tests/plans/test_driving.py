@@ -25,6 +25,7 @@ from ruby_bluesky.plans import (
     pressure_ramp,
     pressure_scan,
 )
+from ruby_bluesky.runs import replay
 from ruby_bluesky.sim import CellResponse, SimulatedBeamline
 from ruby_bluesky.testing import model_cell, rehearse_drive
 
@@ -186,6 +187,22 @@ def test_a_second_membrane_decompresses_once_the_first_is_empty(beamline, engine
     assert docs.column("ruby_pressure_gpa") == pytest.approx([5, 3, 4.5], abs=0.07)
     assert docs.column("a") == pytest.approx([2, 0, 1], abs=0.15)
     assert docs.column("b") == pytest.approx([0, 2, 0], abs=0.15)
+    assert docs.column("ruby_direction") == ["up", "down", "up"]
+
+
+def test_a_cell_a_little_past_its_target_gets_a_flagged_frame(beamline, engine, docs):
+    bl = beamline()
+    engine(pressure_scan([], bl.gauge, membrane_on(bl, bar=5.5), [2, 2.5], **QUICK))
+    assert ["past_target" in flags for flags in docs.column("ruby_flags")] == [True, False]
+    assert ["past_target" in flags for flags in replay(docs)["flags"]] == [True, False]
+
+
+def test_a_step_that_the_gas_never_ends_is_named_a_leak(beamline, engine):
+    bl = beamline()
+    gas = Gas(lambda bar: vars(gas).update(bar=0.0, effort_percent=100))
+    gas.timeout_s = 0.05
+    with pytest.raises(HoldError, match="leaks"):
+        engine(pressure_ramp([], bl.gauge, gas, 4, 6000, frame_period_s=0.05, **QUICK))
 
 
 def test_a_ramp_can_fall(beamline, engine, docs):

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 from weakref import WeakKeyDictionary
 
 import bluesky.plan_stubs as bps
@@ -24,6 +24,8 @@ from ruby_bluesky.plans.driving._membranes import Membranes
 from ruby_bluesky.plans.recording import Recorder, Spotter
 
 logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 # A pressure with one of these may be far off, so the membrane is not moved on it.
 _DISTRUSTED = frozenset(
@@ -92,10 +94,8 @@ class Approach:
         yield from self.aim(target_gpa, lowering=lowering, until=until)
         try:
             # A trip is never replayed, which would send a setpoint with no reading behind it.
-            return (yield from self.recorder.visit.around(self._approach(done)))
-        except FailedStatus:
-            yield from self.explain_failed_step()
-            raise
+            trip = self.recorder.visit.around(self._approach(done))
+            return (yield from self.naming_gas_faults(trip))
         finally:
             self.progress.clear()
 
@@ -158,13 +158,16 @@ class Approach:
         message = f"Holding {name}{goal}: {hold.reason}. Finished points are stored. {advice}"
         raise HoldError(message.strip(), hold.reason, hold.kind)
 
-    def explain_failed_step(self) -> Plan[None]:
-        """Hold by name if a step failed for want of gas."""
-        if (moving := self.membranes.moving) and moving[1].done and not moving[1].success:
-            self.membranes.moving = None
-            device = moving[0]
-            if hold := empty_bottle(device, self._setpoint) or leak(device):
-                yield from self.hold(hold)
+    def naming_gas_faults(self, plan: Plan[T]) -> Plan[T]:
+        """Run a plan, and hold by name if one of its steps fails for want of gas."""
+        try:
+            return (yield from plan)
+        except FailedStatus:
+            if (moving := self.membranes.moving) and moving[1].done and not moving[1].success:
+                self.membranes.moving = None
+                if hold := empty_bottle(moving[0], self._setpoint) or leak(moving[0]):
+                    yield from self.hold(hold)
+            raise
 
     def _approach(self, done: float) -> Plan[float]:
         while True:
