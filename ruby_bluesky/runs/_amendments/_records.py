@@ -12,12 +12,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.gauge.record import VERSION
 
 FOLDER = "amendments"
 _FORMAT = 1
+_MOST_BYTES = 20_000_000  # enough to leave out every point of a long ramp
 # The options of a replay that can be amended, each as a message writes it.
 SETTINGS = {
     "kind": "gauge {}",
@@ -106,7 +108,7 @@ def read_amendments(folder: Path) -> list[Amendment]:
     withdrawals: dict[str, dict[str, Any]] = {}
     for path in _files(folder):
         try:
-            content = json.loads(path.read_text(encoding="utf-8"))
+            content = json.loads(read_bounded(path, _MOST_BYTES, "an amendment"))
             if content["format"] > _FORMAT or content.get("settings", {}).keys() - SETTINGS.keys():
                 raise ValueError("a later ruby-bluesky wrote it")
             if "withdraws" in content:

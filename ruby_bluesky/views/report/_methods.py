@@ -76,8 +76,8 @@ class _Writer:
         views = [run.view for run in self._study.runs]
         # A run that was moved here by an amendment still describes the cell that it named.
         own = [view.described for view in views if view.described.get("name") == view.cell]
-        renamed = [view.described for view in views if view.cell == view.sample.strip()]
-        cell = (own or renamed or [{}])[-1]
+        is_renamed = all(view.described == views[0].described for view in views)
+        cell = own[-1] if own else views[0].described if is_renamed else {}
         parts = [f"culets of {cell['culet_um']:g} µm"] if cell.get("culet_um") else []
         parts += [f"a gasket of {cell['gasket']}"] if cell.get("gasket") else []
         if parts:
