@@ -30,12 +30,15 @@ def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = 
         }
         for row in shown.to_dict("records")
     ]
-    counts = f"{len(table)} {what} in {table['uid'].nunique()} runs"
-    _output.print_paragraph(f"Cell {table.attrs['cell']}: {counts}")
+    counts = f"{what}: {len(table)}, runs: {table['uid'].nunique()}"
+    _output.print_paragraph(f"Cell {table.attrs['cell']} ({counts})")
     print()
     temperature = ["temperature_k"] if table["temperature_k"].notna().any() else []
+    gauge = ["gauge"] if "gauge" in table else []
     stream = ["stream"] if (table["stream"] != "primary").any() else []
-    _output.print_table(rows, [*first_columns, *_WHERE, *stream, *_PRESSURE, *temperature, "flags"])
+    _output.print_table(
+        rows, [*first_columns, *_WHERE, *stream, *gauge, *_PRESSURE, *temperature, "flags"]
+    )
     print(
         f"\nScale {' and '.join(table['scale'].unique())}. ± total is the whole error budget (1σ), "
         "less the scale's own uncertainty."

@@ -153,9 +153,7 @@ def _find(table: Columns) -> list[int | None]:
             "frame, add --cell NAME or --run RUN. Or choose a column with --columns."
         )
     pressure, volume = table.require(*PRESSURE_TITLES), table.require(*_VOLUMES)
-    pressure_sigma = table.find("sigma_total_gpa")  # in the table of a cell
-    if pressure_sigma is None:
-        pressure_sigma = table.sigma_of(pressure)
+    pressure_sigma = table.sigma_of(pressure)
     if pressure_sigma is None:
         pressure_sigma = table.find(*(f"sigma_{unit}" for unit in GPA_PER_UNIT))
     return [pressure, volume, pressure_sigma, table.sigma_of(volume)]

@@ -72,6 +72,8 @@ def amend(
     changes = {name: v for name, v in (vars(corrections) | settings).items() if v is not None}
     if (listing or withdraw is not None) and changes:
         raise InputError("--list and --withdraw take no corrections: make those in another call.")
+    if not listing:
+        _refuse_shared_numbers([*(names or ()), reference_run or ""], store)
     opened = (open_chosen_run(name, store) for name in names or ())
     runs = list({run.start["uid"]: run for run in opened}.values())
     if listing:
@@ -87,6 +89,20 @@ def amend(
         _list([(runs[0], withdraw_amendment(runs[0], withdraw, why=why))], as_json=as_json)
     else:
         _make(runs, changes | {"why": why, "gauge_name": gauge_name}, as_json=as_json)
+
+
+def _refuse_shared_numbers(names: Sequence[str], store: str | None) -> None:
+    """Reading the latest run of a scan number is harmless. Amending the wrong one is not."""
+    from ruby_bluesky.runs._finding import all_runs
+
+    numbers = [name.strip() for name in names if name.strip().isdecimal()]
+    runs = all_runs(store_of(store)) if numbers else []
+    for number in numbers:
+        if len(found := [run for run in runs if str(run.start.get("scan_id")) == number]) > 1:
+            raise InputError(
+                f"Scan {number} could be any of {'; '.join(map(str, found))}. Give the start of "
+                "the uid."
+            )
 
 
 def _make(runs: Sequence[Any], changes: dict[str, Any], *, as_json: bool) -> None:

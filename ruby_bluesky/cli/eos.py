@@ -189,7 +189,8 @@ def _print(fit: "EosFit", label: str) -> None:
     from ruby_bluesky.cli._eos_table import CELL_LABEL
 
     sigmas = {"P": fit.pressure_sigma_gpa, "V": fit.volume_sigma}
-    known = " and ".join(name for name, sigma in sigmas.items() if sigma.any())
+    is_weighted = math.isfinite(fit.reduced_chi2)
+    known = " and ".join(name for name, sigma in sigmas.items() if is_weighted and sigma.any())
     weighting = f"weighted by σ of {known}" if known else "unweighted"
     print(
         f"{fit.form} fit of {fit.volume.size} points from {fit.pressure_gpa.min():z.2f} to "

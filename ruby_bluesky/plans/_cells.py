@@ -164,7 +164,9 @@ def _in_force(gauge: RubyGauge) -> Iterator[str]:
 def _dropped(before: State, after: State) -> Iterator[str]:
     last, mounted = before.mounted, after.mounted
     if last.cell.name and last.cell.name != mounted.cell.name:
-        yield f"Put aside: {last.cell.name!r}, with its reference. switch_cell brings it back."
+        has_reference = any(each.reference.origin != "assumed" for each in last.references.values())
+        along = ", with its reference" if has_reference else ""
+        yield f"Put aside: {last.cell.name!r}{along}. switch_cell brings it back."
     elif not last.cell.name and (lost := _lost(last, mounted)):
         yield f"Dropped, as the last cell had no name: {lost}."
     namesake = before.cells.get(mounted.cell.name)

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
@@ -12,12 +12,16 @@ from typing import Any
 import pandas as pd
 
 from ruby_bluesky._saving import saving
-from ruby_bluesky.errors import FileError, InputError, unknown_name
-from ruby_bluesky.flags import Flag
-from ruby_bluesky.gauge import GaugeSettings
+from ruby_bluesky.errors import FileError, InputError, RubyError, StoreError, unknown_name
 from ruby_bluesky.gauge.record import VERSION
-from ruby_bluesky.runs._amendments import Amended, Amendment
+from ruby_bluesky.runs._amendments import Amended, Amendment, amended
 from ruby_bluesky.runs._amendments._amended import folder_of, points_of
+from ruby_bluesky.runs._amendments._checks import (
+    about_move,
+    about_others,
+    about_settings,
+    refuse_contradiction,
+)
 from ruby_bluesky.runs._amendments._records import (
     SETTINGS,
     read_amendments,
@@ -32,10 +36,6 @@ logger = logging.getLogger(__name__)
 
 _MOST_CHARACTERS = 2000
 _RANGE = ("min_pressure_gpa", "max_pressure_gpa")
-_CONTRADICTIONS = {
-    Flag.NEGATIVE_PRESSURE: "have a pressure below zero: check λ0 and the temperature",
-    Flag.VOID_REFERENCE: "lack a reference, as that one is of another spectrometer setting",
-}
 
 
 def amend(
@@ -88,7 +88,11 @@ def withdraw_amendment(run: Any, number: int, *, why: str) -> Amendment:
             f"Run {_start(run)['uid'][:8]} has no amendment {number!r} in force. "
             + (f"It has {in_force}." if in_force else "It has none.")
         )
+    before = _replayed(run, known[number])
     write_withdrawal(folder, known[number], why)
+    for tables in zip(before, _replayed(run, known[number]), strict=False):
+        for remark in about_move(*tables):
+            logger.warning("Run %.8s: %s", _start(run)["uid"], remark)
     return next(each for each in read_amendments(folder) if each.id == known[number].id)
 
 
@@ -113,7 +117,7 @@ def propose(
     if stream is not None and not points:
         raise InputError("--stream says whose points --exclude means: give those too.")
     if not (settings or points):
-        return amendment, []
+        return amendment, _about_others(run, amendment)
 
     start = _start(run)
     if gauge_name is None and not settings:
@@ -122,7 +126,7 @@ def propose(
     before = after = replay(run, gauge_name=name, refit=False)
     if settings:
         after = replay(run, gauge_name=name, **settings)
-        _check_still_answered(before, after)
+        refuse_contradiction(settings, before, after)
     own = points_of(before, stream)
     for point in set(points) - set(own["seq_num"]):
         held = f"points 1 to {own['seq_num'].max()}" if len(own) else "no points"
@@ -136,7 +140,7 @@ def propose(
         gauge_name=name if settings else None,
         settings=_plain(settings, after.attrs["settings"]),
     )
-    return amendment, list(_remarks(settings, before, after))
+    return amendment, [*about_settings(settings, before, after), *_about_others(run, amendment)]
 
 
 def keep(run: Any, amendment: Amendment) -> Amendment:
@@ -163,6 +167,21 @@ def amended_summary(run: Any, row: Mapping[str, Any], view: Amended) -> dict[str
     with suppress(FileError), saving(path, overwrite=True) as scratch:  # an archive is read-only
         scratch.write_text(json.dumps({"of": key, **found}), encoding="utf-8")
     return {**row, **names, **found}
+
+
+def _about_others(run: Any, amendment: Amendment) -> list[str]:
+    try:
+        return list(about_others(amendment, amended(run, _start(run)), _folder(run).parents[1]))
+    except StoreError as error:  # another run's damage must not stop this one's mending
+        return [str(error)]
+
+
+def _replayed(run: Any, amendment: Amendment) -> list[pd.DataFrame]:
+    """Give the table that the amendment's settings bear on, if it has any and the run replays."""
+    try:
+        return [replay(run, gauge_name=amendment.gauge_name)] if amendment.settings else []
+    except RubyError:
+        return []
 
 
 def _start(run: Any) -> AnyDocument:
@@ -213,36 +232,3 @@ def _plain(given: Mapping[str, Any], used: Mapping[str, Any]) -> dict[str, Any]:
         else:
             plain[name] = used[name] if name in used else float(value)
     return dict(json.loads(json.dumps(plain)))
-
-
-def _check_still_answered(before: pd.DataFrame, after: pd.DataFrame) -> None:
-    """Refuse settings that the run's own spectra speak against."""
-    run, answered = after.attrs["uid"][:8], after[after["ok"]]
-    if before["ok"].any() and answered.empty:
-        flags = ", ".join(dict.fromkeys(",".join(after["flags"]).split(",")))
-        raise InputError(
-            f"With this amendment no point of run {run} would have a pressure ({flags}): check "
-            "the values. `replay` with the same options shows why."
-        )
-    was_there = ",".join(before["flags"])
-    for flag, finding in _CONTRADICTIONS.items():
-        if len(answered) and flag not in was_there and answered["flags"].str.contains(flag).all():
-            raise InputError(f"With this amendment every point of run {run} would {finding}.")
-
-
-def _remarks(given: Mapping[str, Any], before: pd.DataFrame, after: pd.DataFrame) -> Iterator[str]:
-    if not given:
-        return
-    was, now = (GaugeSettings.from_dict(each.attrs["settings"]) for each in (before, after))
-    if (change_gpa := (after["pressure_gpa"] - before["pressure_gpa"]).dropna()).size:
-        yield f"Its pressures move by up to {change_gpa[change_gpa.abs().idxmax()]:+z.3f} GPa."
-    if after.empty:
-        yield "It has no points. A run that used its reference holds a copy: amend that run too."
-    if "temperature_k" in given and was.temperature_source == "sensor":
-        yield "This one temperature takes the place of all that the sensor read."
-    reference_k = now.reference.temperature_k
-    if reference_k and reference_k == was.temperature_k != now.temperature_k:
-        yield (
-            f"Its reference still counts as taken at {reference_k:g} K. If that was mistyped too, "
-            "amend it with --reference-temperature."
-        )

@@ -33,7 +33,7 @@ def with_budget(table: pd.DataFrame, closing: Reference | None = None) -> pd.Dat
 
     Args:
         table: From ``replay`` or ``tag_frames``.
-        closing: The next reference that was measured in the same cell.
+        closing: The cell's reference on the other side of the run in time.
     """
     settings = GaugeSettings.from_dict(table.attrs["settings"])
     bare = pd.DataFrame(table)  # with no attrs, which pandas would copy for each column
@@ -113,7 +113,7 @@ def _shares(
     if settings.temperature_source == "none" and not kind.second_fields:
         allowed_k = allowed_k or settings.temperature_sigma_k
     allowed_gpa = np.where(is_void, ASSUMED_ZERO_SIGMA_GPA, allowed_zero_sigma_gpa(reference))
-    # The true λ0 lies anywhere between the two references, and the first one was used.
+    # The true λ0 lies anywhere between the two references, and one of them was used.
     of_drift = abs(reference_drift_gpa(settings, closing)) / math.sqrt(3)
     return {
         "sigma_fit_gpa": of_fit,

@@ -10,6 +10,7 @@ import pytest
 
 from ruby_bluesky.runs import open_run, replay, replay_many
 from ruby_bluesky.runs.frames import tag_files, tag_frames
+from tests.runs.recording import stored, with_start
 from tests.runs.shift import FE_GPA, MISTYPED, MISTYPED_GPA, journal_bytes, shift_store
 from tests.runs.test_cell_tables import volumes_of
 from tests.views.test_report import text_of
@@ -105,7 +106,9 @@ def test_amendments_are_listed_and_withdrawn(cli, store):
         (("amend", "--temperature", 300, *WHY), "Name the run"),
         (("amend", 2, "--exclude", 9, *WHY), "points 1 to 3"),
         (("amend", 2, 99, "--sample", "Co", *WHY), "No run '99'"),
-        (("amend", 5, 2, "--lambda0", 697.0, *WHY), "below zero"),  # only for the second
+        (("amend", MISTYPED, 2, "--temperature", 700, *WHY), "below zero"),  # only for the second
+        (("amend", 2, "--lambda0", 680, *WHY), "far from both"),
+        (("amend", 2, "--raman-laser", 532, *WHY), "no Raman laser"),
         (("amend", 2, "--withdraw", 1, *WHY), "It has none"),
         (("amend", 2, "--list", "--sample", "Co"), "take no corrections"),
         (("tag", 2, "--cell", "Fe"), "Either name a run"),
@@ -120,6 +123,25 @@ def test_amendments_are_listed_and_withdrawn(cli, store):
 def test_a_wrong_call_writes_nothing(cli, store, call, message):
     status, _, err = cli(*call)
     assert status == 2 and message in err
+    assert not (store / "amendments").exists()
+
+
+def test_an_amendment_says_what_it_leaves_as_it_was(cli, store):
+    def said(*call):
+        return " ".join("".join(cli("amend", *call, *WHY)[1:]).split())
+
+    user = open_run(store, 2).start["uid"][:8]
+    assert f"amend {user} " in said(1, "--reference-temperature", 300)
+    assert "keeps its own medium" in said(2, "--cell", "gold 2")
+    assert "which has 'Fe'" in said(5, "--cell", "fe")
+    said(MISTYPED, "--temperature", 296)
+    assert "move by up to -2.0" in said(MISTYPED, "--withdraw", 1)
+
+
+def test_a_scan_number_that_two_runs_share_is_not_amended(cli, store):
+    stored(store, with_start(list(open_run(store, 2).documents()), uid="after-a-restart"))
+    status, _, err = cli("amend", 2, "--temperature", 300, *WHY)
+    assert status == 2 and "could be any of" in err
     assert not (store / "amendments").exists()
 
 
@@ -151,7 +173,7 @@ def test_a_cell_has_one_methods_paragraph_that_agrees_with_its_page(cli, store, 
         "scale of Mao, Xu and Bell 1986",
         "2 (3.0 to 8.1 GPa) were taken on decompression",
         "an allowance of 1 K",
-        "a reference taken afterwards read",
+        "references before and after read",
         "Of the 7 points, 1 was left out (the shutter stuck)",
     ):
         assert fact in methods

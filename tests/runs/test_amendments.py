@@ -4,8 +4,10 @@ import shutil
 import numpy as np
 import pytest
 from bluesky.plan_stubs import trigger_and_read
+from bluesky.plans import count
 from bluesky.preprocessors import run_decorator, stage_wrapper
 
+from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.plans import with_pressure
 from ruby_bluesky.runs import (
@@ -93,6 +95,16 @@ def test_a_point_is_left_out_of_its_own_stream_alone(bl, engine, tmp_path):
     assert found == "frame"
     with pytest.raises(InputError, match="primary, side"):
         amend(run, exclude=1, stream="dark", why="shutter")
+
+
+def test_an_amendment_of_one_gauge_names_it(bl, engine, tmp_path, caplog):
+    rim = RubyGauge(bl.spectrometer, bl.laser, name="rim")
+    engine.subscribe(Journal(tmp_path / "store"))
+    engine(with_pressure(with_pressure(count([]), bl.gauge), rim))
+    run = open_run(tmp_path / "store")
+    amend(run, temperature_k=290, gauge_name="rim", why="cold")
+    assert "ruby needs its own amendment" in caplog.text
+    assert replay(run, gauge_name="ruby")["amended"][0].startswith("for rim alone")
 
 
 def test_searches_go_by_the_amended_names_and_pressures(store, run):

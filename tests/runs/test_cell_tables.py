@@ -129,6 +129,9 @@ def test_a_reference_taken_afterwards_gives_the_drift(fresh_bl, engine, tmp_path
         replay_cell(tmp_path / "runs", "Fe"),
     ):
         assert table["sigma_reference_drift_gpa"][0] == pytest.approx(0.09 / 3**0.5, abs=0.005)
+    amend(open_run(tmp_path / "runs", 2), reference=open_run(tmp_path / "runs", 3), why="later")
+    drift_gpa = replay_cell(tmp_path / "runs", "Fe")["sigma_reference_drift_gpa"][0]
+    assert drift_gpa == pytest.approx(0.09 / 3**0.5, abs=0.005)
 
 
 def volumes_of(tags):
@@ -154,6 +157,28 @@ def test_volumes_are_joined_to_their_frames_by_name(store):
         eos_from_volumes(tags, volumes.assign(file="other.xy"))
     with pytest.raises(InputError, match="add a column frame_index"):
         eos_from_volumes(tags.assign(file="one.h5"), volumes.assign(file="one", frame_index=None))
+
+
+def test_an_error_of_the_reference_moves_all_points_at_once(store):
+    fits = []
+    for sigma_nm in (0.0001, 0.1):
+        tags = tag_cell(store, "Fe", "ruby2020", lambda0_sigma_nm=sigma_nm)
+        volumes = volumes_of(tags).assign(volume_sigma_a3=0.002)
+        fits.append(eos_from_volumes(tags, volumes, form="birch_murnaghan"))
+    good, doubted = fits
+    assert doubted.ok and doubted.reduced_chi2 == pytest.approx(good.reduced_chi2, rel=0.01)
+    # K rises by K′ = 4 for each GPa, and 0.1 nm is 0.27 GPa.
+    added_gpa = (doubted.sigmas["k0_gpa"] ** 2 - good.sigmas["k0_gpa"] ** 2) ** 0.5
+    assert added_gpa == pytest.approx(4 * 0.27, rel=0.2)
+
+
+def test_volumes_that_would_give_a_wrong_fit_are_refused(store):
+    tags = tag_cell(store, "Fe")
+    volumes = volumes_of(tags)
+    with pytest.raises(InputError, match="counts from 0"):
+        eos_from_volumes(tags, volumes.assign(frame_index=volumes["frame_index"] + 1))
+    with pytest.raises(InputError, match="7 rows repeat"):
+        eos_from_volumes(tags, pd.concat([volumes, volumes]))
 
 
 def test_a_run_and_a_figure_show_in_jupyter(store):

@@ -15,6 +15,8 @@ from ruby_bluesky.physics.standards._eos_result import EosFit, at_temperatures
 if TYPE_CHECKING:
     import pandas as pd
 
+_SIGMAS = ("pressure_sigma_gpa", "volume_sigma")
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -63,15 +65,22 @@ def fit_points(points: "pd.DataFrame", *, weighted: bool = True, **options: Any)
 
     Args:
         points: ``label``, ``pressure_gpa``, ``volume`` and their σ as ``fit_eos`` names them;
-            any of ``phase``, ``direction`` and ``temperature_k``. Its index counts from 0.
+            any of ``phase``, ``direction`` and ``temperature_k``; and ``common_sigma_gpa``, 1σ of
+            an error that moves all pressures at once. Its index counts from 0.
         weighted: Whether the σ count.
         **options: The fields of :class:`Selection`, and those of ``fit_eos``.
     """
     choice = {each.name: options.pop(each.name, None) for each in fields(Selection)}
     chosen = Selection(**choice).applied_to(points)
-    names = ["pressure_gpa", "volume", *(("pressure_sigma_gpa", "volume_sigma") * weighted)]
+    names = ["pressure_gpa", "volume", *(_SIGMAS * weighted)]
     fit = fit_eos(*(chosen[name] for name in names), **options)
     used = chosen.iloc[fit.numbers - 1]
+    if "common_sigma_gpa" in used:
+        moved = used.assign(pressure_gpa=used["pressure_gpa"] + used["common_sigma_gpa"])
+        fit = _with_common_error(fit, fit_eos(*(moved[name] for name in names), **options))
+    if not weighted:  # the points keep their σ, for plots and files
+        p_sigma, v_sigma = (used[name].fillna(0).to_numpy(float) for name in _SIGMAS)
+        fit = replace(fit, pressure_sigma_gpa=p_sigma, volume_sigma=v_sigma)
     fit = replace(fit, numbers=used.index.to_numpy() + 1, labels=tuple(used["label"]))
     if len(chosen) < len(points):
         note = f"Points left out by your choice: {len(points) - len(chosen)} of {len(points)}."
@@ -82,6 +91,14 @@ def fit_points(points: "pd.DataFrame", *, weighted: bool = True, **options: Any)
     if "temperature_k" in used:
         fit = at_temperatures(fit, used["temperature_k"].dropna().to_numpy(), "The points")
     return fit
+
+
+def _with_common_error(fit: EosFit, moved: EosFit) -> EosFit:
+    """Add to the covariance how far the parameters go when all pressures move by their 1σ."""
+    shifts = np.array([moved.values[name] - fit.values[name] for name in fit.sigmas])
+    covariance = fit.covariance + np.outer(shifts, shifts)
+    sigmas = dict(zip(fit.sigmas, np.sqrt(covariance.diagonal()).tolist(), strict=True))
+    return replace(fit, covariance=covariance, sigmas=sigmas)
 
 
 def name_keys(name: str) -> list[str]:
@@ -110,10 +127,12 @@ def _named(points: "pd.DataFrame", name: str) -> "pd.Series":
     if name.isdecimal():
         found = points.index.to_series().map(lambda index: str(index + 1) == name)
     else:
-        found = points["label"].map(lambda label: name in name_keys(label))
+        found = points["label"].map(
+            lambda label: name in (label, *name_keys(label.partition(" frame ")[0]))
+        )
     if not found.any():
         raise InputError(
-            f"There is no point {name!r} to leave out. Give a number from 1 to {len(points)}, or a "
-            "point's name, as --out lists them."
+            f"There is no point {name!r} to leave out. Give a point's number or its name, as "
+            "--out lists them."
         )
     return found

@@ -49,13 +49,17 @@ class Amended:
     @property
     def described(self) -> Mapping[str, Any]:
         """What ``new_cell`` was told of the cell; nothing for a run that names none."""
-        cells = (entry.get("cell") for entry in _gauges(self.recorded).values())
+        cells = (entry.get("cell") for entry in gauge_entries(self.recorded).values())
         return next((each for each in cells if isinstance(each, Mapping) and each.get("name")), {})
 
     @property
     def texts(self) -> list[str]:
         """Each amendment in words, with its reason."""
-        return [str(each) for each in self.amendments]
+        has_several = len(gauge_entries(self.recorded)) > 1
+        return [
+            f"for {each.gauge_name} alone, {each}" if has_several and each.settings else str(each)
+            for each in self.amendments
+        ]
 
     def settings(self, gauge_name: str) -> list[Mapping[str, Any]]:
         """Give the options of a replay that each amendment sets for this gauge."""
@@ -69,7 +73,7 @@ class Amended:
         if self.sample != recorded_sample(start):
             start["sample"] = self.sample
         cell = {**self.described, "name": self.cell}
-        gauges = {name: {**entry, "cell": cell} for name, entry in _gauges(start).items()}
+        gauges = {name: {**entry, "cell": cell} for name, entry in gauge_entries(start).items()}
         start[entry_key(start)] = {**entry_of(start), "gauges": gauges}
         keys = ("why", "exclude", "stream", "spectrum_ids")
         start[_LEFT_OUT_KEY] = [{k: getattr(a, k) for k in keys} for a in self.leaving_out()]
@@ -128,7 +132,8 @@ def recorded_sample(start: AnyDocument) -> str:
     return str(sample.get("name", sample) if isinstance(sample, Mapping) else sample)
 
 
-def _gauges(start: AnyDocument) -> Mapping[str, Mapping[str, Any]]:
+def gauge_entries(start: AnyDocument) -> Mapping[str, Mapping[str, Any]]:
+    """Give each gauge's entry in a start document, whatever its format."""
     gauges = entry_of(start).get("gauges")
     entries = gauges.items() if isinstance(gauges, Mapping) else ()
     return {name: each for name, each in entries if isinstance(each, Mapping)}

@@ -34,7 +34,7 @@ SETTINGS = {
     "temperature_sigma_k": "σ of the temperature {:g} K",
     "temperature_model": "temperature model {}",
     "medium": "medium {}",
-    "fit": "fit options {}",
+    "fit": "fit with {}",
 }
 
 
@@ -87,7 +87,8 @@ class Amendment:
             if value is not None:
                 yield f"{name} {value!r}"
         for name, value in self.settings.items():
-            yield SETTINGS[name].format(value)
+            options = (f"{key} = {each}" for key, each in value.items()) if name == "fit" else ()
+            yield SETTINGS[name].format(", ".join(options) or value)
         if self.exclude:
             plural = "s" * (len(self.exclude) > 1)
             of_stream = f" of the stream {self.stream}" * (self.stream != "primary")

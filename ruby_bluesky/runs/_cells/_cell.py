@@ -84,27 +84,35 @@ class StoredCell:
     def table(self, tables: Tables, what: str = "points") -> pd.DataFrame:
         """Give the runs' tables as one, with each row's run, direction and error budget."""
         self.check(tables, what)
-        table = one_table([(run, with_budget(each, self.closing(run))) for run, each in tables])
+        table = one_table([(run, with_budget(t, self.closing(run, t))) for run, t in tables])
+        kinds = {run.start["uid"]: each.attrs["settings"]["kind"] for run, each in tables}
+        if len(set(kinds.values())) > 1:
+            table["gauge"] = table["uid"].map(kinds)
         table["cell"] = self.name
         samples = dict.fromkeys(self.views[run.start["uid"]].sample for run, _ in tables)
-        uids = [run.start["uid"] for run in self.runs]
         table.attrs = {
             "cell": self.name,
             "sample": ", ".join(filter(None, samples)),
             "notes": [*self.notes, *self._scale_notes([run for run, _ in tables])],
-            "amendments": {uid: texts for uid in uids if (texts := self.views[uid].texts)},
+            "amendments": {uid: texts for uid in kinds if (texts := self.views[uid].texts)},
             "failed": {uid: str(error) for uid, error in self.failed.items()},
             RUNS_KEY: packed_attrs(tables),
         }
         return table
 
-    def closing(self, run: Any) -> Reference | None:
-        """Give the first reference that was measured in this cell after the run."""
+    def closing(self, run: Any, table: pd.DataFrame) -> Reference | None:
+        """Give the cell's next reference after the run. If its table uses that, the last before."""
         place = self._places[run.start["uid"]]
-        for later in (each for at, each in self._reference_runs if at > place):
-            uid = later.start["uid"]
+        after = self._first_measured(each for at, each in self._reference_runs if at > place)
+        if after is None or after.time != table.attrs["settings"]["reference"]["time"]:
+            return after
+        return self._first_measured(each for at, each in self._reference_runs[::-1] if at < place)
+
+    def _first_measured(self, runs: Iterator[Any]) -> Reference | None:
+        for run in runs:
+            uid = run.start["uid"]
             if uid not in self._references:
-                self._references[uid] = self._measured_in(later)
+                self._references[uid] = self._measured_in(run)
             if self._references[uid]:
                 return self._references[uid]
         return None
@@ -162,7 +170,7 @@ class StoredCell:
             moved[names] = moved.get(names, 0) + 1
         for (old, new), count in moved.items():
             yield (
-                f"The cell's runs are on different scales. All are given on {new}, that of the "
+                f"The runs are on different scales. All are given on {new}, that of the "
                 f"latest; {count} of {len(runs)} were on {old}. --scale chooses another."
             )
 
@@ -198,7 +206,7 @@ def closing_reference(run: Any, table: pd.DataFrame, options: Options) -> Refere
         return None
     cell, uid = open_cell(store, name, options), table.attrs["uid"]
     found = next((each for each in cell.runs if each.start["uid"] == uid), None)
-    return found and cell.closing(found)
+    return found and cell.closing(found, table)
 
 
 def _holds(run: Any, gauge_name: str | None) -> bool:

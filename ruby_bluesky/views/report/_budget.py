@@ -92,7 +92,7 @@ def _basis(study: Study, column: str) -> str:
     elif column == "sigma_reference_drift_gpa":
         drifts_gpa = (reference_drift_gpa(run.settings, run.closing) for run in study.runs)
         read = span(drifts_gpa, "GPa", ".3f")
-        facts = [read and f"a reference taken afterwards read {read}"]
+        facts = [read and f"the other of the references before and after read {read}"]
     known = study.answered[column].notna()
     if known.any() and not known.all():
         facts.append(f"known for {counted(int(known.sum()), 'point')}")

@@ -94,15 +94,21 @@ def _notices(study: Study) -> Iterator[str]:
         scales = _distinct(run.recorded.scale.name for run in changed)
         was = changed[0].recorded
         zero = f", {was.gauge.symbols[0]} {was.gauge.text(was.reference.zero)}"
+        typed_k = (r.recorded.temperature_k for r in changed if _has_other_temperature(r))
+        temperature = span(filter(None, typed_k), "K", "g")
         change = span([study.points["difference_gpa"].abs().max()], "GPa", ".3f")
         yield (
             f"The settings differ from those that {which} taken with (scale {scales}"
-            f"{zero * (study.cell is None)})."
+            f"{zero * (study.cell is None)}{temperature and f', {temperature}'})."
             + (change and f" The pressures differ from the recorded ones by up to {change}.")
         )
     for flag in _ABOUT_THE_REFERENCE:
         if count := len(study.having(flag)):
             yield f"{counted(count, 'point')}: {flag.advice}"
+
+
+def _has_other_temperature(run: RunStudy) -> bool:
+    return run.recorded.temperature_k != run.settings.temperature_k
 
 
 def _about(run: RunStudy, name: str) -> Iterator[str]:

@@ -39,7 +39,7 @@ class RunStudy:
         recorded: The settings that the run was taken with.
         settings: Those that the report uses.
         attrs: Those of its own table.
-        closing: The next reference that was measured in its cell.
+        closing: The reference of its cell that was measured on its other side in time.
     """
 
     start: Mapping[str, Any]
@@ -136,7 +136,9 @@ def study_of_cell(cell: StoredCell) -> Study:
     tables = [pair for pair in every if not _is_first_look(*pair)] or every
     points = cell.table(tables)
     points["point"] = np.arange(1, len(points) + 1)
-    runs = [(run, _facts(run, table, cell.options, cell.closing(run))) for run, table in tables]
+    runs = [
+        (run, _facts(run, table, cell.options, cell.closing(run, table))) for run, table in tables
+    ]
     if len(kinds := dict.fromkeys(facts.settings.kind for _, facts in runs)) > 1:
         raise InputError(
             f"The cell {cell.name!r} was measured as {' and as '.join(kinds)}, and a report is "
