@@ -105,12 +105,28 @@ def load_station(path: str | os.PathLike[str]) -> Station:
 
 
 def require_devices(config: Config) -> None:
-    """Refuse a file without the two devices that every gauge has."""
+    """Refuse a file without the two devices that every gauge has, or with one membrane twice."""
+    if "release_membrane" in config.tables:
+        first, second = (config.tables.get(each, {}) for each in ("membrane", "release_membrane"))
+        if not first or _controller(first) == _controller(second):
+            raise InputError(
+                f"{config.path}: [release_membrane] needs a [membrane] too, on another controller: "
+                "give each its own prefix, or its own channel of a PACE with no IOC."
+            )
     if missing := [f"[{each}]" for each in ("spectrometer", "laser") if each not in config.tables]:
         raise InputError(
             f"{config.path} has no {' and no '.join(missing)} yet. Edit it: take the # off the "
             "example that fits, and put in your own names. Then run `ruby-bluesky check` on it."
         )
+
+
+def _controller(table: dict[str, Any]) -> tuple[str, ...]:
+    """Give what tells a membrane's controller from another."""
+    if "host" in table or "port" in table:
+        defaults = {"host": "", "tcp_port": 5025, "port": "", "channel": 1}
+        return tuple(str(table.get(key, default)) for key, default in defaults.items())
+    pv = f"{table.get('prefix', '')}{table.get('setpoint_pv', '')}"
+    return (pv,) if pv else tuple(f"{key}={value}" for key, value in sorted(table.items()))
 
 
 def build_device(config: Config, kind: str, **given: Any) -> Any:

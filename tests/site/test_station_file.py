@@ -53,6 +53,7 @@ def test_each_commented_example_builds(example, folder, monkeypatch):
     ((kind, table),) = tomllib.loads(example).items()
     shutter = next(each for each in EXAMPLES if each.startswith("[shutter]"))
     others = {"spectrometer": SPECTROMETER, "laser": LASER, "shutter": shutter}
+    others["membrane"] = f"{PACE}max_pressure = 6\nslew_per_s = 1\n"
     station = load_station(write(folder, SHIPPED + "".join((others | {kind: example}).values())))
     gauge = station.gauge
     built = {
@@ -253,3 +254,13 @@ def test_postponed_annotations_are_checked_too(folder, line, words):
     assert load_station(write(folder, text)).gauge.laser.log == folder / "a.log"
     with pytest.raises(InputError, match=words):
         load_station(write(folder, text + line))
+
+
+def test_one_controller_is_not_both_membranes(folder):
+    first = f"{PACE}max_pressure = 6\nslew_per_s = 1\n"
+    second = first.replace("[membrane]", "[release_membrane]")
+    for tables in (second, first + second, f"{first}{second}channel = 1"):
+        with pytest.raises(InputError, match="on another controller"):
+            load_station(write(folder, LEAST + tables))
+    station = load_station(write(folder, f"{LEAST}{first}{second}channel = 2"))
+    assert station.release_membrane.name == "release_membrane"
