@@ -23,16 +23,6 @@ def cosmic_ray(
     return f"{it.name} is {pixels:.1f} pixels wide, like a cosmic ray; a line needs {least:.1f}."
 
 
-@rule(Flag.NO_LINE)
-def ragged(it: Candidate, *, ray_pixels: float = 5, most_error: float = 0.06) -> str | None:
-    """A ray of several pixels has the width of a narrow line, but not its shape."""
-    if not it.is_lone or it.line.fwhm > ray_pixels * it.window.pitch:
-        return None
-    if (error := quality.core_error(it.window, it.fit)) < most_error:
-        return None
-    return f"{it.name} is narrow and misses a line's shape by {error:.0%}, like a cosmic ray."
-
-
 @rule(Flag.SATURATED)
 def saturated(it: Candidate, *, most_lost: float = 0.6) -> str | None:
     """The flanks alone give the centre, but the feet alone do not."""
@@ -109,19 +99,6 @@ def misshapen(it: Candidate, *, most: float = 0.09, most_if_lone: float = 0.07) 
 
 
 @rule(Flag.WRONG_LINE)
-def leftover(it: Candidate, *, most: float = 0.3, sigmas: float = 6.0) -> str | None:
-    """Something tall in the window that the model lacks pulls the line by an unknown amount."""
-    fit = it.fit
-    allowed = most * it.height + sigmas * np.sqrt(fit.variance)
-    allowed += 0.2 * fit.solution.profiles[len(fit.model.lines) :].sum(0)  # strays fit roughly
-    tall = (np.abs(fit.residual) > allowed) & fit.model.used
-    if not tall.any():
-        return None
-    where = it.place(float(it.window.x[tall][0]))
-    return f"{it.name} has light beside it, at {where}, that fits neither line nor background."
-
-
-@rule(Flag.WRONG_LINE)
 def buried(it: Candidate) -> str | None:
     """The flank of a taller line can be fitted as a line."""
     if not all(quality.is_buried(it.fit, index) for index in range(len(it.lines))):
@@ -129,19 +106,6 @@ def buried(it: Candidate) -> str | None:
     return (
         f"{it.name} could be the flank of the line at {it.place(max(it.fit.model.strays).centre)}."
     )
-
-
-@rule(Flag.WRONG_LINE)
-def patchwork(it: Candidate, *, least_height: float = 0.15, least_width: float = 0.2) -> str | None:
-    """Any shape can be fitted if enough stray lines fill it in."""
-    model = it.fit.model
-    patches = sum(
-        stray.fwhm > least_width * it.line.fwhm
-        and least_height * it.height < stray.height < it.height
-        and any(stray.touches(line) for line in model.lines)
-        for stray in model.strays[len(model.anchors) :]
-    )
-    return f"{it.name} fits only with {patches} other lines on top of it." if patches > 1 else None
 
 
 @rule(Flag.WRONG_LINE)

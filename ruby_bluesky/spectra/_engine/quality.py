@@ -131,14 +131,6 @@ def has_flat_top(window: Window, fit: Fit) -> bool:
     return bool(level > max(1.3 * round_top + 1, 0.35 * main.fwhm / window.pitch))
 
 
-def core_error(window: Window, fit: Fit) -> float:
-    """Give the RMS residual under the main line beyond the background's noise, over its height."""
-    main = fit.model.lines[0]
-    near = (np.abs(window.x - main.centre) < 1.3 * main.fwhm) & fit.model.used
-    excess = float(np.mean(fit.residual[near] ** 2)) - 3 * fit.background_variance
-    return math.sqrt(max(excess, 0.0)) / main.height
-
-
 def leans(window: Window, fit: Fit) -> bool:
     """Tell whether the residual hints at a tail."""
     return abs(lean_sigmas(window, fit)) > 2.5

@@ -17,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 # These refusals leave no doubt that the light could be the gauge's, only where its line is.
 _STILL_THE_GAUGES = (Flag.SATURATED, Flag.TWO_RUBIES, Flag.UNRESOLVED, Flag.FIT_FAILED)
-_RANKS = {"saturated": -1, "cosmic_ray": 1, "ragged": 1}
+_RANKS = {"saturated": -1, "cosmic_ray": 1}
 
 
 class Finding(NamedTuple):

@@ -214,7 +214,7 @@ class Doublet(Candidate):
 
     def root_cause(self, refusal: Finding) -> Finding:
         """Blame a second ruby too, or the detector's end if the line may be R2."""
-        is_crowded = refusal.rule in ("buried", "patchwork") and not self.scene.lamps
+        is_crowded = refusal.rule == "buried" and not self.scene.lamps
         if is_crowded and self.second_ruby.r1_nm:
             refusal = Finding(Flag.TWO_RUBIES, self.second_ruby.reason, refusal.rule)
         refusal = super().root_cause(refusal)

@@ -9,12 +9,12 @@ from ruby_bluesky.spectra.lines._slopes import Grid, Stretch
 
 ONSET_PER_CM = (1312.0, 1339.0)  # heat lowers it, and the axis may be off
 MAX_WIDTH_PER_CM = 10.0  # as σ, of the onset and of an edge at no pressure
-LEAST_PLATEAU, _EVEN_PLATEAU = 0.12, 0.7  # of the drop at the edge
-LEAST_DROP = 0.035  # of the band's height
+_LEAST_PLATEAU, _EVEN_PLATEAU = 0.12, 0.7  # of the drop at the edge
+_LEAST_DROP = 0.035  # of the band's height
 _LEAST_OF_ONSET = 0.005  # a detector's own ripples are this large
 SEARCH_PER_CM = (1325.0, 2100.0)
 _NEAR_PER_CM = 45.0  # ruby's R2 lies within this of R1
-PAST_LINE_PER_CM = 1360.0  # where diamond's own line has died away
+_PAST_LINE_PER_CM = 1360.0  # where diamond's own line has died away
 
 
 def find_onset(grid: Grid) -> Dip | None:
@@ -37,14 +37,14 @@ def beyond(grid: Grid, dip: Dip) -> Stretch | None:
 
 def last_band_edge(grid: Grid, dips: list[Dip], onset: Dip | None) -> Dip | None:
     """Give the highest dip that ends a band, and is not the flank of a line beyond the band."""
-    edges = [(dip, share) for dip in dips if (share := _plateau(grid, dip, onset)) > LEAST_PLATEAU]
+    edges = [(dip, share) for dip in dips if (share := _plateau(grid, dip, onset)) > _LEAST_PLATEAU]
     for i, (dip, share) in enumerate(edges):
         greatest = max(
-            (other.drop for other, _ in edges[i + 1 :] if other.shift > PAST_LINE_PER_CM),
+            (other.drop for other, _ in edges[i + 1 :] if other.shift > _PAST_LINE_PER_CM),
             default=0.0,
         )
         # An edge may rise to a horn, but a horn that follows a greater edge is some other line.
-        needed = greatest * (LEAST_DROP if share > _EVEN_PLATEAU else 1.0)
+        needed = greatest * (_LEAST_DROP if share > _EVEN_PLATEAU else 1.0)
         if dip.drop > max(needed, _LEAST_OF_ONSET * onset.drop if onset else 0.0):
             return dip
     return None
@@ -52,7 +52,7 @@ def last_band_edge(grid: Grid, dips: list[Dip], onset: Dip | None) -> Dip | None
 
 def second_edge_per_cm(dips: list[Dip], edge: Dip) -> float:
     """Give the distance to a like fall just below the edge, as a line on the edge makes; else 0."""
-    low = max(edge.shift - _NEAR_PER_CM, PAST_LINE_PER_CM)
+    low = max(edge.shift - _NEAR_PER_CM, _PAST_LINE_PER_CM)
     rivals = [
         d
         for d in dips

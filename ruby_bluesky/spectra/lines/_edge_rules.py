@@ -139,18 +139,6 @@ def gentle_slope(it: Edge, *, per_shift: float = 0.035) -> str | None:
 
 
 @rule(Flag.WRONG_LINE)
-def ripple(it: Edge, *, least_onset: float = 0.1) -> str | None:
-    """The edge must account for the band: a small fall on the wing of a tall one is a ripple."""
-    band = it.grid.y[it.grid.between(_band.PAST_LINE_PER_CM, it.dip.shift)]
-    tallest = float(band.max()) - it.beyond.level.value if band.size and it.beyond else 0.0
-    if it.height < _band.LEAST_DROP * tallest:
-        return f"{it.name} is only {it.height / tallest:.1%} of the light below it."
-    if it.onset and it.onset.drop < least_onset * it.height:
-        return f"{it.name} is over {1 / least_onset:.0f} times the rise at diamond's own line."
-    return None
-
-
-@rule(Flag.WRONG_LINE)
 def flank_of_ruby(it: Edge, *, side_band: float = 0.25, most_valley: float = 0.3) -> str | None:
     """With a red laser, ruby's lines and side bands lie where the edge does."""
     edge_nm, trace = to_wavelength(it.dip.shift, it.laser_nm), it.scene.trace
@@ -219,19 +207,6 @@ def no_onset(
     return f"{it.name} does not end an even band, and diamond's own line is out of view."
 
 
-@rule(Flag.WRONG_LINE)
-def gap_in_band(it: Edge) -> str | None:
-    """Every depth of the anvil adds light, so its band has no gap."""
-    if it.is_narrow or not (it.before and it.beyond and it.onset):
-        return None
-    span = it.grid.between(it.onset.shift + 2 * it.onset.width, it.dip.shift - 2 * it.dip.width)
-    smooth, noise = it.grid.derivative(0, max(it.dip.blur, 3.0))
-    background = min(it.before.level.value, it.beyond.level.value) - _bend(it.before, it.beyond) / 4
-    if ((smooth + noise)[span] >= background + _band.LEAST_PLATEAU * it.height).all():
-        return None
-    return f"{it.name} is parted from diamond's line by a gap with no light."
-
-
 @rule(Flag.NO_LINE)
 def band_goes_on(it: Edge, *, most: float = 0.5, most_if_narrow: float = 0.025) -> str | None:
     """If the counts stay above the background, the true edge lies further on."""
@@ -243,14 +218,11 @@ def band_goes_on(it: Edge, *, most: float = 0.5, most_if_narrow: float = 0.025) 
     left, right = before.at(middle), beyond.at(middle)
     excess = min(right.value - left.value, beyond.level.value - before.level.value)
     excess -= 3 * math.hypot(left.sigma, right.sigma)
-    wide_limit = most * it.height + 0.15 * _bend(before, beyond)
+    bend = abs(before.slope.value - beyond.slope.value) * (beyond.middle - before.middle)
+    wide_limit = most * it.height + 0.15 * bend
     if excess <= (most_if_narrow * it.height if it.is_narrow else wide_limit):
         return None
     return f"{it.name} leaves {excess / it.height:.0%} of its height beyond it: the band goes on."
-
-
-def _bend(before: Stretch, beyond: Stretch) -> float:
-    return abs(before.slope.value - beyond.slope.value) * (beyond.middle - before.middle)
 
 
 @rule(Flag.NO_LINE, binds_guided=True)
@@ -272,12 +244,10 @@ RULES: tuple[Rule[Edge], ...] = (
     missing_pixels,
     weak_edge,
     gentle_slope,
-    ripple,
     flank_of_ruby,
     narrow_band,
     short_view,
     no_onset,
-    gap_in_band,
     band_goes_on,
     no_minimum,
     vague_edge,

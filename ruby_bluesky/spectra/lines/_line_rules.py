@@ -5,7 +5,6 @@ from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SIDE_BAND_REACH_NM, S
 from ruby_bluesky.spectra._engine import line_rules as shared
 from ruby_bluesky.spectra._engine.line import Line
 from ruby_bluesky.spectra._engine.peaks import Peak
-from ruby_bluesky.spectra._engine.quality import sag
 from ruby_bluesky.spectra._engine.rules import Rule, rule
 from ruby_bluesky.spectra.lines import _impostors
 from ruby_bluesky.spectra.lines._impostors import RUBY_NM
@@ -20,14 +19,6 @@ def wrong_width(it: SingleLine) -> str | None:
     if narrowest < it.line.fwhm / it.target.unit_nm(it.line.centre) < widest:
         return None
     return f"{it.name} is {it.distance(it.line.fwhm)} wide, not {narrowest:g} to {widest:g}."
-
-
-@rule(Flag.WRONG_LINE)
-def in_a_hollow(it: SingleLine, *, most: float = 1.5) -> str | None:
-    """A background that dips can make a line out of nothing."""
-    if (depth := sag(it.window, it.fit)) < most:
-        return None
-    return f"{it.name} fits only on a background that dips by {depth:.0%} of its height."
 
 
 @rule(Flag.WRONG_LINE)
@@ -146,13 +137,9 @@ RULES: tuple[Rule[SingleLine], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
-    shared.ragged,
     shared.cut_off,
     shared.misshapen,
-    shared.leftover,
-    shared.patchwork,
     shared.buried,
-    in_a_hollow,
     shared.no_convergence,
     shared.vague,
     shared.out_of_range,

@@ -143,3 +143,14 @@ def test_shot_noise_on_a_broad_top_is_not_clipping():
     level = [counts for counts in spectra if find_plateau(counts, 9.0).any()]
     assert level
     assert {fit_ruby(X, counts).flags for counts in level} == {()}
+
+
+@pytest.mark.parametrize("fwhm_nm", [3.0, 4.5, 6.0])
+def test_one_even_band_is_not_a_wide_doublet(fwhm_nm):
+    assert not fit_ruby(X, expose(30000 * line(X, 708, fwhm_nm, 0.3))).ok
+
+
+def test_an_unlisted_faint_line_of_a_lamp_is_not_a_gauge():
+    lines = {**DISCHARGES["argon"], 700.3: 200}
+    light = sum(5 * strength * line(X, centre, 0.2, 0.1) for centre, strength in lines.items())
+    assert "argon" in fit_line(X, expose(light), SRB4O7).reason
