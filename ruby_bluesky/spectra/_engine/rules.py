@@ -154,18 +154,14 @@ def guided_search(
 ) -> Verdict[_Light]:
     """Give the best candidate where the user pointed, though most rules would refuse it.
 
-    That is the strongest one, unless one nearly as strong passes every rule.
+    That is the first that passes every rule, or else the most promising.
     """
     binding = [each for each in rules if each.binds_guided or not each.flag.refuses]
     verdicts = [judge(candidate, binding) for candidate in candidates]
-    standing = sorted((one for one in verdicts if one.ok), key=lambda one: -one.height)
+    standing = [one for one in verdicts if one.ok]
     if not standing:
         return verdicts[0] if verdicts else Verdict(None, (nothing,))
-    checked = [
-        (one, judge(one.candidate, rules))
-        for one in standing
-        if one.candidate is not None and one.height > standing[0].height / 2
-    ]
+    checked = [(one, judge(one.candidate, rules)) for one in standing if one.candidate is not None]
     best, unguided = min(checked, key=lambda pair: not pair[1].ok)
     reason = f"The fit was told to look {place}."
     if not unguided.ok:

@@ -88,10 +88,15 @@ class Scene:
             if any(a < peak.centre < b and b - a > _RAY_PIXELS * pitch for a, b in tops)
             else peak
             for peak in self.peaks
-            if peak.is_clear and not self.is_ray(peak)
+            if (peak.is_clear and not self.is_ray(peak)) or self._carries_fringes(peak)
         ]
         flanks = (self._flank(side) for side in (1, -1))
         return sorted(lights + [p for p in flanks if p.is_clear], key=lambda peak: -peak.height)
+
+    def _carries_fringes(self, peak: Peak) -> bool:
+        """Tell whether a compound peak is far taller than its parts, and so a light of its own."""
+        parts = (p for p in self.peaks if p.is_clear and abs(p.centre - peak.centre) < peak.fwhm)
+        return peak.compound and all(2 * part.height < peak.height for part in parts)
 
     def is_ray(self, peak: Peak) -> bool:
         """Tell a ray from a line of two or three pixels, which has a foot on both sides."""

@@ -29,6 +29,7 @@ _MAX_SIGMA_NM, _MAX_SIGMA_PIXELS = 0.03, 0.25
 _MAX_GAP_NM, _MAX_GAP_SHARE = 15.0, 0.15
 # A bright peak this many widths from a line that has none is that line, which the axis misses.
 _NEAR_MISS_WIDTHS = 4.0
+_MOST_SLIP_NM, _SLIPPED_LINES = 1.0, 3
 # Room light or a ruby add a bright peak or two. Past this share of the lines, the match is wrong.
 _MOST_STRANGERS = 1 / 3
 # Two readings disagree if their axes differ by more than this many σ.
@@ -157,6 +158,11 @@ def _check_left_out(match: Match, peaks: Peaks, pixels: int) -> None:
     )
     inside_nm = left_nm[(left_nm > match.lines_nm.min()) & (left_nm < match.lines_nm.max())]
     is_missed = (np.abs(inside_nm[:, None] - unseen_nm) < _NEAR_MISS_WIDTHS * width_nm).any()
+    # Beyond a seam, several peaks of any height each lie beside a line that has none.
+    unused_nm = np.delete(seen_nm, match.peaks)
+    is_beside = np.abs(unused_nm[:, None] - unseen_nm) < _MOST_SLIP_NM
+    if is_beside.any(axis=0).sum() >= _SLIPPED_LINES <= is_beside.any(axis=1).sum():
+        is_missed, left_nm = True, np.sort(unused_nm[is_beside.any(axis=1)])
     if is_missed or left_nm.size > max(_MOST_STRANGERS * len(match.peaks), 2):
         raise MeasurementError(
             f"The axis that fits {len(match.peaks)} {match.lamp} lines leaves out bright ones, "

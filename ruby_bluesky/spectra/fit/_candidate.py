@@ -17,8 +17,9 @@ from ruby_bluesky.spectra._engine.line import Line
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import hidden_line_shift, leans, significance
 from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.solver import MIX, Prior
 from ruby_bluesky.spectra._engine.surroundings import Clutter, measure_clutter
-from ruby_bluesky.spectra._engine.window import best_fit, shape_variance
+from ruby_bluesky.spectra._engine.window import Fit, best_fit, fit_model, shape_variance
 from ruby_bluesky.spectra.fit._doublet import DWARFING, MERGED, R1, R2, Expectation
 from ruby_bluesky.spectra.fit._second_ruby import SecondRuby, look_for_second_ruby
 
@@ -171,6 +172,15 @@ class Doublet(Candidate):
         # One right under R1 leaves no trace, but is no taller than those that are seen.
         share = max((stray.height / r1.height for stray in fit.model.strays), default=0.0)
         return max(shift, 0.25 * min(share, 1.0) * r1.fwhm if share > 0.15 else 0.0)
+
+    @cached_property
+    def as_one_line(self) -> Fit:
+        """A fit of one even line in place of the two, with the same weights."""
+        r1, r2, fit, gap = self.line, self.r2, self.fit, self.splitting_nm
+        line = Line(r1.height + r2.height / 2, r1.centre - gap / 3, r1.fwhm + gap / 2, r1.mix)
+        priors = [Prior(MIX, 0.6, 0.4, (0,))]
+        model = replace(fit.model, lines=(line,), priors=priors, is_skewed=False)
+        return fit_model(self.window, model, np.maximum(fit.solution.weight, 1e-100) ** -2, 1e-3)
 
     @cached_property
     def other_shape(self) -> Line | None:

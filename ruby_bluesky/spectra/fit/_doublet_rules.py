@@ -1,16 +1,10 @@
 """The rules for the lines themselves: their width, and whether R2 vouches for R1."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.r_lines import SPLITTING_NM, STRESSED_SPLITTING_NM
 from ruby_bluesky.physics.scales import LAMBDA0_NM
-from ruby_bluesky.spectra._engine.line import Line
 from ruby_bluesky.spectra._engine.rules import rule
-from ruby_bluesky.spectra._engine.solver import CENTRE, MIX, Prior
-from ruby_bluesky.spectra._engine.window import fit_model
+from ruby_bluesky.spectra._engine.solver import CENTRE
 from ruby_bluesky.spectra.fit._candidate import CONFIRMING_SIGMAS, Doublet
 from ruby_bluesky.spectra.fit._doublet import R1, R2, SPLITTING_RANGE_NM, WIDTH_RATIO_RANGE
 
@@ -21,7 +15,8 @@ def _when(it: Doublet) -> str:
 
 
 def _if_cold(it: Doublet) -> str:
-    return " If the ruby is cold, give its temperature." * (it.expected.temperature_k is None)
+    could_be = it.expected.temperature_k is None and it.is_sharp
+    return " If the ruby is cold, give its temperature." * could_be
 
 
 @rule(Flag.NOT_RUBY)
@@ -146,11 +141,7 @@ def one_band(it: Doublet, *, evident_sigmas: float = 15.0, most_gain: float = 6.
     """A merged doublet has a shoulder to the blue, which a single band lacks."""
     if not it.is_merged or (it.r2_sigmas > evident_sigmas and not it.is_wide):
         return None
-    r1, r2, fit, gap = it.line, it.r2, it.fit, it.splitting_nm
-    line = Line(r1.height + r2.height / 2, r1.centre - gap / 3, r1.fwhm + gap / 2, r1.mix)
-    model = replace(fit.model, lines=(line,), priors=[Prior(MIX, 0.6, 0.4, (0,))], is_skewed=False)
-    single = fit_model(it.window, model, np.maximum(fit.solution.weight, 1e-100) ** -2, 1e-3)
-    if (gain := fit.solution.chi_square - single.solution.chi_square) < most_gain:
+    if (gain := it.fit.solution.chi_square - it.as_one_line.solution.chi_square) < most_gain:
         return None
     return f"{it.name} fits better as one even band than as R1 with R2, by {gain:.0f} in χ²."
 

@@ -1,6 +1,11 @@
 """The rules that ask the rest of the spectrum: is this doublet a lamp's, a fringe or a band?"""
 
+import numpy as np
+
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.physics.lamps import BRIGHT_LINES_NM
+from ruby_bluesky.physics.r_lines import PAIR_LINES_NM
+from ruby_bluesky.physics.scales import LAMBDA0_NM
 from ruby_bluesky.spectra._engine.lamps import nearest_lamp_line
 from ruby_bluesky.spectra._engine.quality import relief, sag
 from ruby_bluesky.spectra._engine.rules import rule
@@ -40,20 +45,29 @@ def cluttered(
 
 @rule(Flag.NOT_RUBY)
 def not_dominant(
-    it: Doublet, *, most: float = 0.55, sure_snr: float = 20.0, most_if_weak: float = 0.45
+    it: Doublet,
+    *,
+    most: float = 0.55,
+    most_slope: float = 1.5,
+    most_if_straight: float = 0.2,
+    sure_snr: float = 20.0,
+    most_if_weak: float = 0.45,
 ) -> str | None:
     """Broad or parted lines prove little by their shape, so they must outshine all around.
 
-    Where R1 could lie short of the axis, even a slope may be its side bands.
+    Where R1 could lie short of the axis, even a steep slope may be its side bands.
     """
     if it.is_plain or (it.is_lone and it.is_sharp):
         return None
     is_broad = it.is_parted or not it.is_sharp
-    if is_broad and it.may_be_a_side_band and (share := other_light(it.scene, it.lines, 0)) > most:
-        return (
-            f"{it.name} is broad, and other light around it reaches {share:.0%} of its height: it "
-            f"may be a side band of an R1 short of the axis, below {it.scene.trace.x[0]:.1f} nm."
-        )
+    if is_broad and it.may_be_a_side_band:
+        share, bumps = (other_light(it.scene, it.lines, degree) for degree in (0, 1))
+        if share > most_slope or (share > most and bumps > most_if_straight):
+            return (
+                f"{it.name} is broad, and the light around it varies by {share:.0%} of its height: "
+                f"it may be a side band of an R1 below {it.scene.trace.x[0]:.1f} nm, where the "
+                "axis starts. Widen the view to the blue, or guide the fit."
+            )
     if it.snr < sure_snr and (share := other_light(it.scene, it.lines, 2)) > most_if_weak:
         return f"{it.name} is weak, among bumps of {share:.0%} of its height."
     return None
@@ -105,6 +119,41 @@ def short_band(it: Doublet, *, most_mix: float = 0.1, most_misfit: float = 0.025
     if not (it.is_merged or it.is_stressed) or (it.fit.misfit < most_misfit and not is_patched):
         return None
     return f"{it.name} has the corners of a band, and not the wings of ruby's lines."
+
+
+@rule(Flag.NOT_RUBY)
+def pair_lines(it: Doublet, *, least_ratio: float = 0.6, most_fwhm_nm: float = 2.0) -> str | None:
+    """The two strongest lines of Cr pairs look like a stressed doublet if their R1 is unseen."""
+    near_nm, far_nm = PAIR_LINES_NM[2:]
+    is_alike = it.ratio > least_ratio and it.line.fwhm < most_fwhm_nm
+    if it.is_lone or not is_alike or abs(it.splitting_nm - (far_nm - near_nm)) > 0.5:
+        return None
+    trace, r1_nm = it.scene.trace, it.line.centre - far_nm
+    seen_nm = np.count_nonzero(trace.measured[trace.span(r1_nm - 1, r1_nm + 1)]) * trace.pitch
+    if seen_nm > 1.6 or r1_nm < LAMBDA0_NM - 2:
+        return None
+    return f"{it.name} could be a Cr pair line of a ruby at {r1_nm:.1f} nm, which is out of view."
+
+
+@rule(Flag.NOT_RUBY)
+def listed_pair(it: Doublet, *, near_nm: float = 0.15) -> str | None:
+    """Krypton and nitrogen each have two bright lines at ruby's distance and ratio."""
+    for gas, lines_nm in () if it.is_lone else BRIGHT_LINES_NM.items():
+        if all(min(abs(line.centre - each) for each in lines_nm) < near_nm for line in it.lines):
+            return f"{it.name} and its R2 both lie on lines of {gas}."
+    return None
+
+
+@rule(Flag.LONE_LINE)
+def wide_lamp_line(it: Doublet, *, near_nm: float = 0.15, most_misfit: float = 0.006) -> str | None:
+    """Through a wide slit, one line of a lamp looks like a merged doublet."""
+    if not it.is_merged or it.as_one_line.misfit > most_misfit:
+        return None
+    centre_nm = it.as_one_line.model.lines[0].centre
+    for gas, lines_nm in BRIGHT_LINES_NM.items():
+        if min(abs(centre_nm - each) for each in lines_nm) < near_nm:
+            return f"One even line fits too, at {centre_nm:.2f} nm, where {gas} has one."
+    return None
 
 
 @rule(Flag.NOT_RUBY)

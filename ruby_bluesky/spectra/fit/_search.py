@@ -85,6 +85,8 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     own.width_ratio,
     own.one_band,
     own.wide_slit,
+    scenery.pair_lines,
+    scenery.listed_pair,
     shared.lone_lamp_line,
     scenery.on_a_lamp_line,
 )
@@ -104,6 +106,7 @@ RULES: tuple[Rule[Doublet], ...] = (
     own.stressed,
     own.looks_cold,
     scenery.lone_line,
+    scenery.wide_lamp_line,
 )
 
 

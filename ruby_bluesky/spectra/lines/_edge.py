@@ -115,7 +115,9 @@ def _search(
         place = guide_text(guide, "cm⁻¹")
         there = find_dips(grid, *guide_bounds(guide, _GUIDE_REACH_PER_CM))
         nothing = Finding(Flag.NO_LINE, f"The counts show no steep fall {place}.", "dark")
-        return guided_search(map(edge_at, there), RULES, nothing, place)
+        return guided_search(
+            map(edge_at, sorted(there, key=lambda dip: -dip.drop)), RULES, nothing, place
+        )
     nothing = scene.why_nothing("the anvil's band")
     if last := last_band_edge(grid, dips, onset):
         return search([edge_at(last)], RULES, nothing)

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ruby_bluesky.physics.lamps import LAMP_LINES_NM
+from ruby_bluesky.physics.lamps import BRIGHT_LINES_NM, LAMP_LINES_NM
 from ruby_bluesky.physics.r_lines import (
     PAIR_LINES_NM,
     SPLITTING_NM,
@@ -24,6 +24,7 @@ _PARTNER_SIGMAS = 4.0
 _LEAST_PARTNER = 0.012  # of the line's height: R2 at 11 K
 _LEAST_WARM_RATIO = 0.25
 _COLD_FWHM_NM = 0.8  # wider lines are a warm ruby's, if any's, unless the pixels are as coarse
+_RARE_LAMP_NM = 0.12  # a gas that nobody calibrates with counts only this near one of its lines
 _HOT_DIAMOND_PER_CM = 1300.0
 
 
@@ -116,9 +117,11 @@ def unchecked_lamp(scene: Scene, line: Line) -> tuple[str, float]:
     x, found = scene.trace.x, [("", math.inf)]
     tolerance = tolerance_nm(line.fwhm, scene.trace.pitch)
     alike = [p for p in scene.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
-    for gas, lines in LAMP_LINES_NM.items():
+    for gas, lines in BRIGHT_LINES_NM.items():
         nearest = min(lines, key=lambda centre: abs(centre - line.centre))
         shift = line.centre - nearest
+        if gas not in LAMP_LINES_NM and abs(shift) > _RARE_LAMP_NM:
+            continue
         others = [c + shift for c in lines if x[0] < c < x[-1] and abs(c - nearest) > line.fwhm]
         seen = any(abs(peak.centre - c) < tolerance for c in others for peak in alike)
         if seen or len(others) < 2:

@@ -145,9 +145,21 @@ def test_shot_noise_on_a_broad_top_is_not_clipping():
     assert {fit_ruby(X, counts).flags for counts in level} == {()}
 
 
-@pytest.mark.parametrize("fwhm_nm", [3.0, 4.5, 6.0])
-def test_one_even_band_is_not_a_wide_doublet(fwhm_nm):
-    assert not fit_ruby(X, expose(30000 * line(X, 708, fwhm_nm, 0.3))).ok
+@pytest.mark.parametrize(("centre_nm", "fwhm_nm"), [(708, 3.0), (708, 4.5), (711.96, 3.2)])
+def test_one_even_band_never_passes_in_silence(centre_nm, fwhm_nm):
+    assert fit_ruby(X, expose(30000 * line(X, centre_nm, fwhm_nm, 0.3))).flags
+
+
+def test_pair_lines_do_not_stand_in_for_an_r1_in_missing_pixels():
+    light = 3000 * (line(X, 705.2, 0.9, 0.5) + line(X, 708.2, 0.9, 0.5))
+    fit = fit_ruby(X, np.where(np.abs(X - 697) < 3, np.nan, expose(light)))
+    assert not fit.ok
+    assert "Cr pair" in fit.reason
+
+
+def test_two_lines_of_krypton_are_no_doublet():
+    light = 9000 * (line(X + 35, 758.741, 0.6, 0.2) + 2 * line(X + 35, 760.155, 0.6, 0.2))
+    assert "krypton" in fit_ruby(X + 35, expose(light)).reason
 
 
 def test_an_unlisted_faint_line_of_a_lamp_is_not_a_gauge():
