@@ -17,7 +17,7 @@ from ruby_bluesky.spectra._engine.line import Line
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import hidden_line_shift, leans, significance
 from ruby_bluesky.spectra._engine.rules import Finding
-from ruby_bluesky.spectra._engine.solver import MIX, Prior
+from ruby_bluesky.spectra._engine.solver import CENTRE, MIX, Prior
 from ruby_bluesky.spectra._engine.surroundings import Clutter, measure_clutter
 from ruby_bluesky.spectra._engine.window import Fit, best_fit, fit_model, shape_variance
 from ruby_bluesky.spectra.fit._doublet import DWARFING, MERGED, R1, R2, Expectation
@@ -26,6 +26,7 @@ from ruby_bluesky.spectra.fit._second_ruby import SecondRuby, look_for_second_ru
 CONFIRMING_SIGMAS = 5.0  # an R2 this far above the noise is surely there
 _HOT_FWHM_NM = 3.4  # at 600 K, through a slit
 _PLAIN_SPLITTING_NM, _PLAIN_FWHM_NM = 1.75, 1.4
+_PLAIN_SIGMA_NM, _PLAIN_MISFIT = 0.06, 0.035
 _BLUEST_R1_NM = 690.0  # a taller line below this is SrB4O7:Sm's
 _SLIGHT_SKEW = 0.22
 _LAMP_FWHM_NM, _GLOW_NM = 0.8, 7.0  # narrower light is likely a lamp's, and wider is a glow
@@ -100,7 +101,13 @@ class Doublet(Candidate):
     @property
     def is_plain(self) -> bool:
         """Whether the lines are closer and sharper than any two side bands."""
-        return self.is_sharp and self.splitting_nm < _PLAIN_SPLITTING_NM
+        return self.is_sharp and self.is_well_measured and self.splitting_nm < _PLAIN_SPLITTING_NM
+
+    @property
+    def is_well_measured(self) -> bool:
+        """Whether the splitting and the shape fit well enough to prove anything."""
+        is_placed = self.fit.solution.sigma(R1, CENTRE, R2) < _PLAIN_SIGMA_NM
+        return self.is_lone or (is_placed and self.fit.misfit < _PLAIN_MISFIT)
 
     @property
     def may_be_a_side_band(self) -> bool:

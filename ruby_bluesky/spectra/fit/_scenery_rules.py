@@ -59,12 +59,12 @@ def not_dominant(
     """
     if it.is_plain or (it.is_lone and it.is_sharp):
         return None
-    is_broad = it.is_parted or not it.is_sharp
-    if is_broad and it.may_be_a_side_band:
+    is_unproven = it.is_parted or not (it.is_sharp and it.is_well_measured)
+    if is_unproven and it.may_be_a_side_band:
         share, bumps = (other_light(it.scene, it.lines, degree) for degree in (0, 1))
         if share > most_slope or (share > most and bumps > most_if_straight):
             return (
-                f"{it.name} is broad, and the light around it varies by {share:.0%} of its height: "
+                f"{it.name} proves little, and the light around it varies by {share:.0%} of it: "
                 f"it may be a side band of an R1 below {it.scene.trace.x[0]:.1f} nm, where the "
                 "axis starts. Widen the view to the blue, or guide the fit."
             )
