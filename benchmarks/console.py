@@ -5,6 +5,7 @@ Run: python benchmarks/console.py stop | screen | viewers | memory [READINGS] | 
 
 import gc
 import itertools
+import logging
 import shutil
 import socket
 import statistics
@@ -225,15 +226,15 @@ def picture(folder: Path) -> None:
     """Write docs/console.png, in the middle of a scan."""
     with console_page(folder, color_scheme="dark") as (_, page):
         page.get_by_role("tab", name="Squeeze").click()
-        page.fill("[name=targets_gpa]", "2, 4, 6, 8, 10, 12, 16, 20")
+        page.fill("[name=targets_gpa]", "1.5, 3, 4.5, 6, 7.5, 9, 12")
         page.click("text=Run the scan")
         page.click("#confirm-yes")
-        page.wait_for_selector("#by-time[data-points='6']")
-        page.wait_for_selector("#target:text('16 GPa')")
+        page.wait_for_function("() => parseFloat(pressure.textContent) > 9.3")
         page.screenshot(path=Path(__file__).parents[1] / "docs/console.png")
 
 
 if __name__ == "__main__":
+    logging.getLogger("bluesky").addHandler(logging.NullHandler())  # it logs each Stop
     name, *arguments = sys.argv[1:] or [""]
     parts = {each.__name__: each for each in (stop, screen, viewers, memory, picture)}
     if name == "view":
