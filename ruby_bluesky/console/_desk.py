@@ -175,6 +175,8 @@ class Desk:
         asked_for = bench.monitor.request
         if isinstance(work, Job):
             logger.info("From the console: %s", work.label)
+            if order.question:
+                bench.state.note("info", f"Started: {work.label}.")
             bench.runner.start(work)
         else:
             work()

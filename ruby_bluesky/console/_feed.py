@@ -6,6 +6,7 @@ import time
 from bisect import bisect_right
 from contextlib import suppress
 
+from ruby_bluesky.callbacks.state import Measured
 from ruby_bluesky.console._access import Control, Visitor
 from ruby_bluesky.console._bench import Bench
 from ruby_bluesky.console._json import encode, spectrum_of
@@ -27,6 +28,7 @@ class Feed:
         self._boot = secrets.token_hex(4)
         self._version, self._state = 0, b""
         self._holder: Visitor | None = None
+        self._shown: Measured | None = None
         self._spectrum = (0, b"null")
         self._asked_s = -_WATCHED_S
         self._changed = asyncio.Event()
@@ -39,6 +41,7 @@ class Feed:
 
     def refresh(self) -> None:
         """Look at the state, and wake the viewers if it has changed."""
+        self._shown = self._bench.state.spectrum  # the one that this state's pressure is from
         state, holder = encode(state_of(self._bench, self._readbacks)), self._control.holder
         if (state, holder) != (self._state, self._holder):
             self._state, self._holder, self._version = state, holder, self._version + 1
@@ -77,7 +80,7 @@ class Feed:
             self.refresh()
 
     def _last_spectrum(self) -> tuple[int, bytes]:
-        last = self._bench.state.spectrum
+        last = self._shown
         if last is None:
             self._spectrum = (0, b"null")
         elif last.number != self._spectrum[0]:

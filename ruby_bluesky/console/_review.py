@@ -1,5 +1,6 @@
 """Stored points, and corrections to them."""
 
+import json
 import os
 import pickle
 import subprocess
@@ -10,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ruby_bluesky.console._access import Refusal
-from ruby_bluesky.console._bench import Bench, Order
+from ruby_bluesky.console._bench import Bench, Order, Question
 from ruby_bluesky.console._form import Form, bad
 
 _NICENESS = 10
@@ -83,8 +84,10 @@ class Review:
     def leave_out(self, bench: Bench, form: Form) -> Order:
         """Leave a point out of tables and reports."""
         uid, seq_num = form.text("uid", "Name the run."), form.whole("seq_num")
-        changes = {"exclude": [seq_num], "why": form.text("why", _WHY)}
-        return self._amending(f"Left out point {seq_num} of run {uid[:8]}.", "amend", uid, changes)
+        why = form.text("why", _WHY)
+        return self._amending(
+            f"Left out point {seq_num} of run {uid[:8]}.", "leave_out", uid, seq_num, why
+        )
 
     def rename(self, bench: Bench, form: Form) -> Order:
         """Correct the sample's or the cell's name, in one run or in all runs of a cell."""
@@ -95,26 +98,35 @@ class Review:
         # A cell that is named after its sample would otherwise change its name too.
         changes = {"cell": cell} | {key: name for key, name in names.items() if name}
         changes["why"] = form.text("why", _WHY)
+        told = ", ".join(f"{key} “{name}”" for key, name in names.items() if name)
         if uid := form.text("uid"):
-            return self._amending(f"Corrected the name in run {uid[:8]}.", "amend", uid, changes)
+            return self._amending(f"Corrected run {uid[:8]}: {told}.", "amend", uid, changes)
         known = bench.gauge.cells
         # Runs that were filed under the wrong cell go to the right one, and both cells stay.
         is_misnamed = cell in known and (changes["cell"] == cell or changes["cell"] not in known)
+
+        question = None
+        if changes["cell"] != cell and changes["cell"] in {*known, *self._stored_cells()}:
+            lines = ["Do this only if they are one loading. Their points will be one table."]
+            question = Question(f"Merge “{cell}” into “{changes['cell']}”?", lines, "Merge")
 
         def correct() -> None:
             if not (int(self._amend("rename", cell, changes)) or is_misnamed):
                 raise bad("cell", f"No stored run is of the cell “{cell}”.")
             if is_misnamed:
                 bench.gauge.correct_cell(cell, name=changes["cell"], sample=changes.get("sample"))
-            bench.state.note("info", f"Corrected the name in each run of “{cell}”.")
+            bench.state.note("info", f"Corrected each run of “{cell}”: {told}.")
 
-        return Order(correct, needs_idle=cell == bench.gauge.cell.name)
+        return Order(correct, question, needs_idle=cell == bench.gauge.cell.name)
 
     def withdraw(self, bench: Bench, form: Form) -> Order:
         """Take a correction back."""
         uid, number = form.text("uid", "Name the run."), form.whole("number")
         done = f"Withdrew correction {number} of run {uid[:8]}."
         return self._amending(done, "withdraw", uid, number, form.text("why", _WHY))
+
+    def _stored_cells(self) -> list[str]:
+        return list(json.loads(self.ask("cells")))
 
     def _amending(self, done: str, name: str, *arguments: object) -> Order:
         def amend() -> None:

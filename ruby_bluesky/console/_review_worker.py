@@ -21,7 +21,7 @@ import pandas as pd
 
 from ruby_bluesky import runs
 from ruby_bluesky.console._json import encode, flags_of, spectrum_of
-from ruby_bluesky.errors import RubyError
+from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.runs._amendments._records import FOLDER as AMENDMENTS
 from ruby_bluesky.runs.export._text import csv_text
@@ -41,11 +41,16 @@ def points(store: Path, cell: str) -> bytes:
 def _points(store: Path, cell: str, files: object) -> bytes:
     """Read them, if these files have changed. Journals only grow, and amendments are only added."""
     found = _cells(store)
-    cells, table = list(found), pd.DataFrame()
+    table = pd.DataFrame()
     if any(run.start.get("plan_name") not in _WITHOUT_POINTS for run in found.get(cell, ())):
         table = runs.replay_cell(store, cell, refit=False, workers=1)
         table = table[table["stream"] == "primary"]  # the rest share these points' spectra
-    plain: dict[str, Any] = {"cell": cell, "cells": cells, "count": len(table), "columns": None}
+    plain: dict[str, Any] = {
+        "cell": cell,
+        "cells": list(found),
+        "count": len(table),
+        "columns": None,
+    }
     if len(table):
         places, uids = pd.factorize(table["uid"])
         numbers = {key: np.round(table[key].to_numpy(float), 4) for key in _NUMBERS}
@@ -96,6 +101,19 @@ def amend(store: Path, uid: str, changes: dict[str, Any]) -> bytes:
     return str(runs.amend(runs.open_run(store, uid), **changes)).encode()
 
 
+def leave_out(store: Path, uid: str, seq_num: int, why: str) -> bytes:
+    """Leave a point out once, so that one withdrawal brings it back."""
+    amendments = runs.list_amendments(runs.open_run(store, uid))
+    if any(seq_num in each.exclude and not each.withdrawn for each in amendments):
+        raise InputError("That point is left out already.")
+    return amend(store, uid, {"exclude": [seq_num], "why": why})
+
+
+def cells(store: Path) -> bytes:
+    """Give the names of the stored cells."""
+    return encode(list(_cells(store)))
+
+
 def rename(store: Path, cell: str, changes: dict[str, Any]) -> bytes:
     """Correct every run of a cell, and give their number."""
     found = _cells(store).get(cell, [])
@@ -115,7 +133,8 @@ def _cells(store: Path) -> dict[str, list[Any]]:
 
 
 _CALLS: dict[str, Callable[..., bytes]] = {
-    each.__name__: each for each in (points, point, table, report, amend, rename, withdraw)
+    each.__name__: each
+    for each in (points, point, table, report, cells, amend, leave_out, rename, withdraw)
 }
 
 

@@ -11,9 +11,11 @@ from ruby_bluesky.console._bench import Bench, Order, Question
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._readiness import checklist
 from ruby_bluesky.console._runner import Job
+from ruby_bluesky.devices._clock import CLOCK
 from ruby_bluesky.plans._messages import Plan
 
 _LISTED_TARGETS = 12
+_NO_WAY_BACK = "A gasket that is unloaded may not hold the same pressure again."
 
 
 def go_to(bench: Bench, form: Form) -> Order:
@@ -31,7 +33,12 @@ def go_to(bench: Bench, form: Form) -> Order:
     )
     verb = "Lower" if target_gpa < _now_gpa(bench) else "Raise"
     lines = [_where_now(bench), f"It takes about {_duration(estimate_s)}."]
-    return Order(job, Question(f"{verb} the pressure to {target_gpa:g} GPa?", lines, verb))
+    title = f"{verb} the pressure to {target_gpa:g} GPa?"
+    if may_fall:
+        lines.append(_NO_WAY_BACK)
+        if math.isnan(_now_gpa(bench)):
+            title, verb = f"Raise or lower the pressure to {target_gpa:g} GPa?", "Go"
+    return Order(job, Question(title, lines, verb))
 
 
 def nudge(bench: Bench, form: Form) -> Order:
@@ -48,7 +55,8 @@ def nudge(bench: Bench, form: Form) -> Order:
         lambda: f"After the nudge: {bench.gauge.reading}.",
     )
     verb = "Raise" if amount > 0 else "Lower"
-    lines = [_where_now(bench), "The ruby is read all the way, and the nudge ends at the limit."]
+    caution = "The nudge ends early at the limit." if amount > 0 else _NO_WAY_BACK
+    lines = [_where_now(bench), f"The ruby is read all the way. {caution}"]
     return Order(job, Question(f"{verb} the load by {abs(amount):g} {unit}?", lines, verb))
 
 
@@ -147,9 +155,11 @@ def _now_gpa(bench: Bench) -> float:
 
 
 def _where_now(bench: Bench) -> str:
-    now_gpa = _now_gpa(bench)
-    last = "has no reading yet" if math.isnan(now_gpa) else f"was last read at {now_gpa:z.2f} GPa"
-    return f"“{bench.gauge.cell.name}” {last}. Its limit is {bench.gauge.max_pressure_gpa:g} GPa."
+    last, gauge = bench.state.pressure, bench.gauge
+    told = "has not been read since it was mounted, or since the console started"
+    if last and last.reading:
+        told = f"read {last.reading} about {_duration(CLOCK.now() - last.record.end_time)} ago"
+    return f"“{gauge.cell.name}” {told}. Its limit is {gauge.max_pressure_gpa:g} GPa."
 
 
 def _duration(seconds: float) -> str:

@@ -130,6 +130,19 @@ def test_a_nudge_moves_by_its_amount_and_no_more_than_the_stations(tmp_path):
         assert columns["membrane"] == pytest.approx([0.6, 0.4])
 
 
+def test_a_corrected_name_keeps_the_cell_whole_and_merges_only_if_confirmed(api):
+    api.do("single")
+    api.do("rename", cell="Au", name="Au 2", why="typo")
+    api.do("single")
+    points = api.get("points").json()
+    assert (points["cell"], points["count"], points["cells"]) == ("Au 2", 2, ["Au 2"])
+    point = {"uid": points["uids"][0], "seq_num": 1, "why": "bump"}
+    assert [api.ask("leave_out", **point).status_code for _ in "12"] == [200, 422]
+    assert "± 0.00" in api.ask("go_to", target_gpa=1).json()["question"]["lines"][0]
+    api.do("new_cell", sample="Fe", max_pressure_gpa=5)
+    assert "Merge" in api.ask("rename", cell="Fe", name="Au 2", why="x").json()["question"]["title"]
+
+
 def test_anyone_with_the_token_stops_and_the_points_stay(api):
     api.start("scan", targets_gpa=[0.3, 19])
     with Script(api.url, "other") as other:

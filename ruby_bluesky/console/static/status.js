@@ -119,12 +119,7 @@ function showReading({ reading, cell, plan, membrane, station, settings }) {
   readout.toggle("refused", Boolean(reading) && !reading.ok);
   readout.toggle("warned", Boolean(reading?.ok) && reading.flags.length > 0);
   readout.toggle("long", Boolean(reading?.ok) && Math.abs(reading.pressure_gpa) >= 99.9);
-  if (reading?.ok) {
-    const digits = fixed(reading.pressure_gpa, 3);
-    $("#pressure").replaceChildren(digits.slice(0, -1), make("small", {}, digits.at(-1)));
-  } else {
-    write("#pressure", reading ? "No pressure" : "No reading yet");
-  }
+  write("#pressure", reading?.ok ? fixed(reading.pressure_gpa, 3) : reading ? "No pressure" : "No reading yet");
   write("#sigma", reading?.ok ? `± ${fixed(reading.pressure_sigma_gpa, 3)} GPa (1σ)` : "");
   fillFlags("#flags", reading?.flags ?? [], reading?.reason);
 
