@@ -108,6 +108,8 @@ class Review:
         question = None
         if changes["cell"] != cell and changes["cell"] in {*known, *self._stored_cells()}:
             lines = ["Do this only if they are one loading. Their points will be one table."]
+            if cell == bench.gauge.cell.name:
+                lines.append("Then switch to that cell in Set up, or new runs keep the old name.")
             question = Question(f"Merge “{cell}” into “{changes['cell']}”?", lines, "Merge")
 
         def correct() -> None:
