@@ -89,6 +89,13 @@ def test_the_dead_zone_has_an_option():
     assert list(rehearse_drive(cell(), [6], dead_zone=80).pressure_gpa.round(1)) == [6]
 
 
+def test_a_gain_that_was_given_far_too_low_does_not_break_the_cell():
+    cell = cell_with(lambda bar: 0.5 * bar, lag_s=0)
+    options = {"max_gain_gpa": 0.001, "max_step": 60, "slew_per_s": 1000}
+    rehearse_drive(cell, [1.5], max_pressure_gpa=2, **options)
+    assert 1.4 < truth_of(cell)[2].max() < 1.7
+
+
 def test_a_preloaded_cell_on_a_small_membrane():
     cell = cell_with(lambda bar: 5 + 0.4 * max(bar - 45, 0))
     assert list(rehearse_drive(cell, [6, 7], limits=(0, 60)).pressure_gpa.round(1)) == [6, 7]

@@ -84,6 +84,11 @@ class DriveRules:
         """The least GPa per unit at which travel is counted that a lag or the ruby may hide."""
         return self._gain(_USUAL_GPA_PER_BAR)
 
+    @property
+    def ordinary_gain(self) -> float:
+        """The GPa per unit of a steep ordinary cell, whatever ``max_gain_gpa`` says."""
+        return _USUAL_GPA_PER_BAR * _FULL_RANGE_BAR / self._full_range
+
     def dead_travel(self, load: float) -> float:
         """Give the travel that may bring no answer, if the membrane has come ``load`` already."""
         if self.dead_zone is not None:

@@ -60,4 +60,6 @@ def safe_step(
     if leg.up > 0:
         finest_gpa = max(_RISE_TOLERANCES * rules.tolerance_gpa, _RISE_SIGMAS * trend.noise_gpa)
         size = min(size, max(finest_gpa, _RISE_SHARE * level_gpa) / max(gain.likely, gain.recent))
+        if not gain.has_answered:  # a slip of the finger in max_gain_gpa must not cost the cell
+            size = min(size, room_gpa / rules.ordinary_gain)
     return max(size, 0.0)
