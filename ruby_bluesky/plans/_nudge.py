@@ -135,7 +135,6 @@ def membrane_scan(
                 f"{until_gpa:g} GPa: change until_gpa, or the sign of the step."
             )
         approach.view.warn_of([until_gpa], gauge.reading)
-        approach.recorder.direction = "up" if step > 0 else "down"
         yield from points.measure(approach.recorder)
         end, is_whole = approach.drive.position, True
         while is_whole and (until_gpa - now_gpa) * step > tolerance_gpa * abs(step):

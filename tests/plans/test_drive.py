@@ -52,6 +52,15 @@ def test_a_far_target_does_not_hide_where_the_ruby_began_to_lie(from_gpa, share)
     assert truth_of(cell)[2].max() < 1.1 * 16
 
 
+def test_a_ruby_that_follows_by_a_tenth_after_a_soft_start_is_not_believed():
+    cell = cell_with(
+        lambda bar: 0.15 * bar + 0.45 * max(bar - 20, 0),
+        shown=lambda gpa: min(gpa, 3 + (gpa - 3) / 10),
+    )
+    assert "does not answer" in rehearse_drive(cell, range(1, 11)).attrs["held"]
+    assert truth_of(cell)[2].max() < 1.1 * 16
+
+
 def test_with_no_limit_a_frozen_ruby_costs_at_most_8_gpa_past_the_target():
     cell = cell_with(lambda bar: 0.6 * bar, shown=lambda gpa: min(gpa, 3.5))
     frames = rehearse_drive(cell, [3, 4], max_pressure_gpa=None)

@@ -249,7 +249,7 @@ class Drive:
         if is_at_end or trusted < min(size, rules.tolerance_gpa / gain.for_limit) / 4:
             if watched_s < 2 * (lag.lag_s or lag.slow_s):
                 return None
-            if is_at_end and (gain.has_answered or leg.up < 0):
+            if is_at_end and (gain.has_answered or leg.up < 0 or travel <= gain.trusted.travel):
                 return Hold("the membrane is at its limit")
             return leg.no_answer(travel, trend.level_gpa, is_at_end=is_at_end)
         last = leg.end if self._until is None else min(leg.end, self._until * leg.forward)

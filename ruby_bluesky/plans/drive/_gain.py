@@ -14,11 +14,13 @@ _SUDDEN_RISE = 2.2
 _UNSEEN_RISE = 1.25
 # Less than this share of the recent gain is a collapse. So is, however slowly it came, less than
 # this share of the steepest gain. Gaskets that stiffen keep about a fifth.
-_COLLAPSE, _SLOW_COLLAPSE = 0.35, 0.125
+_COLLAPSE, _SLOW_COLLAPSE = 0.43, 0.125
 _RECENT_RISES = 3
 # Under this share of the usual gain, a cell may still be in its dead zone. With no limit to keep,
 # a softer cell is believed.
 _FAINT, _FAINT_WITHOUT_LIMIT = 0.1, 0.025
+# On gas the ordinary gains are known: these lie below them all, and above a tenth of any.
+_FAINT_ON_GAS, _FAINT_ON_GAS_LATER = 0.17, 0.13
 # A gain may fall below that only after this many answers: the first can be far too low.
 _ANSWERS_TO_KNOW = 5
 
@@ -153,8 +155,10 @@ class Gain:
         return max(travel - self.trusted.travel - answered, 0.0)
 
     def _least_expected(self) -> float:
-        faint = (
-            _FAINT if self.rules.max_pressure_gpa else _FAINT_WITHOUT_LIMIT
-        ) * self.rules.usual_gain
-        least = max(_COLLAPSE * self.recent, _SLOW_COLLAPSE * self.steepest)
-        return least if self.answers >= _ANSWERS_TO_KNOW else max(least, faint)
+        least, rules = max(_COLLAPSE * self.recent, _SLOW_COLLAPSE * self.steepest), self.rules
+        if self.answers >= _ANSWERS_TO_KNOW:
+            return least
+        faint = _FAINT if rules.max_pressure_gpa else _FAINT_WITHOUT_LIMIT
+        if rules.max_pressure_gpa and rules.bar_per_unit and not rules.max_gain_gpa:
+            faint = _FAINT_ON_GAS_LATER if self.answers else _FAINT_ON_GAS
+        return max(least, faint * rules.usual_gain)

@@ -96,7 +96,7 @@ class Leg:
         rules, trusted = self._rules, self.gain.trusted
         moved = rules.amount(travel - trusted.travel)
         facts = (
-            f"{moved} changed the pressure by only {pressure_gpa - trusted.pressure_gpa:.2f} GPa"
+            f"{moved} changed the pressure by only {pressure_gpa - trusted.pressure_gpa:z.2f} GPa"
         )
         facts += ", and the membrane is at its limit" if is_at_end else ""
         causes = "The gas line may be shut or leak, or the ruby may not follow the sample"
