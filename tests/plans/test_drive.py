@@ -105,6 +105,19 @@ def test_a_gain_that_was_given_far_too_low_does_not_break_the_cell():
     assert 1.4 < truth_of(cell)[2].max() < 1.7
 
 
+def test_a_cell_that_is_found_under_load_gets_no_new_dead_zone():
+    drive = Drive(DriveRules(**vars(RULES) | {"max_pressure_gpa": 10}), 14.0)
+    for time_s in itertools.count(0, 5):
+        decision = drive.decide(time_s, 3.0, NOISE_GPA)
+        if isinstance(decision, Hold):
+            break
+        if isinstance(decision, Arrived):
+            drive.aim(9, time_s)
+        elif isinstance(decision, Step):
+            drive.stopped(time_s)
+    assert 0 < 0.6 * (drive.position - 14) < 10 - 3 + 0.1
+
+
 def test_a_preloaded_cell_on_a_small_membrane():
     cell = cell_with(lambda bar: 5 + 0.4 * max(bar - 45, 0))
     assert list(rehearse_drive(cell, [6, 7], limits=(0, 60)).pressure_gpa.round(1)) == [6, 7]

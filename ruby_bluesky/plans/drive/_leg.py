@@ -15,6 +15,7 @@ _DOUBT_AT_LIMIT = 1.04
 _FRICTION_SHARE, _STEEPER_DOWN = 0.8, 3.0
 # A frame whose sample may be this far above its ruby gets a warning.
 _DOUBT_GPA, _DOUBT_TOLERANCES = 0.7, 4
+_LOADED_OF_RANGE, _LOADED_GPA = 0.025, 0.3
 _FALL_GPA, _FALL_SHARE, _FALL_SIGMAS = 0.3, 0.02, 6
 # Creep from the way up goes on for a while on the way down.
 _CREEP_ON_SHARE = 0.15
@@ -53,7 +54,11 @@ class Leg:
             # Up to where the cell has been, no answer is needed.
             self.gain.trusted, self.gain.steepest = rise.gain.trusted, rise.gain.steepest
         self._free_to, self._answers_before = -math.inf, 0
-        self.obey(rules, travel, is_new=True)
+        # A cell that is found under load, as after a restart, has most likely left its dead zone.
+        load = travel - min(limit * self.forward for limit in rules.limits)
+        is_loaded = load > _LOADED_OF_RANGE * rules.span and pressure_gpa > _LOADED_GPA
+        is_past_dead_zone = up > 0 and is_loaded and rules.bar_per_unit and rules.max_pressure_gpa
+        self.obey(rules, travel, is_new=not is_past_dead_zone)
 
     def obey(self, rules: DriveRules, travel: float, *, is_new: bool = False) -> None:
         """Take the rules of another plan. Only a stated ``dead_zone`` earns more free travel."""
