@@ -35,6 +35,7 @@ class FitCallback:
             flags, reasons = [*flags], []
             if reading.ok and self._gauge.memory.ruby_found_again:
                 flags.append(Flag.RUBY_FOUND_AGAIN)
+            self._gauge.history.use(self._settings)
             if jump := self._gauge.history.jump(record, reading):
                 flags.append(Flag.JUMPED)
                 reasons.append(jump)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge._reading import Reading
+from ruby_bluesky.gauge._settings import GaugeSettings
 from ruby_bluesky.gauge.record import SpectrumRecord
 
 # What a reading can't know of itself. A run stores them with the spectrum, for its replay.
@@ -40,6 +41,7 @@ class History:
     """
 
     def __init__(self) -> None:
+        self._settings: GaugeSettings | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -47,6 +49,11 @@ class History:
         self.last: Past | None = None
         self.was_above_limit = self._is_quiet = self._was_moved = False
         self._doubted = 0
+
+    def use(self, settings: GaugeSettings) -> None:
+        """Compare no reading with one on another scale, reference or typed temperature."""
+        if settings != self._settings:
+            self.last, self._settings = None, settings
 
     def moved(self) -> None:
         """Note that something was done which may change the pressure."""

@@ -262,6 +262,17 @@ def test_a_jump_is_flagged_until_it_is_confirmed_and_replay_agrees(bl, engine, d
         assert (list(table["flags"]), list(table["reason"])) == (flags, docs.column("ruby_reason"))
 
 
+def test_runs_are_compared_if_the_membrane_is_known_and_the_settings_are_the_same(bl, engine, docs):
+    bl.gauge.membrane = bl.membrane
+    for change in ({}, {"temperature_k": 400}, {"temperature_k": 296}):
+        bl.gauge.change(**change)
+        engine(with_pressure(count([det]), bl.gauge))
+    assert not any("jumped" in flags for flags in docs.column("ruby_flags"))
+    bl.true_pressure_gpa.put(5)
+    engine(with_pressure(count([det]), bl.gauge))
+    assert "jumped" in docs.column("ruby_flags")[-1]
+
+
 def test_a_plan_that_takes_the_cell_past_its_limit_goes_no_further(bl, engine, docs):
     engine(new_cell(bl.gauge, max_pressure_gpa=5))
     bl.gauge.change(lambda0_nm=694.33)
