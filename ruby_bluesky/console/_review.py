@@ -148,6 +148,7 @@ class Review:
 def _start_worker() -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", f"{__package__}._review_worker"]
     worker = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    with suppress(AttributeError, OSError):  # Windows has no priorities of this kind
-        os.setpriority(os.PRIO_PROCESS, worker.pid, _NICENESS)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, worker.pid, _NICENESS)
     return worker

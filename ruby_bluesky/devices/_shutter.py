@@ -10,8 +10,8 @@ from ruby_bluesky.devices._stacks import note_device
 class Shutter(Device):
     """Base class of shutters. A driver defines the two methods."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+    def __init__(self, prefix: str = "", *, name: str, **kwargs: Any) -> None:
+        super().__init__(prefix, name=name, **kwargs)
         note_device(self)
 
     def write_open(self, is_open: bool) -> None:

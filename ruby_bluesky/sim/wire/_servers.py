@@ -4,6 +4,7 @@ import os
 import re
 import select
 import socket
+import sys
 import tempfile
 import threading
 from contextlib import suppress
@@ -92,6 +93,8 @@ class PtyServer(_Server):
     port = ""
 
     def _open(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("Windows has no ptys: serve the instrument over TCP.")
         import tty
 
         self._ours, self._theirs = os.openpty()
