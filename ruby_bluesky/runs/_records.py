@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -60,6 +61,28 @@ class Damage(NamedTuple):
             f"{path} is damaged: {self.length} bytes from byte {self.offset} can't be read, and "
             "the documents in them are left out. Use another copy of the run if there is one."
         )
+
+
+class EventCount:
+    """Holds a run's events against its stop document: no checksum shows a whole one missing."""
+
+    def __init__(self) -> None:
+        self._streams: dict[str, str] = {}  # by descriptor
+        self._events: Counter[str] = Counter()
+
+    def take(self, name: str, doc: Document) -> str:
+        """Take the next document. At the stop, say what is missing, if anything."""
+        with suppress(LookupError, TypeError, AttributeError):  # documents of other programs
+            if name == "descriptor":
+                self._streams[doc["uid"]] = doc["name"]
+            elif name in ("event", "event_page"):
+                count = 1 if name == "event" else len(doc["seq_num"])
+                self._events[self._streams[doc["descriptor"]]] += count
+            elif name == "stop":
+                for stream, held in self._events.items():
+                    if held < (stated := doc["num_events"].get(stream, 0)):
+                        return f"it holds {held} of the {stated} events of its stream {stream!r}"
+        return ""
 
 
 class _Record(NamedTuple):

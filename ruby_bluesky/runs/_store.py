@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from ruby_bluesky._reporting import LOSS, printable
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs._codec import Document, Place
-from ruby_bluesky.runs._records import Damage, read_records, read_start, read_stop
+from ruby_bluesky.runs._records import Damage, EventCount, read_records, read_start, read_stop
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +24,7 @@ SUFFIX = ".msgpack"
 _STAMP = "%Y%m%dT%H%M%SZ"
 _NAME = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z-([\w-]+)\.msgpack", re.ASCII)
 _RUNS_IN_A_MESSAGE = 5
+_FIRST_WRITE_S = 0.5  # from making a journal to writing its start, on a busy computer
 _MOST_DAMAGE_LOGGED = 10  # of one run
 
 
@@ -57,7 +58,19 @@ class StoredRun:
 
     def records(self) -> Iterator[tuple[str, Document, Place | None]]:
         """Give its documents, each with its place in the file if it can be read there again."""
-        return read_records(self.path, self._note)
+        count, is_damaged = EventCount(), False
+
+        def report(damage: Damage) -> None:
+            nonlocal is_damaged
+            is_damaged |= damage.kind != "repaired"
+            self._note(damage.sentence(self.path))
+
+        for record in read_records(self.path, report):
+            name, doc, _ = record
+            # Other damage has been told already, and explains what is missing.
+            if (lacking := count.take(name, doc)) and not is_damaged:
+                self._note(f"{self.path} is damaged: {lacking}. Use another copy if there is one.")
+            yield record
 
     def has_gaps(self) -> bool:
         """Read it through, and tell whether documents are lost before its end."""
@@ -66,8 +79,8 @@ class StoredRun:
             pass
         return any(each.kind == "lost" for each in damage)
 
-    def _note(self, damage: Damage) -> None:
-        if (sentence := damage.sentence(self.path)) not in self.damage:
+    def _note(self, sentence: str) -> None:
+        if sentence not in self.damage:
             self.damage.append(sentence)
         if sentence in self.damage[:_MOST_DAMAGE_LOGGED]:
             logger.warning("%s", sentence, extra=LOSS)
@@ -110,7 +123,9 @@ class Entry:
             start = read_start(path, damage.append)
         except StoreError as error:
             match = _NAME.fullmatch(path.name)
-            return cls(path, match[7] if match else "", _time_in_name(path.name), None, str(error))
+            # The name has whole seconds. Going last in its second, it lets no earlier run pass it.
+            order = _time_in_name(path.name) + 0.999999
+            return cls(path, match[7] if match else "", order, None, str(error))
         trouble = damage[0].sentence(path) if damage else ""
         return cls(path, start["uid"], StoredRun(path, start).order, start, trouble)
 
@@ -189,7 +204,7 @@ def journal_files(folder: Path) -> dict[Path, os.stat_result]:
                 if each.name.endswith(SUFFIX) and not each.name.startswith("."):
                     with suppress(FileNotFoundError):  # deleted this moment
                         if each.is_file():
-                            files[folder / each.name] = each.stat()
+                            files[folder / each.name] = _settled_status(each)
                         else:
                             logger.warning("%s is not the journal of a run.", each.path)
     except OSError as error:
@@ -197,11 +212,20 @@ def journal_files(folder: Path) -> dict[Path, os.stat_result]:
     return files
 
 
+def _settled_status(file: os.DirEntry[str]) -> os.stat_result:
+    """An empty journal is a damaged one, unless its run begins this moment."""
+    status = file.stat()
+    while not status.st_size and abs(time.time() - status.st_mtime) < _FIRST_WRITE_S:
+        time.sleep(_FIRST_WRITE_S / 50)
+        status = Path(file.path).stat()
+    return status
+
+
 def in_order(entries: Sequence[Entry], files: Mapping[Path, os.stat_result]) -> list[Entry]:
     """Sort the journals, oldest first. Of two copies of a run, the longer that opens counts."""
     best = {}
     for entry in sorted(entries, key=lambda e: (bool(e.start), files[e.path].st_size, e.path)):
-        if entry.uid and files[entry.path].st_size:  # or else its run begins this moment
+        if entry.uid:
             best[entry.uid] = entry
         else:
             logger.warning("%s It is skipped.", entry.trouble)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs import Journal, find_runs, open_run, replay
-from tests.runs.recording import TRUE_GPA, beamtime, stored, with_start
+from tests.runs.recording import TRUE_GPA, beamtime, events, stored, with_start
 
 
 @contextmanager
@@ -157,3 +157,20 @@ def test_an_old_run_that_is_copied_in_keeps_its_place_by_time(tmp_path):
     begin(tmp_path, "old", 1000, scan_id=6)
     begin(tmp_path, "next, from a computer whose clock stepped", 3000, scan_id=8)
     assert [uid[:3] for uid in uids(tmp_path)] == ["old", "new", "nex"]
+
+
+def test_an_emptied_journal_keeps_its_place(tmp_path):
+    stored(tmp_path, beamtime().reference, beamtime().scan)
+    open_run(tmp_path).path.write_bytes(b"")
+    with pytest.raises(StoreError, match="can't be opened"):
+        open_run(tmp_path)
+    assert open_run(tmp_path, -2).start["scan_id"] == 2
+
+
+def test_a_whole_event_that_is_missing_is_noticed(tmp_path, cli):
+    scan = beamtime().scan
+    second = events(scan)[1]
+    run = open_run(stored(tmp_path / "runs", [pair for pair in scan if pair[1] is not second]))
+    list(run.documents())
+    assert ["2 of the 3 events" in each for each in run.damage] == [True]
+    assert cli("replay")[0] == 1

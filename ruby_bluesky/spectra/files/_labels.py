@@ -28,7 +28,7 @@ _SAMPLE = re.compile(r"^\W*(sample|scope|raw)\W*(counts|spectrum|data)?\W*$")
 _DERIVED = re.compile(r"corrected|subtracted|minus|processed|transmi|reflect|absorb|irradiance")
 _STORED_BESIDE = re.compile(r"^\W*(dark|background|ref(erence)?|white)\b")
 _JAZ_TITLES = {"W": "wavelength", "D": "dark", "R": "reference", "S": "sample", "P": "processed"}
-_VACUUM = re.compile(r"\bvac(uum)?\b")
+_VACUUM = re.compile(r"\b(va[ck]\b|va[ck]uum|vide\b)")
 _VACUUM_NOTE = re.compile(
     r"^\W*(?:(?:all |the )?wavelengths?(?: medium| type| scale)?\W+(?:are |is )?(?:given )?"
     r"(?:in )?vac(?:uum)?|vacuum wavelengths?(?:\W+(?:yes|true|on|1))?)\W*$",
@@ -90,7 +90,9 @@ def names_counts(label: str) -> bool:
 
 def names_extra(label: str) -> bool:
     """Whether a column's title says that it is neither the axis nor a spectrum."""
-    return bool(_NOT_COUNTS.search(_words(label)))
+    words = _words(label)
+    # A "reference ruby" is one that the user measured, and not a program's stored lamp.
+    return bool(_NOT_COUNTS.search(words)) and not re.match(r"\W*ref\w* rub[yi]", words)
 
 
 def _setting(pattern: re.Pattern[str], lines: list[str]) -> re.Match[str] | None:

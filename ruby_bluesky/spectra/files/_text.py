@@ -217,6 +217,7 @@ def _titles(lines: list[str], between: range, dialect: Dialect, width: int) -> l
 
 def _title_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     splits = [dialect.cells(line), line.split("\t"), line.split(","), re.split(r"\s{2,}", line)]
+    splits.append(re.split(r",(?![^()\[\]]{0,40}[)\]])", line))  # not in "(nm, vacuum)"
     splits.append(re.split(r"(?<!raman)\s+(?![(\[/\s])", line.strip(), flags=re.I))
     for cells in splits:
         if any(dialect.number(cell) is not None for cell in cells[1:2] if cell) and width == 2:

@@ -36,6 +36,8 @@ ONE_SPECTRUM = {
     "vacuum above wavenumbers": table(
         "{},{}", 1e7 / VACUUM_NM, COUNTS, header="X units: cm-1 vac\nWavenumber,Counts\n"
     ),
+    "vacuum after a comma": vacuum("Wavelength (nm, vacuum);Counts\n").replace(";", ","),
+    "vacuum in German": vacuum("Vakuumwellenlänge (nm);Signal\n"),
     "eV": table("{}\t{}", 1239.84198 / NM, COUNTS, header="#AxisUnit[1]=eV\n"),
     "Avantes": table("{};" * 4 + "{}", NM, COUNTS, DARK, AMBIENT, COUNTS - DARK, header=AVANTES),
     "Jaz": table("{}\t" * 4 + "{}", NM, DARK, AMBIENT, COUNTS, COUNTS / AMBIENT, header=JAZ),
@@ -71,6 +73,11 @@ def test_two_spectra_of_small_counts_are_not_thousands(read):
     first, second = (np.round(each / 20 + 100) for each in (COUNTS, AMBIENT))
     spectra = read(table("{:.3f} {:.0f} {:.0f}", NM, first, second))
     assert_array_equal([each.counts for each in spectra], [first, second])
+
+
+def test_a_reference_ruby_is_a_spectrum(read):
+    text = table("{},{},{}", NM, AMBIENT, COUNTS, header="nm,Reference ruby,Cell ruby\n")
+    assert_array_equal([each.counts for each in read(text)], [AMBIENT, COUNTS])
 
 
 def test_a_count_of_points_is_checked(read):
