@@ -148,6 +148,8 @@ class _Reader:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.size = os.fstat(file.fileno()).st_size
+        # Where the start has a checksum, a record without one is what damage has left of it.
+        self._has_checksums = _checksum.locate(self.read(0, _checksum.HEAD_BYTES)) is not None
 
     def read(self, offset: int, length: int) -> bytes:
         self._file.seek(offset)
@@ -168,7 +170,7 @@ class _Reader:
         head = self.read(offset, _checksum.HEAD_BYTES)
         with suppress(*BAD_BYTES):
             if (at := _checksum.locate(head)) is None:
-                return self._unchecked(offset)
+                return None if self._has_checksums else self._unchecked(offset)
             stated = _checksum.stated_length(head, at)
             data = self.read(offset, stated) if stated <= self.size - offset else b""
             if _checksum.is_intact(data, at):

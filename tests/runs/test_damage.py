@@ -174,3 +174,16 @@ def test_a_whole_event_that_is_missing_is_noticed(tmp_path, cli):
     list(run.documents())
     assert ["2 of the 3 events" in each for each in run.damage] == [True]
     assert cli("replay")[0] == 1
+
+
+def test_a_record_whose_checksum_is_overwritten_is_not_taken_for_an_old_one(journal):
+    path, whole, _ = journal()
+    at = whole.index(b"RUBYSUM1", ends_of_records(whole)[0])
+    # The value becomes two that msgpack can read, and the map gets a pair more.
+    junk = b"\x00\xa1x\xc4\x1d" + bytes(29)
+    head = bytearray(whole[: at - 2])
+    head[ends_of_records(whole)[0] + len(b"\x92\xaadescriptor")] += 1
+    path.write_bytes(head + junk + whole[at + 32 :])
+    run = open_run(path.parent)
+    assert not any("x" in doc for _, doc in run.documents())
+    assert "left out" in run.damage[0]
