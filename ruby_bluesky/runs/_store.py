@@ -124,7 +124,7 @@ class Entry:
         except StoreError as error:
             match = _NAME.fullmatch(path.name)
             # The name has whole seconds. Going last in its second, it lets no earlier run pass it.
-            order = _time_in_name(path.name) + 0.999999
+            order = _time_in_name(path.name) + 0.999
             return cls(path, match[7] if match else "", order, None, str(error))
         trouble = damage[0].sentence(path) if damage else ""
         return cls(path, start["uid"], StoredRun(path, start).order, start, trouble)
