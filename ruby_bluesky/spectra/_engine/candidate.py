@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import clipped_share
-from ruby_bluesky.spectra._engine.rules import Finding
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.rules import FlagReason
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM
-from ruby_bluesky.spectra._engine.window import SHAPE_ALLOWANCE, Fit, Window
+from ruby_bluesky.spectra._engine.survey import Survey
+from ruby_bluesky.spectra._engine.window import SHAPE_ALLOWANCE, Window, WindowFit
 
 _SHIFT_PER_MISFIT = 0.5  # in widths: the least that a misfit of the line's whole height moves it
 OVERRULED_WIDTHS = 0.1  # the least σ of a line that stands only because the user says so
@@ -23,22 +23,22 @@ class Candidate(ABC):
     """A gauge's lines as fitted, the main one first.
 
     Attributes:
-        scene: The whole spectrum.
+        survey: The whole spectrum.
         window: The pixels that were fitted.
         fit: The result.
         min_snr: The least height that the user accepts, in units of a pixel's noise.
         bounds_nm: Where the main line may be.
     """
 
-    scene: Scene
+    survey: Survey
     window: Window
-    fit: Fit
+    fit: WindowFit
     min_snr: float
     bounds_nm: tuple[float, float]
 
     @property
     @abstractmethod
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[PseudoVoigt, ...]:
         """The lines that are really there."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Candidate(ABC):
         return f"The line at {self.place(self.line.centre)}"
 
     @property
-    def line(self) -> Line:
+    def line(self) -> PseudoVoigt:
         """The main line."""
         return self.fit.model.lines[0]
 
@@ -75,7 +75,7 @@ class Candidate(ABC):
 
     @property
     def is_lone(self) -> bool:
-        """Whether no second line vouches for the main one."""
+        """Whether no second line confirms the main one."""
         return len(self.lines) == 1
 
     @property
@@ -86,7 +86,7 @@ class Candidate(ABC):
     @cached_property
     def clipped(self) -> float:
         """The share of the main line's height that is lost at full scale."""
-        return clipped_share(self.scene.trace, self.window, self.fit)
+        return clipped_share(self.survey.trace, self.window, self.fit)
 
     @property
     def rival_shift_nm(self) -> float:
@@ -110,17 +110,17 @@ class Candidate(ABC):
             sigma = max(sigma, OVERRULED_WIDTHS * line.fwhm, apart / 2)
         return math.hypot(sigma, self.rival_shift_nm, self.shape_sigma_nm)
 
-    def root_cause(self, refusal: Finding) -> Finding:
+    def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Blame a lamp in view, or else clipping, for whatever is wrong with a line."""
-        if refusal.flag is not Flag.NO_LINE and (lamp := self.scene.lamp_of(self.line)):
+        if refusal.flag is not Flag.NO_LINE and (lamp := self.survey.lamp_of(self.line)):
             reason = f"{self.name} is where {lamp.gas} has one, and its other lines are in view."
-            return Finding(Flag.WRONG_LINE, reason, refusal.rule)
-        if self.scene.lamps and refusal.flag is not Flag.NO_LINE:
-            in_view = f"Lines of {self.scene.lamps[0].gas} are in view."
+            return FlagReason(Flag.WRONG_LINE, reason, refusal.rule)
+        if self.survey.lamps and refusal.flag is not Flag.NO_LINE:
+            in_view = f"Lines of {self.survey.lamps[0].gas} are in view."
             refusal = refusal._replace(reason=f"{refusal.reason} {in_view}")
         is_line = self.line.fwhm > 2.5 * self.window.pitch
         is_shape = refusal.rule not in ("too_sharp", "out_of_range")
         if not (self.clipped and is_line and is_shape) or refusal.flag is Flag.SATURATED:
             return refusal
         reason = f"{self.name} is clipped, and what is left can't be trusted. {refusal.reason}"
-        return Finding(Flag.SATURATED, reason, refusal.rule)
+        return FlagReason(Flag.SATURATED, reason, refusal.rule)

@@ -10,7 +10,7 @@ from ruby_bluesky.spectra._spectrum import Floats
 _GAUSSIAN_AREA = math.sqrt(math.pi / (4 * math.log(2)))
 
 
-class Line(NamedTuple):
+class PseudoVoigt(NamedTuple):
     """A pseudo-Voigt line, whose two sides may differ in width.
 
     Attributes:
@@ -44,6 +44,6 @@ class Line(NamedTuple):
         gauss = np.exp2(-np.minimum(square, 200.0))
         return np.asarray(self.height * (self.mix / (1 + square) + (1 - self.mix) * gauss))
 
-    def touches(self, other: "Line") -> bool:
+    def touches(self, other: "PseudoVoigt") -> bool:
         """Tell whether two lines are too close to show a dip between them."""
         return abs(self.centre - other.centre) < 0.55 * (self.fwhm + other.fwhm)

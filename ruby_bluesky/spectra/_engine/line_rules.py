@@ -15,7 +15,7 @@ from ruby_bluesky.spectra._engine.solver import CENTRE
 def cosmic_ray(
     it: Candidate, *, least_pixels: float = 1.6, least_lone_pixels: float = 2.25
 ) -> str | None:
-    """A ray lights one to three pixels. With no R2 to vouch for it, a line needs more."""
+    """A ray lights one to three pixels. With no R2 to confirm it, a line needs more."""
     pixels = it.line.fwhm / it.window.pitch
     least = least_lone_pixels / it.width_leeway if it.is_lone else least_pixels
     if pixels > least:
@@ -77,7 +77,7 @@ def cut_off(
     least_measured: float = 0.3,
 ) -> str | None:
     """A line that lacks a flank can't be told from the background on that side."""
-    trace, centre = it.scene.trace, it.line.centre
+    trace, centre = it.survey.trace, it.line.centre
     reach = max((lone_widths if it.is_lone else widths) * it.line.fwhm, pixels * trace.pitch)
     room = min(centre - trace.x[0], trace.x[-1] - centre)
     if room < reach:
@@ -113,14 +113,14 @@ def lone_lamp_line(it: Candidate, *, most_brighter: float = 8.0) -> str | None:
     """A lamp in view may have a line here, or one of the many that are too faint for any list."""
     if not it.is_lone:
         return None
-    scene, line = it.scene, it.line
-    for lamp in scene.lamps:
-        is_listed = lamp.has(line.centre, line.fwhm, scene.trace.pitch) or any(
+    survey, line = it.survey, it.line
+    for lamp in survey.lamps:
+        is_listed = lamp.has(line.centre, line.fwhm, survey.trace.pitch) or any(
             abs(centre - line.centre) < line.fwhm / 2 for centre in lamp.bright_nm
         )
         is_faint = lamp.fwhm > line.fwhm / 2 and any(
-            peak.height > most_brighter * line.height and scene.is_lamp_line(peak)
-            for peak in scene.peaks
+            peak.height > most_brighter * line.height and survey.is_lamp_line(peak)
+            for peak in survey.peaks
         )
         if is_listed or is_faint:
             return f"{it.name} could be one of {lamp.gas}'s, whose other lines are in view."
@@ -134,7 +134,7 @@ def stronger_light(it: Candidate) -> str | None:
     If that light was refused, or is mostly off the detector, a weaker line is likely one of its
     side bands. Each gauge says how much other light it tolerates.
     """
-    for peak in it.scene.lights:
+    for peak in it.survey.lights:
         share = peak.height / it.height
         is_own = any(
             abs(peak.centre - line.centre) < max(0.75 * line.fwhm, peak.fwhm / 2)

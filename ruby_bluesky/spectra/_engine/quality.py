@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior
 from ruby_bluesky.spectra._engine.trace import Trace
-from ruby_bluesky.spectra._engine.window import Fit, Window, best_fit, stray_variance
+from ruby_bluesky.spectra._engine.window import Window, WindowFit, best_fit, stray_variance
 
 
-def significance(window: Window, fit: Fit, lines: tuple[int, ...]) -> float:
+def significance(window: Window, fit: WindowFit, lines: tuple[int, ...]) -> float:
     """Give the joint height of some lines in σ, if all else may adapt.
 
     The height is the one that the counts ask for, as a prior can hold up a line that isn't there.
@@ -41,7 +41,7 @@ def significance(window: Window, fit: Fit, lines: tuple[int, ...]) -> float:
     return size + float(own @ (fit.residual * weight)) / size if size > 0 else 0.0
 
 
-def is_buried(fit: Fit, index: int) -> bool:
+def is_buried(fit: WindowFit, index: int) -> bool:
     """Tell whether a line could be merely the flank of a stray."""
     line = fit.model.lines[index]
     return any(
@@ -53,12 +53,12 @@ def is_buried(fit: Fit, index: int) -> bool:
     )
 
 
-def relief(fit: Fit) -> float:
+def relief(fit: WindowFit) -> float:
     """Give the range of the background within the window, in heights of the main line."""
     return float(np.ptp(fit.solution.background)) / fit.model.lines[0].height
 
 
-def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
+def hidden_line_shift(window: Window, fit: WindowFit, fwhm: float) -> float:
     """Give how far the main line moves if a stray of this width within it fits better, else 0."""
     model, main = fit.model, fit.model.lines[0]
     width = Prior(LOG_FWHM, math.log(fwhm), 0.15, (len(fit.solution.lines),))
@@ -70,7 +70,7 @@ def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
                 *model.lines[1:],
             ),
             priors=[*model.priors, width],
-            strays=(*model.strays, Line(0.3 * main.height, main.centre + step, fwhm, 0.2)),
+            strays=(*model.strays, PseudoVoigt(0.3 * main.height, main.centre + step, fwhm, 0.2)),
         )
         for step in (-0.3 * main.fwhm, 0.3 * main.fwhm)
     ]
@@ -81,7 +81,7 @@ def hidden_line_shift(window: Window, fit: Fit, fwhm: float) -> float:
     return abs(rival.model.lines[0].centre - main.centre)
 
 
-def sag(window: Window, fit: Fit, side: int = 1) -> float:
+def sag(window: Window, fit: WindowFit, side: int = 1) -> float:
     """Give how far the background dips (1) or bulges (-1), in heights of the main line."""
     background = fit.solution.background
     x, main = window.x, fit.model.lines[0]
@@ -89,7 +89,7 @@ def sag(window: Window, fit: Fit, side: int = 1) -> float:
     return float((side * (chord - background)).max()) / main.height
 
 
-def clipped_share(trace: Trace, window: Window, fit: Fit) -> float:
+def clipped_share(trace: Trace, window: Window, fit: WindowFit) -> float:
     """Give the share of the main line's height that is lost at full scale.
 
     It is 1 if the model falls short of a clipped pixel, and so says nothing of what was lost.
@@ -111,7 +111,7 @@ def clipped_share(trace: Trace, window: Window, fit: Fit) -> float:
     return 0.0 if noise and lost.mean() < noise else max(float(lost.max()), 0.01)
 
 
-def has_flat_top(window: Window, fit: Fit) -> bool:
+def has_flat_top(window: Window, fit: WindowFit) -> bool:
     """Tell whether the main line was clipped, though noise added later hides the plateau."""
     main = fit.model.lines[0]
     if not 0.005 < fit.misfit < 0.15:
@@ -131,12 +131,12 @@ def has_flat_top(window: Window, fit: Fit) -> bool:
     return bool(level > max(1.3 * round_top + 1, 0.35 * main.fwhm / window.pitch))
 
 
-def leans(window: Window, fit: Fit) -> bool:
+def leans(window: Window, fit: WindowFit) -> bool:
     """Tell whether the residual hints at a tail."""
     return abs(lean_sigmas(window, fit)) > 2.5
 
 
-def lean_sigmas(window: Window, fit: Fit) -> float:
+def lean_sigmas(window: Window, fit: WindowFit) -> float:
     """Give in σ how far the lines lean to the red. A pseudo-Voigt's own error has no lean."""
     solution = fit.solution
     lean = np.zeros(window.x.size)

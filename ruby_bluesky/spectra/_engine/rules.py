@@ -20,7 +20,7 @@ _STILL_THE_GAUGES = (Flag.SATURATED, Flag.TWO_RUBIES, Flag.UNRESOLVED, Flag.FIT_
 _RANKS = {"saturated": -1, "cosmic_ray": 1}
 
 
-class Finding(NamedTuple):
+class FlagReason(NamedTuple):
     """What a rule found: its flag, the reason with its numbers, and the rule's name."""
 
     flag: Flag
@@ -28,19 +28,19 @@ class Finding(NamedTuple):
     rule: str
 
 
-class Light(Protocol):
+class Rankable(Protocol):
     """Something in a spectrum that may be the gauge's."""
 
     @property
     def height(self) -> float:
         """How strong it is."""
 
-    def root_cause(self, refusal: Finding) -> Finding:
+    def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Give the refusal that tells the user most, in place of one that follows from it."""
 
 
-_Light = TypeVar("_Light", bound=Light)
-_Judged = TypeVar("_Judged", bound=Light, contravariant=True)
+_Candidate = TypeVar("_Candidate", bound=Rankable)
+_Judged = TypeVar("_Judged", bound=Rankable, contravariant=True)
 
 
 @dataclass(eq=False)
@@ -59,28 +59,30 @@ class Rule(Generic[_Judged]):
     check: Callable[[_Judged], str | None]
     binds_guided: bool = False
 
-    def __call__(self, candidate: _Judged) -> Finding | None:
+    def __call__(self, candidate: _Judged) -> FlagReason | None:
         """Apply it."""
         try:
             reason = self.check(candidate)
         except np.linalg.LinAlgError:
-            return Finding(Flag.FIT_FAILED, "Too few pixels are left to check the fit.", self.name)
-        return None if reason is None else Finding(self.flag, reason, self.name)
+            return FlagReason(
+                Flag.FIT_FAILED, "Too few pixels are left to check the fit.", self.name
+            )
+        return None if reason is None else FlagReason(self.flag, reason, self.name)
 
 
 def rule(
     flag: Flag, *, binds_guided: bool = False
-) -> Callable[[Callable[[_Light], str | None]], Rule[_Light]]:
+) -> Callable[[Callable[[_Candidate], str | None]], Rule[_Candidate]]:
     """Make a rule of a function."""
     return lambda check: Rule(check.__name__, flag, check, binds_guided)
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict(Generic[_Light]):
+class Verdict(Generic[_Candidate]):
     """One refusal, or an answer's warnings. There is no candidate if nothing could be fitted."""
 
-    candidate: _Light | None
-    findings: tuple[Finding, ...] = ()
+    candidate: _Candidate | None
+    findings: tuple[FlagReason, ...] = ()
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -108,7 +110,7 @@ class Verdict(Generic[_Light]):
         return 0.0 if self.candidate is None else self.candidate.height
 
 
-def judge(candidate: _Light, rules: Sequence[Rule[_Light]]) -> Verdict[_Light]:
+def judge(candidate: _Candidate, rules: Sequence[Rule[_Candidate]]) -> Verdict[_Candidate]:
     """Apply the rules in turn, as far as the first that refuses."""
     warnings = []
     for each in rules:
@@ -122,8 +124,8 @@ def judge(candidate: _Light, rules: Sequence[Rule[_Light]]) -> Verdict[_Light]:
 
 
 def search(
-    candidates: Iterable[_Light], rules: Sequence[Rule[_Light]], nothing: Finding
-) -> Verdict[_Light]:
+    candidates: Iterable[_Candidate], rules: Sequence[Rule[_Candidate]], nothing: FlagReason
+) -> Verdict[_Candidate]:
     """Give the first candidate that stands, unless stronger light of the gauge was refused.
 
     Args:
@@ -131,7 +133,7 @@ def search(
         rules: The refusals, then the warnings.
         nothing: The refusal if there is no candidate.
     """
-    refusals: list[Verdict[_Light]] = []
+    refusals: list[Verdict[_Candidate]] = []
     for candidate in candidates:
         verdict = judge(candidate, rules)
         if verdict.ok:
@@ -150,8 +152,11 @@ def search(
 
 
 def guided_search(
-    candidates: Iterable[_Light], rules: Sequence[Rule[_Light]], nothing: Finding, place: str
-) -> Verdict[_Light]:
+    candidates: Iterable[_Candidate],
+    rules: Sequence[Rule[_Candidate]],
+    nothing: FlagReason,
+    place: str,
+) -> Verdict[_Candidate]:
     """Give the best candidate where the user pointed, though most rules would refuse it.
 
     That is the first that passes every rule, or else the most promising.
@@ -166,5 +171,5 @@ def guided_search(
     reason = f"The fit was told to look {place}."
     if not unguided.ok:
         reason += f" Unguided, it would refuse this line: {unguided.reason}"
-    guided = Finding(Flag.GUIDED, reason, "guided" if unguided.ok else "overruled")
+    guided = FlagReason(Flag.GUIDED, reason, "guided" if unguided.ok else "overruled")
     return Verdict(best.candidate, (guided, *best.findings))

@@ -13,7 +13,7 @@ import lmfit
 import numpy as np
 from scipy.optimize import leastsq
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._spectrum import Floats
 
 # The parameters of a line. Logarithms keep heights and widths positive with no bounds, and make
@@ -53,7 +53,7 @@ class Solution:
         converged: False if the solver gave up.
     """
 
-    lines: tuple[Line, ...]
+    lines: tuple[PseudoVoigt, ...]
     profiles: Floats
     model: Floats
     weight: Floats
@@ -176,7 +176,7 @@ class Problem:
         of_pixels = self._projected[:, :pixels]
         of_pixels -= of_pixels @ self._to_terms.T @ self._weighted
 
-    def start(self, lines: tuple[Line, ...]) -> Floats:
+    def start(self, lines: tuple[PseudoVoigt, ...]) -> Floats:
         """Give the parameters of these lines."""
         values = [v for h, c, w, mix, _ in lines for v in (math.log(h), c, math.log(w), mix)]
         return np.array(values + [math.atanh(lines[0].skew)] * bool(self._skewed))
@@ -193,7 +193,9 @@ class Problem:
         information, of_priors = jacobian @ jacobian.T, self._matrix[:, pixels:]
         information[: values.size, : values.size] += of_priors @ of_priors.T
         lines = tuple(
-            Line(math.exp(h), c, math.exp(w), min(max(m, 0.0), 1.0), skew * (i < self._skewed))
+            PseudoVoigt(
+                math.exp(h), c, math.exp(w), min(max(m, 0.0), 1.0), skew * (i < self._skewed)
+            )
             for i, (h, c, w, m) in enumerate(shapes)
         )
         return Solution(
@@ -209,10 +211,10 @@ class Problem:
 
 
 # Each takes a start, and the relative change of χ² at which to stop.
-Minimiser = Callable[[Problem, tuple[Line, ...], float], Solution]
+Minimiser = Callable[[Problem, tuple[PseudoVoigt, ...], float], Solution]
 
 
-def by_scipy(problem: Problem, lines: tuple[Line, ...], tolerance: float) -> Solution:
+def by_scipy(problem: Problem, lines: tuple[PseudoVoigt, ...], tolerance: float) -> Solution:
     """Fit a trial model. Raises `LinAlgError` if a parameter is left undetermined."""
     best, *_, status = leastsq(
         problem.residual,
@@ -244,7 +246,7 @@ class _ParameterPool(threading.local):
 _POOL = _ParameterPool()
 
 
-def by_lmfit(problem: Problem, lines: tuple[Line, ...], tolerance: float) -> Solution:
+def by_lmfit(problem: Problem, lines: tuple[PseudoVoigt, ...], tolerance: float) -> Solution:
     """Fit a model that may be reported. Raises `LinAlgError` as `by_scipy` does."""
 
     def vector(parameters: lmfit.Parameters) -> Floats:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruby_bluesky.spectra._engine.line import Line
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
+from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._spectrum import Floats
 
 _LEAST_BOXES = 4
@@ -30,12 +30,12 @@ class Clutter(NamedTuple):
     excess: float = 0.0
 
 
-def measure_clutter(scene: Scene, lines: tuple[Line, ...]) -> Clutter:
+def measure_clutter(survey: Survey, lines: tuple[PseudoVoigt, ...]) -> Clutter:
     """Measure the bumps away from the lines. There are none if too little else is in view."""
-    trace, main = scene.trace, lines[0]
+    trace, main = survey.trace, lines[0]
     size = max(round(main.fwhm / trace.pitch), 2)
     stride = max(size // 3, 1)
-    y, spikes = trace.y, scene.spikes
+    y, spikes = trace.y, survey.spikes
     if spikes.any() and not spikes.all():
         y = np.interp(trace.x, trace.x[~spikes], y[~spikes])
     total = np.cumsum(y)
@@ -46,7 +46,7 @@ def measure_clutter(scene: Scene, lines: tuple[Line, ...]) -> Clutter:
     low, high = min(line.centre for line in lines), max(line.centre for line in lines)
     x = trace.x[middle]
     away = (x < low - 3 * main.fwhm) | (x > high + 3 * main.fwhm)
-    for peak in scene.peaks:
+    for peak in survey.peaks:
         sharp = peak.fwhm < 0.5 * main.fwhm and peak.significance > _LINE_SIGMAS
         if not peak.compound and (sharp or peak.height > 2 * main.height):
             away &= np.abs(x - peak.centre) > 2.5 * main.fwhm + peak.fwhm
@@ -56,14 +56,14 @@ def measure_clutter(scene: Scene, lines: tuple[Line, ...]) -> Clutter:
     bumps = np.abs(np.array([-1, 5, -10, 10, -5, 1]) @ edges)[away] / (size * math.sqrt(70))
     rank = int(_QUANTILE * bumps.size)
     seen = _QUANTILE_TO_SIGMA * float(np.partition(bumps, rank)[rank])
-    share = min(scene.noise.correlation / size, 1.0)
-    noise = float(np.partition(scene.noise.local[middle][away], rank)[rank]) * math.sqrt(share)
+    share = min(survey.noise.correlation / size, 1.0)
+    noise = float(np.partition(survey.noise.local[middle][away], rank)[rank]) * math.sqrt(share)
     sure = boxes > 2 * _LEAST_BOXES and seen > noise * (1.1 + 5 / math.sqrt(boxes))
     excess = math.sqrt(seen**2 - noise**2) if sure else 0.0
     return Clutter(seen / main.height, noise / main.height, excess / main.height)
 
 
-def is_on_a_step(scene: Scene, lines: tuple[Line, ...], clutter: float) -> bool:
+def is_on_a_step(survey: Survey, lines: tuple[PseudoVoigt, ...], clutter: float) -> bool:
     """Tell whether the level differs across the lines by more than the slopes beside them allow.
 
     The corner of a band, such as the anvil's Raman band, can be fitted as lines on a slope.
@@ -71,8 +71,8 @@ def is_on_a_step(scene: Scene, lines: tuple[Line, ...], clutter: float) -> bool:
     """
     main = lines[0]
     low, high = min(line.centre for line in lines), max(line.centre for line in lines)
-    blue = _levels(scene, low - _FAR * main.fwhm, low - _NEAR * main.fwhm)
-    red = _levels(scene, high + _NEAR * main.fwhm, high + _FAR * main.fwhm)
+    blue = _levels(survey, low - _FAR * main.fwhm, low - _NEAR * main.fwhm)
+    red = _levels(survey, high + _NEAR * main.fwhm, high + _FAR * main.fwhm)
     if blue is None or red is None:
         return False
     slopes = [(y[1] - y[0]) / (x[1] - x[0]) for x, y, _ in (blue, red)]
@@ -81,26 +81,26 @@ def is_on_a_step(scene: Scene, lines: tuple[Line, ...], clutter: float) -> bool:
     return bool(step > (0.25 + 5 * clutter) * main.height + 12 * max(blue[2], red[2]))
 
 
-def _levels(scene: Scene, low: float, high: float) -> tuple[Floats, Floats, float] | None:
+def _levels(survey: Survey, low: float, high: float) -> tuple[Floats, Floats, float] | None:
     """Give the place and the median of either half of a range, and the noise of those medians."""
-    span = scene.trace.span(low, high)
+    span = survey.trace.span(low, high)
     half = (span.stop - span.start) // 2
     if half < 2:
         return None
     x, y = (
         np.median(values[span][: 2 * half].reshape(2, half), axis=1)
-        for values in (scene.trace.x, scene.trace.y)
+        for values in (survey.trace.x, survey.trace.y)
     )
-    share = min(scene.noise.correlation / half, 1.0)
-    return x, y, float(scene.noise.local[span].min()) * math.sqrt(share)
+    share = min(survey.noise.correlation / half, 1.0)
+    return x, y, float(survey.noise.local[span].min()) * math.sqrt(share)
 
 
-def other_light(scene: Scene, lines: tuple[Line, ...], degree: int) -> float:
+def other_light(survey: Survey, lines: tuple[PseudoVoigt, ...], degree: int) -> float:
     """Give the range of all else near the lines, less a polynomial, in heights of the main line.
 
     Narrower lines and the noise don't count.
     """
-    trace, main = scene.trace, lines[0]
+    trace, main = survey.trace, lines[0]
     reach = _AROUND_NM + 2 * main.fwhm
     span = trace.span(main.centre - reach, main.centre + reach)
     size = max(round(main.fwhm / 2 / trace.pitch), 5)
@@ -111,5 +111,5 @@ def other_light(scene: Scene, lines: tuple[Line, ...], degree: int) -> float:
     rest = trace.y[span][: x.size] - sum(line.on(x) for line in lines)
     levels, places = np.median(rest.reshape(blocks, size), axis=1), np.linspace(-1, 1, blocks)
     levels -= np.polyval(np.polyfit(places, levels, degree), places)
-    noise = scene.noise.floor * math.sqrt(min(scene.noise.correlation / size, 1.0))
+    noise = survey.noise.floor * math.sqrt(min(survey.noise.correlation / size, 1.0))
     return max(float(np.ptp(levels)) - 3 * noise, 0.0) / main.height

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.rules import FlagReason
 from ruby_bluesky.spectra._spectrum import Floats
 
 Mask = NDArray[np.bool_]
@@ -75,7 +75,7 @@ def _as_array(name: str, values: ArrayLike) -> Floats:
 
 def trace_between(
     x: Floats, counts: Floats, saturation: float | None, low_nm: float, high_nm: float
-) -> Trace | Finding:
+) -> Trace | FlagReason:
     """Give the part of a spectrum between two wavelengths, or the reason why there is none."""
     near = (x > max(low_nm, 0)) & (x < high_nm)
     if (inside := np.count_nonzero(near)) < MIN_PIXELS <= x.size:
@@ -83,10 +83,10 @@ def trace_between(
             f"The axis has {inside} pixels between {low_nm:.0f} and {high_nm:.0f} nm, where the "
             f"gauge's light is; a fit needs {MIN_PIXELS}."
         )
-        return Finding(Flag.WRONG_LINE, reason, "wrong_axis")
+        return FlagReason(Flag.WRONG_LINE, reason, "wrong_axis")
     if (trace := _make_trace(x[near], counts[near], saturation)) is None:
         reason = f"The counts are all equal, or fewer than {MIN_PIXELS} of them are numbers."
-        return Finding(Flag.NO_LINE, reason, "no_counts")
+        return FlagReason(Flag.NO_LINE, reason, "no_counts")
     return trace
 
 

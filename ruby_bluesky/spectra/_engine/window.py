@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.noise import Noise, shot_noise
 from ruby_bluesky.spectra._engine.solver import (
     CENTRE,
@@ -71,17 +71,17 @@ class Model:
         is_skewed: Whether the gauge's lines may have a tail on one side.
     """
 
-    lines: tuple[Line, ...]
+    lines: tuple[PseudoVoigt, ...]
     priors: list[Prior]
-    strays: tuple[Line, ...]
+    strays: tuple[PseudoVoigt, ...]
     used: Mask
     degree: int = 2
-    anchors: tuple[Line, ...] = ()
+    anchors: tuple[PseudoVoigt, ...] = ()
     is_skewed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class WindowFit:
     """A fitted model, and what its residual says.
 
     Attributes:
@@ -107,7 +107,7 @@ class Fit:
     rival_shift: float = 0.0
 
 
-def even_fit(window: Window, model: Model) -> Fit:
+def even_fit(window: Window, model: Model) -> WindowFit:
     """Fit roughly and with even weights, which is safest while the model may be wrong."""
     return fit_model(window, model, even_variance(window, model))
 
@@ -119,7 +119,7 @@ def even_variance(window: Window, model: Model) -> Floats:
     return variance + stray_variance(window, model.strays)
 
 
-def hopeful_fit(window: Window, model: Model) -> Fit:
+def shot_noise_fit(window: Window, model: Model) -> WindowFit:
     """Fit with guessed shot-noise weights, which suit a good spectrum better than even ones."""
     signal = np.zeros(window.x.size)
     for line in model.lines:
@@ -133,13 +133,13 @@ def hopeful_fit(window: Window, model: Model) -> Fit:
     return fit_model(window, model, variance)
 
 
-def final_fit(window: Window, fit: Fit) -> Fit:
+def final_fit(window: Window, fit: WindowFit) -> WindowFit:
     """Fit with lmfit, and with the weights for the noise and the misfit now known."""
     final = fit_model(window, fit.model, effective_variance(window, fit), _fine(window), by_lmfit)
     return replace(final, rival_shift=fit.rival_shift)
 
 
-def best_fit(window: Window, models: list[Model], variance: Floats) -> Fit | None:
+def best_fit(window: Window, models: list[Model], variance: Floats) -> WindowFit | None:
     """Fit rival models roughly, and give the best, if any can be fitted."""
     fits = []
     for model in models:
@@ -153,7 +153,7 @@ def _fine(window: Window) -> float:
     return min(1 / window.x.size, 0.9 * _ROUGH)
 
 
-def stray_variance(window: Window, strays: tuple[Line, ...]) -> Floats:
+def stray_variance(window: Window, strays: tuple[PseudoVoigt, ...]) -> Floats:
     """Let a tall stray line be a little off in shape without pulling the gauge's lines."""
     variance = np.zeros(window.x.size)
     for line in strays:
@@ -162,7 +162,7 @@ def stray_variance(window: Window, strays: tuple[Line, ...]) -> Floats:
     return variance
 
 
-def effective_variance(window: Window, fit: Fit) -> Floats:
+def effective_variance(window: Window, fit: WindowFit) -> Floats:
     """Give the variance that white noise would need to blur the lines as noise and misfit do.
 
     With it the weights are shot-noise weights for a good fit and even ones for a poor fit, and
@@ -176,7 +176,7 @@ def effective_variance(window: Window, fit: Fit) -> Floats:
     return noise + (misfit * pixels + least) + stray_variance(window, fit.model.strays)
 
 
-def shape_variance(window: Window, fit: Fit) -> Floats:
+def shape_variance(window: Window, fit: WindowFit) -> Floats:
     """Give the variances with which to compare shapes: the noise, and what any shape misses."""
     variance = fit.variance * window.noise.correlation + stray_variance(window, fit.model.strays)
     return variance + (SHAPE_ALLOWANCE / 2 * fit.model.lines[0].height) ** 2
@@ -188,7 +188,7 @@ def fit_model(
     variance: Floats,
     tolerance: float = _ROUGH,
     minimise: Minimiser = by_scipy,
-) -> Fit:
+) -> WindowFit:
     """Fit once with the given variances, and measure noise and misfit from the residual."""
     count = len(model.lines)
     lines = model.lines + model.strays
@@ -221,10 +221,10 @@ def fit_model(
     variance = base + gain * signal
     core = usable & (own > 0.08 * model.lines[0].height)
     misfit = _misfit(window, unbiased[core], variance[core], model.lines[0])
-    return Fit(model, solution, residual, leverage, variance, base, gain, misfit)
+    return WindowFit(model, solution, residual, leverage, variance, base, gain, misfit)
 
 
-def _stray_priors(index: int, line: Line, anchor: tuple[Line, ...]) -> list[Prior]:
+def _stray_priors(index: int, line: PseudoVoigt, anchor: tuple[PseudoVoigt, ...]) -> list[Prior]:
     known, slack = (anchor[0], 0.1) if anchor else (line, 1.0)
     return [
         Prior(CENTRE, known.centre, slack * known.fwhm, (index,)),
@@ -233,7 +233,7 @@ def _stray_priors(index: int, line: Line, anchor: tuple[Line, ...]) -> list[Prio
     ]
 
 
-def _misfit(window: Window, residual: Floats, variance: Floats, main: Line) -> float:
+def _misfit(window: Window, residual: Floats, variance: Floats, main: PseudoVoigt) -> float:
     """Average over a quarter of the width first: that keeps a misfit and thins the noise."""
     size = max(round(0.25 * main.fwhm / window.pitch), 1)
     blocks = residual.size // size

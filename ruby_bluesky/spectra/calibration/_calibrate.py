@@ -13,7 +13,7 @@ from ruby_bluesky.spectra._spectrum import Floats
 
 from ._calibration import Calibration, MatchedLine
 from ._match import Match, Matcher, powers
-from ._peaks import Peaks, find_lines
+from ._peaks import LampPeaks, find_lines
 
 # Three lines fix a curved axis whatever they are; only a fourth can check them.
 _LEAST_LINES = 4
@@ -125,18 +125,18 @@ def _is_convincing(match: Match) -> bool:
     return len(match.peaks) >= _LEAST_LINES and match.evidence > _LEAST_EVIDENCE
 
 
-def _between_lines(match: Match, peaks: Peaks, pixels: int) -> Floats:
+def _between_lines(match: Match, peaks: LampPeaks, pixels: int) -> Floats:
     centres = peaks.centre[match.peaks]
     return powers(np.linspace(centres.min(), centres.max(), _GRID_POINTS), pixels)
 
 
-def _disagree(best: Match, other: Match, peaks: Peaks, pixels: int) -> bool:
+def _disagree(best: Match, other: Match, peaks: LampPeaks, pixels: int) -> bool:
     terms = _between_lines(best, peaks, pixels)
     allowed_nm = _DISAGREEMENT_SIGMAS * np.hypot(best.sigma_nm(terms), other.sigma_nm(terms))
     return bool(np.any(np.abs(best.axis_nm(terms) - other.axis_nm(terms)) > allowed_nm))
 
 
-def _check_left_out(match: Match, peaks: Peaks, pixels: int) -> None:
+def _check_left_out(match: Match, peaks: LampPeaks, pixels: int) -> None:
     """Refuse an axis that holds only if bright lines are ignored, as a glued spectrum's does."""
     seen_nm = match.axis_nm(powers(peaks.centre, pixels))
     width_nm = peaks.width * abs(match.coefficients_nm[1]) / pixels
@@ -191,7 +191,7 @@ def _check_at_ruby(match: Match, pixels: int) -> None:
         )
 
 
-def _calibration(match: Match, peaks: Peaks, pixels: int) -> Calibration:
+def _calibration(match: Match, peaks: LampPeaks, pixels: int) -> Calibration:
     axis = Polynomial(match.coefficients_nm, domain=[0, pixels - 1], window=[-0.5, 0.5]).convert()
     centres = peaks.centre[match.peaks]
     residuals_nm = axis(centres) - match.lines_nm

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.spectra._spectrum import Floats
 
-from ._peaks import Peaks
+from ._peaks import LampPeaks
 
 # 1σ of the user's guesses: the centre in nm and as a share of the span; the span as a share.
 _CENTRE_SIGMA_NM, _CENTRE_SIGMA_SHARE = 3.0, 0.06
@@ -81,7 +81,7 @@ class Matcher:
     """The search for one lamp's lines among some peaks."""
 
     def __init__(
-        self, peaks: Peaks, pixels: int, lamp: str, centre_nm: float, span_nm: float
+        self, peaks: LampPeaks, pixels: int, lamp: str, centre_nm: float, span_nm: float
     ) -> None:
         self._lamp, self._centre_nm, self._span_nm = lamp, centre_nm, span_nm
         self._centre_sigma_nm = float(np.hypot(_CENTRE_SIGMA_NM, _CENTRE_SIGMA_SHARE * span_nm))

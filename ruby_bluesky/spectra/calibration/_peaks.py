@@ -32,7 +32,7 @@ _Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Peaks:
+class LampPeaks:
     """Lines, tallest first. Heights are in counts, and all else is in pixels."""
 
     centre: Floats
@@ -41,10 +41,10 @@ class Peaks:
     width: float  # the instrument's FWHM
 
 
-_NO_PEAKS = Peaks(np.empty(0), np.empty(0), np.empty(0), 0.0)
+_NO_PEAKS = LampPeaks(np.empty(0), np.empty(0), np.empty(0), 0.0)
 
 
-def find_lines(counts: Floats, saturation: float | None) -> Peaks:
+def find_lines(counts: Floats, saturation: float | None) -> LampPeaks:
     """Locate every line that has the instrument's width."""
     from scipy.ndimage import median_filter
 
@@ -77,7 +77,7 @@ def find_lines(counts: Floats, saturation: float | None) -> Peaks:
         )
         centres.append(foot)
         sigmas.append(np.linalg.norm(errors))
-    return Peaks(np.array(centres), np.array(sigmas), signal[tops], width)
+    return LampPeaks(np.array(centres), np.array(sigmas), signal[tops], width)
 
 
 def _tops(signal: Floats, noise: float) -> _Indices:

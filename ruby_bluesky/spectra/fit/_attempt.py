@@ -6,21 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from ruby_bluesky.physics.r_lines import SPLITTING_NM, STRESSED_SPLITTING_NM
-from ruby_bluesky.spectra._engine.line import Line
-from ruby_bluesky.spectra._engine.mending import mend, stands_out
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.quality import has_flat_top, leans
-from ruby_bluesky.spectra._engine.scene import Scene, frame
+from ruby_bluesky.spectra._engine.refinement import refine, stands_out
+from ruby_bluesky.spectra._engine.survey import Survey, frame
 from ruby_bluesky.spectra._engine.window import (
-    Fit,
     Model,
     Window,
+    WindowFit,
     best_fit,
     even_fit,
     even_variance,
     final_fit,
-    hopeful_fit,
     shape_variance,
+    shot_noise_fit,
 )
+from ruby_bluesky.spectra.fit._assignment import reassign
 from ruby_bluesky.spectra.fit._doublet import (
     MERGED,
     R1,
@@ -29,7 +30,6 @@ from ruby_bluesky.spectra.fit._doublet import (
     doublet_at,
     doublet_priors,
 )
-from ruby_bluesky.spectra.fit._roles import recast
 from ruby_bluesky.spectra.fit._starts import Start
 
 # With no R2 seen, the window reaches this far, so that it holds R1 if the guess is at R2.
@@ -43,23 +43,23 @@ _USUAL_SKEW = (-0.1, 0.3)
 _LEAST_GAIN, _LEAST_SHARE = 10.0, 0.4
 
 
-def attempt(scene: Scene, start: Start, expected: Expectation) -> tuple[Window, Fit] | None:
+def attempt(survey: Survey, start: Start, expected: Expectation) -> tuple[Window, WindowFit] | None:
     """Fit a guess, and again in a new window if the lines turn out far from it."""
     try:
-        window, fit = _fit_around(scene, start.lines, expected, paired=start.paired)
+        window, fit = _fit_around(survey, start.lines, expected, paired=start.paired)
         r1 = fit.model.lines[R1]
         moved = any(
             line.fwhm > 1.6 * guess.fwhm or abs(line.centre - guess.centre) > 0.7 * guess.fwhm
             for line, guess in zip(fit.model.lines, start.lines[: 2 - expected.cold], strict=False)
         )
         if moved and not _is_glow(r1, expected) and window.x[0] - 1 < r1.centre < window.x[-1] + 1:
-            return _fit_around(scene, _restart(fit, expected), expected, paired=False)
+            return _fit_around(survey, _restart(fit, expected), expected, paired=False)
     except np.linalg.LinAlgError:  # the pixels there can't carry a fit
         return None
     return window, fit
 
 
-def _restart(fit: Fit, expected: Expectation) -> tuple[Line, ...]:
+def _restart(fit: WindowFit, expected: Expectation) -> tuple[PseudoVoigt, ...]:
     r1, r2 = fit.model.lines
     apart = r1.centre - r2.centre
     if expected.cold or not SPLITTING_NM < apart < STRESSED_SPLITTING_NM:
@@ -68,33 +68,33 @@ def _restart(fit: Fit, expected: Expectation) -> tuple[Line, ...]:
 
 
 def _fit_around(
-    scene: Scene, lines: tuple[Line, ...], expected: Expectation, *, paired: bool
-) -> tuple[Window, Fit]:
+    survey: Survey, lines: tuple[PseudoVoigt, ...], expected: Expectation, *, paired: bool
+) -> tuple[Window, WindowFit]:
     priors = doublet_priors(expected, lines[R1])
-    window, model = frame(scene, lines, priors, 0.0 if paired else _REACH_NM)
-    fit = hopeful_fit(window, model) if paired and not model.strays else even_fit(window, model)
+    window, model = frame(survey, lines, priors, 0.0 if paired else _REACH_NM)
+    fit = shot_noise_fit(window, model) if paired and not model.strays else even_fit(window, model)
     if _is_glow(fit.model.lines[R1], expected):
         return window, fit
-    # Stress comes before mending, which would take a tail or a far R2 for a stray line.
-    shaped = _with_stress(window, _recast(scene, window, fit, expected), expected)
+    # Stress comes before refinement, which would take a tail or a far R2 for a stray line.
+    shaped = _with_stress(window, _reassign(survey, window, fit, expected), expected)
     if has_flat_top(window, fit) and has_flat_top(window, shaped):
-        return window, shaped  # to be refused; mending would only patch it over
-    mended = _recast(scene, window, mend(window, shaped), expected)
-    if mended.solution is not shaped.solution:
-        mended = _with_stress(window, mended, expected)
-    return window, final_fit(window, mended)
+        return window, shaped  # to be refused; refinement would only patch it over
+    refined = _reassign(survey, window, refine(window, shaped), expected)
+    if refined.solution is not shaped.solution:
+        refined = _with_stress(window, refined, expected)
+    return window, final_fit(window, refined)
 
 
-def _is_glow(line: Line, expected: Expectation) -> bool:
+def _is_glow(line: PseudoVoigt, expected: Expectation) -> bool:
     return line.fwhm > 1.5 * expected.widest_nm
 
 
-def _recast(scene: Scene, window: Window, fit: Fit, expected: Expectation) -> Fit:
-    model = recast(scene, fit.model, expected)
+def _reassign(survey: Survey, window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:
+    model = reassign(survey, fit.model, expected)
     return fit if model is None else even_fit(window, model)
 
 
-def _with_stress(window: Window, fit: Fit, expected: Expectation) -> Fit:
+def _with_stress(window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:
     """Try a wider splitting, and lines with a tail. Keep either only if it is clearly better."""
     if (unpatched := _without_patches(window, fit, expected)) is not None:
         fit = unpatched
@@ -121,7 +121,7 @@ def _with_stress(window: Window, fit: Fit, expected: Expectation) -> Fit:
     return replace(best, rival_shift=fit.rival_shift)
 
 
-def _without_patches(window: Window, fit: Fit, expected: Expectation) -> Fit | None:
+def _without_patches(window: Window, fit: WindowFit, expected: Expectation) -> WindowFit | None:
     """Give a fit with a tail in place of the broad strays on the lines, if that is as good."""
     model, known = fit.model, len(fit.model.anchors)
     strays = model.strays[:known] + tuple(

@@ -13,14 +13,14 @@ from ruby_bluesky.physics.r_lines import (
     UNSTRESSED_SPLITTING_NM,
 )
 from ruby_bluesky.spectra._engine.candidate import Candidate
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import hidden_line_shift, leans, significance
-from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.rules import FlagReason
 from ruby_bluesky.spectra._engine.solver import CENTRE, MIX, Prior
 from ruby_bluesky.spectra._engine.surroundings import Clutter, measure_clutter
-from ruby_bluesky.spectra._engine.window import Fit, best_fit, fit_model, shape_variance
-from ruby_bluesky.spectra.fit._doublet import DWARFING, MERGED, R1, R2, Expectation
+from ruby_bluesky.spectra._engine.window import WindowFit, best_fit, fit_model, shape_variance
+from ruby_bluesky.spectra.fit._doublet import MERGED, R1, R1_OVER_SIDE_BANDS, R2, Expectation
 from ruby_bluesky.spectra.fit._second_ruby import SecondRuby, look_for_second_ruby
 
 CONFIRMING_SIGMAS = 5.0  # an R2 this far above the noise is surely there
@@ -45,7 +45,7 @@ class Doublet(Candidate):
     expected: Expectation
 
     @property
-    def r2(self) -> Line:
+    def r2(self) -> PseudoVoigt:
         """The line taken for R2, whether or not it is there."""
         return self.fit.model.lines[R2]
 
@@ -65,7 +65,7 @@ class Doublet(Candidate):
         return significance(self.window, self.fit, (R2,))
 
     @cached_property
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[PseudoVoigt, ...]:
         """R1 and R2, or a cold ruby's R1 alone."""
         # A faint R2 can't be told from a misfit of R1's wing.
         is_faint = self.ratio < max(0.03, 3 * self.fit.misfit)
@@ -112,7 +112,7 @@ class Doublet(Candidate):
     @property
     def may_be_a_side_band(self) -> bool:
         """Whether the lines could be the side bands of an R1 that is short of the axis's start."""
-        first_nm = float(self.scene.trace.x[0])
+        first_nm = float(self.survey.trace.x[0])
         is_in_reach = first_nm > _BLUEST_R1_NM and self.line.centre - first_nm < SIDE_BAND_REACH_NM
         return is_in_reach and not self.is_plain
 
@@ -121,36 +121,38 @@ class Doublet(Candidate):
         line, (low, high) = self.line, self.bounds_nm
         is_narrower = peak.fwhm < line.fwhm / 2
         is_alike, step_nm = peak.is_as_wide_as(line.fwhm), peak.centre - line.centre
-        is_lamps = self.scene.is_lamp_line(peak)
+        is_lamps = self.survey.is_lamp_line(peak)
         may_be_r1 = is_alike and UNSTRESSED_SPLITTING_NM[0] < step_nm < UNSTRESSED_SPLITTING_NM[1]
         if may_be_r1 and not (is_lamps and self.r2_sigmas > 2 * CONFIRMING_SIGMAS):
             return 1.0
         if is_lamps:
-            return math.inf if is_narrower or self.is_lone else DWARFING
+            return math.inf if is_narrower or self.is_lone else R1_OVER_SIDE_BANDS
         is_parent = -SIDE_BAND_REACH_NM < step_nm < 0
         if peak.fwhm > _GLOW_NM or not (is_parent or low < peak.centre < high):
             return math.inf
         if peak.centre < _BLUEST_R1_NM and (self.is_plain or self.is_lone or self.is_merged):
             return math.inf
         if self.is_lone:
-            return DWARFING if peak.fwhm > 2.5 * line.fwhm else _ALIKE
+            return R1_OVER_SIDE_BANDS if peak.fwhm > 2.5 * line.fwhm else _ALIKE
         if self.is_stressed:
             return _UNLIKE if is_narrower and peak.fwhm < _LAMP_FWHM_NM else _BESIDE_SIDE_BANDS
         if self.is_plain:
-            return DWARFING
+            return R1_OVER_SIDE_BANDS
         if not is_narrower and self.may_be_a_side_band and 0 < step_nm < SIDE_BAND_REACH_NM / 2:
             return _BESIDE_SIDE_BANDS
-        return _ALIKE if is_alike else _UNLIKE if is_parent and self.is_sharp else DWARFING
+        return (
+            _ALIKE if is_alike else _UNLIKE if is_parent and self.is_sharp else R1_OVER_SIDE_BANDS
+        )
 
     @cached_property
     def clutter(self) -> Clutter:
         """The bumps of R1's width elsewhere."""
-        return measure_clutter(self.scene, self.lines)
+        return measure_clutter(self.survey, self.lines)
 
     @cached_property
     def second_ruby(self) -> SecondRuby:
         """Whether the window holds another ruby's doublet."""
-        return look_for_second_ruby(self.scene, self.window, self.fit, self.expected)
+        return look_for_second_ruby(self.survey, self.window, self.fit, self.expected)
 
     @cached_property
     def rival_shift_nm(self) -> float:
@@ -162,18 +164,18 @@ class Doublet(Candidate):
 
     def _hidden_line_shift_nm(self) -> float:
         """Where other lines are as wide as R1, one more of them could hide within it."""
-        scene, fit, r1 = self.scene, self.fit, self.line
+        survey, fit, r1 = self.survey, self.fit, self.line
         # The 0-0 line of SrB4O7:Sm lies to the blue, and its weaker lines fall around ruby's.
         samarium = [
             peak
-            for peak in scene.lights
+            for peak in survey.lights
             if 5 < r1.centre - peak.centre < 22
             and peak.height > r1.height
             and peak.fwhm < 1.2 * r1.fwhm
-            and not scene.is_lamp_line(peak)
+            and not survey.is_lamp_line(peak)
         ]
         if not samarium:
-            others = [peak for peak in scene.lookalikes(fit.model.lines, 0.1) if peak.is_clear]
+            others = [peak for peak in survey.lookalikes(fit.model.lines, 0.1) if peak.is_clear]
             return hidden_line_shift(self.window, fit, others[0].fwhm) if others else 0.0
         shift = hidden_line_shift(self.window, fit, min(1.5 * samarium[0].fwhm, r1.fwhm))
         # One right under R1 leaves no trace, but is no taller than those that are seen.
@@ -181,16 +183,18 @@ class Doublet(Candidate):
         return max(shift, 0.25 * min(share, 1.0) * r1.fwhm if share > 0.15 else 0.0)
 
     @cached_property
-    def as_one_line(self) -> Fit:
+    def as_one_line(self) -> WindowFit:
         """A fit of one even line in place of the two, with the same weights."""
         r1, r2, fit, gap = self.line, self.r2, self.fit, self.splitting_nm
-        line = Line(r1.height + r2.height / 2, r1.centre - gap / 3, r1.fwhm + gap / 2, r1.mix)
+        line = PseudoVoigt(
+            r1.height + r2.height / 2, r1.centre - gap / 3, r1.fwhm + gap / 2, r1.mix
+        )
         priors = [Prior(MIX, 0.6, 0.4, (0,))]
         model = replace(fit.model, lines=(line,), priors=priors, is_skewed=False)
         return fit_model(self.window, model, np.maximum(fit.solution.weight, 1e-100) ** -2, 1e-3)
 
     @cached_property
-    def other_shape(self) -> Line | None:
+    def other_shape(self) -> PseudoVoigt | None:
         """R1 with a tail if it was fitted without, and the reverse. None if that can't matter."""
         model = self.fit.model
         if not self.is_merged and (model.is_skewed or not leans(self.window, self.fit)):
@@ -200,7 +204,7 @@ class Doublet(Candidate):
         return other.model.lines[R1] if other else None
 
     @property
-    def slight_tail(self) -> Line | None:
+    def slight_tail(self) -> PseudoVoigt | None:
         """R1 with its tail, if that is more than good rubies have and less than spoils the fit."""
         other = None if self.is_wide else self.other_shape
         return other if other and other.skew > _SLIGHT_SKEW else None
@@ -219,7 +223,7 @@ class Doublet(Candidate):
 
     def may_be_r2(self, beyond_nm: float = 0.0) -> bool:
         """Tell whether the R1 of a line here would lie off the detector or in a gap."""
-        trace, middle = self.scene.trace, self.line.centre + beyond_nm + SPLITTING_NM + 0.1
+        trace, middle = self.survey.trace, self.line.centre + beyond_nm + SPLITTING_NM + 0.1
         span = trace.span(middle - 0.25, middle + 0.25)
         is_missing = np.count_nonzero(trace.measured[span]) < 0.1 / trace.pitch
         return bool(middle + 0.25 > trace.x[-1] or is_missing)
@@ -229,19 +233,19 @@ class Doublet(Candidate):
         """Whether the true R1 could be a mere flank at the end, which passes for background."""
         return self.may_be_r2(0.6 + self.line.fwhm / 2)
 
-    def root_cause(self, refusal: Finding) -> Finding:
+    def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Blame a second ruby too, or the detector's end if the line may be R2."""
-        is_crowded = refusal.rule == "buried" and not self.scene.lamps
+        is_crowded = refusal.rule == "buried" and not self.survey.lamps
         if is_crowded and self.second_ruby.r1_nm:
-            refusal = Finding(Flag.TWO_RUBIES, self.second_ruby.reason, refusal.rule)
+            refusal = FlagReason(Flag.TWO_RUBIES, self.second_ruby.reason, refusal.rule)
         refusal = super().root_cause(refusal)
         is_in_range = refusal.rule not in ("out_of_range", "too_sharp", "too_wide")
         if (
             refusal.flag is Flag.WRONG_LINE
             and is_in_range
             and self.may_be_r2()
-            and not self.scene.lamp_of(self.line)
+            and not self.survey.lamp_of(self.line)
         ):
             reason = f"{refusal.reason} It may be R2, with R1 out of view."
-            return Finding(Flag.AT_EDGE, reason, refusal.rule)
+            return FlagReason(Flag.AT_EDGE, reason, refusal.rule)
         return refusal

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.solver import (
     LOG_FWHM,
     MIX,
@@ -53,7 +53,7 @@ def without_companions(
     weight = 1 / np.sqrt(np.maximum(y - y.min(), 0) + 0.05 * ruby.r1_height)
     basis, expected = polynomial_basis(x, 2), expect(None)
 
-    def fitted(lines: tuple[Line, ...]) -> tuple[Solution, float]:
+    def fitted(lines: tuple[PseudoVoigt, ...]) -> tuple[Solution, float]:
         priors = doublet_priors(expected, lines[0])
         for index in range(2, len(lines)):
             priors += [Prior(LOG_FWHM, math.log(narrow_nm), 0.15, (index,))]
@@ -63,7 +63,7 @@ def without_companions(
 
     # Differences of neighbours see the noise and not the lines.
     scale = 1.65 / float(np.median(np.abs(np.diff(y, 2) * weight[1:-1])) or math.inf) or 1.0
-    found: tuple[Line, ...] = ()
+    found: tuple[PseudoVoigt, ...] = ()
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         best, misfit = fitted(doublet_at(expected, ruby.r1_height, ruby.r1_nm, ruby.r1_fwhm_nm))
         for _ in range(_MOST_LINES):
@@ -76,11 +76,13 @@ def without_companions(
     return counts - np.sum([line.on(wavelength_nm) for line in found], axis=0) if found else None
 
 
-def _likeliest(x: Floats, residual: Floats, solution: Solution, fwhm_nm: float) -> Line:
+def _likeliest(x: Floats, residual: Floats, solution: Solution, fwhm_nm: float) -> PseudoVoigt:
     """Give the line that best explains the residual, as the other lines give way to it."""
-    shapes = np.array([Line(1.0, centre, fwhm_nm, 0.6).on(x) for centre in x]) * solution.weight
+    shapes = (
+        np.array([PseudoVoigt(1.0, centre, fwhm_nm, 0.6).on(x) for centre in x]) * solution.weight
+    )
     others = np.linalg.qr(solution.jacobian.T)[0]
     shapes -= shapes @ others @ others.T
     sizes, overlaps = np.sum(shapes**2, axis=1), shapes @ (residual * solution.weight)
     best = int(np.argmax(overlaps / np.sqrt(sizes)))
-    return Line(max(overlaps[best] / sizes[best], 1e-12), float(x[best]), fwhm_nm, 0.6)
+    return PseudoVoigt(max(overlaps[best] / sizes[best], 1e-12), float(x[best]), fwhm_nm, 0.6)

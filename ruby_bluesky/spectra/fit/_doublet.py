@@ -10,7 +10,7 @@ from ruby_bluesky.physics.r_lines import (
     r1_fwhm_nm,
     r2_population,
 )
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM, LOG_HEIGHT, MIX, Prior
 
 R1, R2 = 0, 1
@@ -27,7 +27,7 @@ SPLITTING_RANGE_NM = (UNSTRESSED_SPLITTING_NM[0], STRESSED_SPLITTING_NM + 0.2)
 _LEAST_WIDTH = 0.48  # of the natural width: pressure narrows the line
 _SLIT_FWHM_NM = 2.9  # R1 at room temperature, through the widest slit that is of use
 STRESSED_FWHM_NM = 5.5  # with no pressure medium
-DWARFING = 14.0  # R1 is over this many times as tall as side bands that look like a doublet
+R1_OVER_SIDE_BANDS = 14.0  # in height, for side bands that look like a doublet
 MERGED = 0.8  # width over splitting, past which R2 is only a shoulder
 
 
@@ -91,7 +91,7 @@ def usual_splitting_nm(r1_nm: float) -> float:
     return SPLITTING_NM + min(max(0.02 * (r1_nm - 696), 0.05), 0.25)
 
 
-def doublet_priors(expected: Expectation, r1: Line, first: int = 0) -> list[Prior]:
+def doublet_priors(expected: Expectation, r1: PseudoVoigt, first: int = 0) -> list[Prior]:
     """Give what is known of the lines `first` and `first + 1`. Resolved lines overrule it."""
     one, two = (first + R1,), (first + R2,)
     # The stress that widens the lines beyond what heat explains also parts them.
@@ -107,7 +107,7 @@ def doublet_priors(expected: Expectation, r1: Line, first: int = 0) -> list[Prio
     ]
 
 
-def is_doublet(r1: Line, r2: Line, expected: Expectation) -> bool:
+def is_doublet(r1: PseudoVoigt, r2: PseudoVoigt, expected: Expectation) -> bool:
     """Tell whether two lines are within the limits for R1 and R2."""
     return (
         SPLITTING_RANGE_NM[0] < r1.centre - r2.centre < SPLITTING_RANGE_NM[1]
@@ -116,7 +116,7 @@ def is_doublet(r1: Line, r2: Line, expected: Expectation) -> bool:
     )
 
 
-def oddness(r1: Line, r2: Line, expected: Expectation) -> float:
+def doublet_chi_square(r1: PseudoVoigt, r2: PseudoVoigt, expected: Expectation) -> float:
     """Give a χ² for how unlike the usual doublet two lines are."""
     excess = r1.centre - r2.centre - SPLITTING_NM
     return (
@@ -128,7 +128,7 @@ def oddness(r1: Line, r2: Line, expected: Expectation) -> float:
 
 def doublet_at(
     expected: Expectation, height: float, centre: float, fwhm: float, apart: float = SPLITTING_NM
-) -> tuple[Line, Line]:
+) -> tuple[PseudoVoigt, PseudoVoigt]:
     """Give the usual doublet that has this R1."""
-    r2 = Line(expected.ratio * height, centre - apart, WIDTH_RATIO * fwhm, 0.6)
-    return Line(height, centre, fwhm, 0.6), r2
+    r2 = PseudoVoigt(expected.ratio * height, centre - apart, WIDTH_RATIO * fwhm, 0.6)
+    return PseudoVoigt(height, centre, fwhm, 0.6), r2

@@ -1,4 +1,4 @@
-"""The rules for the lines themselves: their width, and whether R2 vouches for R1."""
+"""The rules for the lines themselves: their width, and whether R2 confirms R1."""
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.r_lines import SPLITTING_NM, STRESSED_SPLITTING_NM
@@ -63,7 +63,7 @@ def wide_slit(it: Doublet, *, shift_per_width: float = 0.3) -> str | None:
 @rule(Flag.AT_EDGE)
 def r2_out_of_view(it: Doublet, *, widths: float = 0.3, widths_if_wide: float = 1.3) -> str | None:
     """R2's top must be in view. So must its foot, if the lines are as wide as a phonon band."""
-    first_nm = float(it.scene.trace.x[0])
+    first_nm = float(it.survey.trace.x[0])
     needed_nm = it.r2.centre - (widths_if_wide if it.is_wide else widths) * it.r2.fwhm
     if it.is_lone or needed_nm > first_nm:
         return None
@@ -94,10 +94,10 @@ def no_r2(it: Doublet, *, least_sigmas: float = 2.3, per_misfit: float = 4.0) ->
 
 def _lamp_hides_r2(it: Doublet) -> bool:
     """Tell whether a lamp line covers R2, while R1 is too wide to be the lamp's."""
-    r1, r2, scene = it.line, it.r2, it.scene
+    r1, r2, survey = it.line, it.r2, it.survey
     covered = any(abs(line.centre - r2.centre) < r2.fwhm / 2 for line in it.fit.model.anchors)
-    wide = all(r1.fwhm > 1.25 * lamp.fwhm for lamp in scene.lamps)
-    return covered and wide and not scene.holds_lamp_line(r1)
+    wide = all(r1.fwhm > 1.25 * lamp.fwhm for lamp in survey.lamps)
+    return covered and wide and not survey.holds_lamp_line(r1)
 
 
 @rule(Flag.NOT_RUBY)

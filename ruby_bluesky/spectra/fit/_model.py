@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.r_lines import SPLITTING_NM
 from ruby_bluesky.physics.scales import LAMBDA0_NM
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.trace import as_arrays
 from ruby_bluesky.spectra._spectrum import Floats
 from ruby_bluesky.spectra.fit._ruby import fit_ruby
@@ -27,8 +27,10 @@ def ruby_doublet(
     skew: float = 0.0,
 ) -> Floats:
     """Give R1 and R2 at the wavelengths `x`."""
-    r1 = Line(r1_height, r1_nm, r1_fwhm_nm, lorentzian, skew)
-    r2 = Line(height_ratio * r1_height, r1_nm - splitting_nm, width_ratio * r1_fwhm_nm, *r1[3:])
+    r1 = PseudoVoigt(r1_height, r1_nm, r1_fwhm_nm, lorentzian, skew)
+    r2 = PseudoVoigt(
+        height_ratio * r1_height, r1_nm - splitting_nm, width_ratio * r1_fwhm_nm, *r1[3:]
+    )
     return r1.on(np.asarray(x)) + r2.on(np.asarray(x))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ruby_bluesky.spectra._engine.solver import LOG_FWHM, LOG_HEIGHT, MIX, PER_LINE
-from ruby_bluesky.spectra._engine.window import Fit
+from ruby_bluesky.spectra._engine.window import WindowFit
 from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import R1, R2, WIDTH_RATIO, usual_splitting_nm
 
@@ -14,7 +14,7 @@ _SPLITTING_SLACK_NM = 0.15
 _UNSEEN_ERROR = 0.15  # of the ratio, where R2's place and width had to be assumed
 
 
-def fitted_ratio(fit: Fit) -> tuple[float, float]:
+def fitted_ratio(fit: WindowFit) -> tuple[float, float]:
     """Give the ratio of the lines as fitted, and its σ."""
     lines, covariance = fit.model.lines, fit.solution.covariance
     gradient = np.zeros(len(covariance))

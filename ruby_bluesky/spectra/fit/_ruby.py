@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.spectra._engine.arguments import guide_bounds, optional_number
-from ruby_bluesky.spectra._engine.rules import Finding, Verdict
-from ruby_bluesky.spectra._engine.scene import curve, survey
+from ruby_bluesky.spectra._engine.rules import FlagReason, Verdict
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM
+from ruby_bluesky.spectra._engine.survey import curve, survey_spectrum
 from ruby_bluesky.spectra._engine.trace import as_arrays, trace_between
 from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import R1, R2, expect
@@ -59,21 +59,21 @@ def fit_ruby(
         guide = options.guide
         low, high = options.search_nm if guide is None else guide_bounds(guide, 0.0)
         trace = trace_between(x, y, saturation, low - _CONTEXT_NM[0], high + _CONTEXT_NM[1])
-        if isinstance(trace, Finding):
+        if isinstance(trace, FlagReason):
             return _report(Verdict(None, (trace,)))
         expected = expect(temperature_k, any_ratio=options.any_ratio)
-        scene = survey(trace, expected.usual_fwhm_nm, 2 * expected.widest_nm)
-        return _report(find_ruby(scene, expected, options))
+        survey = survey_spectrum(trace, expected.usual_fwhm_nm, 2 * expected.widest_nm)
+        return _report(find_ruby(survey, expected, options))
 
 
 def _report(verdict: Verdict[Doublet]) -> RubyFit:
     flags = tuple(Flag.NOT_RUBY if flag is Flag.WRONG_LINE else flag for flag in verdict.flags)
     if (best := verdict.candidate) is None:
         return RubyFit(False, flags, reason=verdict.reason)
-    plot = curve(best.scene.trace, best.window, best.fit)
+    plot = curve(best.survey.trace, best.window, best.fit)
     if not verdict.ok:
         return RubyFit(False, flags, curve=plot, reason=verdict.reason)
-    solution, scale, r1 = best.fit.solution, best.scene.trace.scale, best.line
+    solution, scale, r1 = best.fit.solution, best.survey.trace.scale, best.line
     lone = RubyFit(
         True,
         flags,

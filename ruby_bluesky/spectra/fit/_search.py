@@ -8,7 +8,7 @@ from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SPLITTING_NM
 from ruby_bluesky.spectra._engine import line_rules as shared
 from ruby_bluesky.spectra._engine.arguments import guide_bounds, guide_text
 from ruby_bluesky.spectra._engine.rules import (
-    Finding,
+    FlagReason,
     Rule,
     Verdict,
     guided_search,
@@ -16,9 +16,9 @@ from ruby_bluesky.spectra._engine.rules import (
     rule,
     search,
 )
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.survey import Survey
+from ruby_bluesky.spectra.fit import _context_rules as context
 from ruby_bluesky.spectra.fit import _doublet_rules as own
-from ruby_bluesky.spectra.fit import _scenery_rules as scenery
 from ruby_bluesky.spectra.fit._attempt import attempt
 from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import COLD_K, Expectation, expect
@@ -35,23 +35,23 @@ def ruby_elsewhere(it: Doublet, *, band_widths: float = 2.5) -> str | None:
     low, high = (r1.centre - 2 * r1.fwhm, r1.centre + 2 * r1.fwhm) if it.is_lone else x[[0, -1]]
     peaks = [
         peak
-        for peak in it.scene.lights
+        for peak in it.survey.lights
         if not low < peak.centre < high and peak.height > 0.7 * SIDE_BAND_HEIGHT * r1.height
     ]
     guesses = [
         start
-        for start in (starts(it.scene, it.expected, it.bounds_nm) if peaks else ())
+        for start in (starts(it.survey, it.expected, it.bounds_nm) if peaks else ())
         if any(peak.centre == start.peak.centre for peak in peaks)
         and (it.is_lone or start.paired or start.peak.fwhm > SPLITTING_NM / 1.4)
     ]
-    for other in _doublets(it.scene, guesses, it.expected, it.min_snr, it.bounds_nm):
+    for other in _doublets(it.survey, guesses, it.expected, it.min_snr, it.bounds_nm):
         line = other.line
         is_band = line.fwhm > band_widths * r1.fwhm and line.height < r1.height
         if is_band or line.height < SIDE_BAND_HEIGHT * r1.height:
             continue
         if (
             abs(line.centre - r1.centre) > r1.fwhm
-            and judge(other, (*_IS_RUBY, scenery.lamp_pair)).ok
+            and judge(other, (*_IS_RUBY, context.lamp_pair)).ok
         ):
             return f"There are two rubies, with R1 at {r1.centre:.2f} and {line.centre:.2f} nm."
     return None
@@ -63,19 +63,19 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
-    scenery.one_of_many,
+    context.one_of_many,
     shared.out_of_range,
     own.too_sharp,
     own.coarse_pixels,
     own.too_wide,
     shared.cut_off,
     shared.misshapen,
-    scenery.in_a_dip,
-    scenery.cluttered,
-    scenery.on_a_step,
-    scenery.not_dominant,
-    scenery.on_a_band,
-    scenery.short_band,
+    context.in_a_dip,
+    context.cluttered,
+    context.on_a_step,
+    context.not_dominant,
+    context.on_a_band,
+    context.short_band,
     shared.buried,
     own.r2_out_of_view,
     own.r1_out_of_view,
@@ -85,16 +85,16 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     own.width_ratio,
     own.one_band,
     own.wide_slit,
-    scenery.pair_lines,
-    scenery.listed_pair,
+    context.pair_lines,
+    context.listed_pair,
     shared.lone_lamp_line,
-    scenery.on_a_lamp_line,
+    context.on_a_lamp_line,
 )
 RULES: tuple[Rule[Doublet], ...] = (
     *_IS_RUBY,
-    scenery.two_r1s,
-    scenery.second_ruby,
-    scenery.lamp_pair,
+    context.two_r1s,
+    context.second_ruby,
+    context.lamp_pair,
     ruby_elsewhere,
     shared.stronger_light,
     shared.no_convergence,
@@ -105,20 +105,20 @@ RULES: tuple[Rule[Doublet], ...] = (
     own.taller_r2,
     own.stressed,
     own.looks_cold,
-    scenery.lone_line,
-    scenery.wide_lamp_line,
+    context.lone_line,
+    context.wide_lamp_line,
 )
 
 
-def find_ruby(scene: Scene, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
+def find_ruby(survey: Survey, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
     """Give the doublet that stands, or why none does."""
     if options.guide is not None:
-        return _guided(scene, expected, options, options.guide)
-    verdict = _search(scene, expected, options)
+        return _guided(survey, expected, options, options.guide)
+    verdict = _search(survey, expected, options)
     # A sharp doublet is ruby's if it has just the splitting: the temperature was left out.
     could_be_cold = expected.temperature_k is None and not (verdict.ok or expected.cold)
     if could_be_cold and "temperature" in verdict.reason:
-        cold = _search(scene, _untold_cold(), options)
+        cold = _search(survey, _untold_cold(), options)
         if cold.ok and cold.candidate and _is_surely_cold_ruby(cold.candidate):
             return cold
     return verdict
@@ -129,35 +129,35 @@ def _untold_cold() -> Expectation:
 
 
 def _is_surely_cold_ruby(it: Doublet, *, leeway_nm: float = 0.2) -> bool:
-    is_alone = not (it.scene.lamps or any(p.is_clear for p in it.scene.lookalikes(it.lines)))
+    is_alone = not (it.survey.lamps or any(p.is_clear for p in it.survey.lookalikes(it.lines)))
     has_r2 = not it.is_lone and abs(it.splitting_nm - SPLITTING_NM) < leeway_nm
     return is_alone and has_r2 and own.looks_cold(it) is not None
 
 
-def _search(scene: Scene, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
-    guesses = starts(scene, expected, options.search_nm)
-    doublets = _doublets(scene, guesses, expected, options.min_snr, options.search_nm)
-    return search(doublets, RULES, scene.why_nothing("R1"))
+def _search(survey: Survey, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
+    guesses = starts(survey, expected, options.search_nm)
+    doublets = _doublets(survey, guesses, expected, options.min_snr, options.search_nm)
+    return search(doublets, RULES, survey.why_nothing("R1"))
 
 
 def _guided(
-    scene: Scene, expected: Expectation, options: FitOptions, guide: float | tuple[float, float]
+    survey: Survey, expected: Expectation, options: FitOptions, guide: float | tuple[float, float]
 ) -> Verdict[Doublet]:
     bounds_nm, place = guide_bounds(guide, _GUIDE_REACH_NM), guide_text(guide, "nm")
-    scene = replace(scene, lamps=[lamp for lamp in scene.lamps if not expected.cold])
-    guesses = starts(scene, expected, bounds_nm)
-    doublets = _doublets(scene, guesses, expected, options.min_snr, bounds_nm)
-    nothing = Finding(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
+    survey = replace(survey, lamps=[lamp for lamp in survey.lamps if not expected.cold])
+    guesses = starts(survey, expected, bounds_nm)
+    doublets = _doublets(survey, guesses, expected, options.min_snr, bounds_nm)
+    nothing = FlagReason(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
     return guided_search(doublets, RULES, nothing, place)
 
 
 def _doublets(
-    scene: Scene,
+    survey: Survey,
     guesses: Iterable[Start],
     expected: Expectation,
     min_snr: float,
     bounds_nm: tuple[float, float],
 ) -> Iterator[Doublet]:
     for start in guesses:
-        if fitted := attempt(scene, start, expected):
-            yield Doublet(scene, *fitted, min_snr, bounds_nm, expected)
+        if fitted := attempt(survey, start, expected):
+            yield Doublet(survey, *fitted, min_snr, bounds_nm, expected)

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.quality import lean_sigmas
-from ruby_bluesky.spectra._engine.scene import Scene
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM, LOG_HEIGHT, MIX, Prior
-from ruby_bluesky.spectra._engine.window import Fit, Window, best_fit, shape_variance
+from ruby_bluesky.spectra._engine.survey import Survey
+from ruby_bluesky.spectra._engine.window import Window, WindowFit, best_fit, shape_variance
 from ruby_bluesky.spectra._spectrum import Floats
 from ruby_bluesky.spectra.fit._doublet import R1, R2, WIDTH_RATIO, Expectation, doublet_priors
 
@@ -47,14 +47,14 @@ class SecondRuby(NamedTuple):
 
 
 def look_for_second_ruby(
-    scene: Scene, window: Window, fit: Fit, expected: Expectation
+    survey: Survey, window: Window, fit: WindowFit, expected: Expectation
 ) -> SecondRuby:
     """Fit two doublets if stray lines or the misfit give any reason to."""
     r1, r2 = fit.model.lines
     free = fit.model.strays[len(fit.model.anchors) :]
-    wide = sorted((line for line in free if _may_be_ruby(scene, line, fit)), reverse=True)
+    wide = sorted((line for line in free if _may_be_ruby(survey, line, fit)), reverse=True)
     for line in wide:
-        if _is_third_in_a_row(line, r1, r2) and not scene.lookalikes((line, r1, r2)):
+        if _is_third_in_a_row(line, r1, r2) and not survey.lookalikes((line, r1, r2)):
             return SecondRuby((r1.centre, line.centre if line.centre > r1.centre else r2.centre))
     skew = math.copysign(math.inf, r1.skew) if r1.skew else lean_sigmas(window, fit)
     guesses = _guesses(fit, wide, skew)
@@ -78,16 +78,16 @@ def look_for_second_ruby(
     )
 
 
-def _guesses(fit: Fit, wide: list[Line], skew: float) -> list[tuple[Line, ...]]:
+def _guesses(fit: WindowFit, wide: list[PseudoVoigt], skew: float) -> list[tuple[PseudoVoigt, ...]]:
     """Put a second doublet on each wide stray, and on the shoulder of a lopsided R1."""
     r1, r2 = fit.model.lines
     splitting, ratio = r1.centre - r2.centre, min(r2.height / r1.height, 0.9)
 
-    def doublet(height: float, centre: float, fwhm: float) -> tuple[Line, Line]:
-        line = Line(height, centre, fwhm, r1.mix)
-        return line, Line(ratio * height, centre - splitting, WIDTH_RATIO * fwhm, r1.mix)
+    def doublet(height: float, centre: float, fwhm: float) -> tuple[PseudoVoigt, PseudoVoigt]:
+        line = PseudoVoigt(height, centre, fwhm, r1.mix)
+        return line, PseudoVoigt(ratio * height, centre - splitting, WIDTH_RATIO * fwhm, r1.mix)
 
-    guesses: list[tuple[Line, ...]] = []
+    guesses: list[tuple[PseudoVoigt, ...]] = []
     for line in wide[:2]:
         on_the_red = line.centre > r1.centre - splitting / 2
         if on_the_red or len(wide) > 1:
@@ -104,7 +104,9 @@ def _guesses(fit: Fit, wide: list[Line], skew: float) -> list[tuple[Line, ...]]:
     return guesses
 
 
-def _compare(one: Fit, two: Fit, variance: Floats, *, had_strays: bool, leans: bool) -> SecondRuby:
+def _compare(
+    one: WindowFit, two: WindowFit, variance: Floats, *, had_strays: bool, leans: bool
+) -> SecondRuby:
     weight = one.model.used / variance
     before = float(weight @ one.residual**2)
     excess = max(before - float(weight @ one.variance), 0.0)
@@ -129,18 +131,18 @@ def _compare(one: Fit, two: Fit, variance: Floats, *, had_strays: bool, leans: b
     return SecondRuby(both if clear else None, abs(bright.centre - one.model.lines[R1].centre))
 
 
-def _is_third_in_a_row(line: Line, r1: Line, r2: Line) -> bool:
+def _is_third_in_a_row(line: PseudoVoigt, r1: PseudoVoigt, r2: PseudoVoigt) -> bool:
     """Tell whether three lines could be two doublets, the R1 of one on the R2 of the other."""
     step = max(line.centre - r1.centre, r2.centre - line.centre)
     alike = 0.7 < line.fwhm / r1.fwhm < 1.3 and line.height > 0.25 * r1.height
     return alike and abs(step - (r1.centre - r2.centre)) < 0.4 * r1.fwhm
 
 
-def _may_be_ruby(scene: Scene, stray: Line, fit: Fit) -> bool:
+def _may_be_ruby(survey: Survey, stray: PseudoVoigt, fit: WindowFit) -> bool:
     r1 = fit.model.lines[R1]
     if not 0.33 < stray.fwhm / r1.fwhm < 2.5 or stray.height < 0.7 * SIDE_BAND_HEIGHT * r1.height:
         return False
     # One of several like lines is a lamp's if it is narrower than R1, and else a fringe.
     is_narrower = stray.fwhm < 0.85 * r1.fwhm
-    others = scene.lookalikes((stray, *fit.solution.lines), 0.15 if is_narrower else 0.5)
-    return not scene.is_lamp_line(stray) and len(others) < 2
+    others = survey.lookalikes((stray, *fit.solution.lines), 0.15 if is_narrower else 0.5)
+    return not survey.is_lamp_line(stray) and len(others) < 2

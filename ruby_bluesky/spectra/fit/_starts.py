@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SPLITTING_NM, UNSTRESSED_SPLITTING_NM
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra.fit._doublet import (
     R1,
     R2,
@@ -23,7 +23,7 @@ _MOST, _MOST_BROAD, _BROAD_NM = 6, 3, 2.0  # a glow gives many broad guesses, wh
 class Start(NamedTuple):
     """A guess at the doublet, from the peak `peak`. It is `paired` if R2 was seen too."""
 
-    lines: tuple[Line, Line]
+    lines: tuple[PseudoVoigt, PseudoVoigt]
     peak: Peak
     paired: bool
 
@@ -34,17 +34,17 @@ class Start(NamedTuple):
         return self.paired and splitting < UNSTRESSED_SPLITTING_NM[1] + 0.2 * self.peak.fwhm
 
 
-def starts(scene: Scene, expected: Expectation, bounds_nm: tuple[float, float]) -> list[Start]:
+def starts(survey: Survey, expected: Expectation, bounds_nm: tuple[float, float]) -> list[Start]:
     """List the guesses with R1 near a range: the strongest light that could be ruby's first."""
     low, high = bounds_nm
     guesses = [
         start
-        for peak in scene.peaks
+        for peak in survey.peaks
         if peak.fwhm < 1.7 * expected.widest_nm
-        for start in _starts_at(peak, scene, expected)
+        for start in _starts_at(peak, survey, expected)
         if low - 1 < start.lines[R1].centre < high + 1
     ]
-    of_lamps = {start.peak for start in guesses if scene.is_lamp_line(start.peak)}
+    of_lamps = {start.peak for start in guesses if survey.is_lamp_line(start.peak)}
     tallest = max((s.peak.height for s in guesses if s.peak not in of_lamps), default=0.0)
 
     def doubt(start: Start) -> tuple[bool | float, ...]:
@@ -60,13 +60,13 @@ def starts(scene: Scene, expected: Expectation, bounds_nm: tuple[float, float]) 
         place = guesses.index(strongest)
         is_first_faint = guesses[0].peak.height < SIDE_BAND_HEIGHT * tallest
         guesses.insert(0 if is_first_faint else min(place, 2), guesses.pop(place))
-    rivals = [p for p in scene.lights if low < p.centre < high and not scene.is_lamp_line(p)]
-    guesses[1:] = [start for start in guesses[1:] if not _is_hopeless(start, rivals)]
+    rivals = [p for p in survey.lights if low < p.centre < high and not survey.is_lamp_line(p)]
+    guesses[1:] = [start for start in guesses[1:] if not _cannot_be_r1(start, rivals)]
     spare = [start for start in guesses if start.peak.fwhm > _BROAD_NM][_MOST_BROAD:]
     return [start for start in guesses if start not in spare][:_MOST]
 
 
-def _is_hopeless(start: Start, lights: list[Peak]) -> bool:
+def _cannot_be_r1(start: Start, lights: list[Peak]) -> bool:
     """Spare the fit of a bump with no R2 that could never account for a like light elsewhere."""
     peak = start.peak
     return not start.is_usual and any(
@@ -77,24 +77,26 @@ def _is_hopeless(start: Start, lights: list[Peak]) -> bool:
     )
 
 
-def _starts_at(peak: Peak, scene: Scene, expected: Expectation) -> list[Start]:
+def _starts_at(peak: Peak, survey: Survey, expected: Expectation) -> list[Start]:
     """Take a peak for R1, for both lines in one, or for the R2 of an R1 under a taller line."""
     height, centre, fwhm = peak.height, peak.centre, peak.fwhm
     found = []
-    if partner := None if peak.compound else _partner(peak, scene.peaks, expected):
-        r1 = Line(_CROWDING * height, centre, _CROWDING * fwhm, 0.6)
-        r2 = Line(_CROWDING * partner.height, partner.centre, WIDTH_RATIO * r1.fwhm, 0.6)
+    if partner := None if peak.compound else _partner(peak, survey.peaks, expected):
+        r1 = PseudoVoigt(_CROWDING * height, centre, _CROWDING * fwhm, 0.6)
+        r2 = PseudoVoigt(_CROWDING * partner.height, partner.centre, WIDTH_RATIO * r1.fwhm, 0.6)
         found.append(Start((r1, r2), peak, True))
         if found[0].is_usual:
             return found
     if expected.cold:
         lone = Start(doublet_at(expected, height, centre, fwhm), peak, False)
-        return found if scene.is_lamp_line(peak) else [lone, *found]
+        return found if survey.is_lamp_line(peak) else [lone, *found]
     if fwhm > 1.3 * SPLITTING_NM:
         height, centre, fwhm = 0.8 * height, centre + 0.3 * SPLITTING_NM, 0.75 * fwhm
     found.append(Start(doublet_at(expected, height, centre, fwhm), peak, False))
     r1_nm = peak.centre + SPLITTING_NM
-    if any(abs(p.centre - r1_nm) < 0.4 + peak.fwhm and p.height > peak.height for p in scene.peaks):
+    if any(
+        abs(p.centre - r1_nm) < 0.4 + peak.fwhm and p.height > peak.height for p in survey.peaks
+    ):
         buried = doublet_at(expected, peak.height / expected.ratio, r1_nm, peak.fwhm / WIDTH_RATIO)
         found.append(Start(buried, peak, False))
     return found

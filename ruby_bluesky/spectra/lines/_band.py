@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ruby_bluesky.spectra.lines._dips import Dip, find_dips, own_width
-from ruby_bluesky.spectra.lines._slopes import Grid, Stretch
+from ruby_bluesky.spectra.lines._slopes import SlopeGrid, Stretch
 
 ONSET_PER_CM = (1312.0, 1339.0)  # heat lowers it, and the axis may be off
 MAX_WIDTH_PER_CM = 10.0  # as σ, of the onset and of an edge at no pressure
@@ -17,7 +17,7 @@ _NEAR_PER_CM = 45.0  # ruby's R2 lies within this of R1
 _PAST_LINE_PER_CM = 1360.0  # where diamond's own line has died away
 
 
-def find_onset(grid: Grid) -> Dip | None:
+def find_onset(grid: SlopeGrid) -> Dip | None:
     """Give the steep rise at diamond's line, which the unstressed part of the anvil makes."""
     low, high = ONSET_PER_CM
     # Smoothing moves the rise of a line just above into the range, so look at that line too.
@@ -29,13 +29,13 @@ def find_onset(grid: Grid) -> Dip | None:
     return max(rises, key=lambda rise: rise.drop, default=None)
 
 
-def beyond(grid: Grid, dip: Dip) -> Stretch | None:
+def beyond(grid: SlopeGrid, dip: Dip) -> Stretch | None:
     """Give the background above a dip, if it is in view."""
     start = dip.shift + 3.5 * dip.width
     return grid.stretch(start, start + max(6 * dip.width, 50, 8 * grid.pixel))
 
 
-def last_band_edge(grid: Grid, dips: list[Dip], onset: Dip | None) -> Dip | None:
+def last_band_edge(grid: SlopeGrid, dips: list[Dip], onset: Dip | None) -> Dip | None:
     """Give the highest dip that ends a band, and is not the flank of a line beyond the band."""
     edges = [(dip, share) for dip in dips if (share := _plateau(grid, dip, onset)) > _LEAST_PLATEAU]
     for i, (dip, share) in enumerate(edges):
@@ -61,7 +61,7 @@ def second_edge_per_cm(dips: list[Dip], edge: Dip) -> float:
     return max((edge.shift - rival.shift for rival in rivals), default=0.0)
 
 
-def _plateau(grid: Grid, dip: Dip, onset: Dip | None) -> float:
+def _plateau(grid: SlopeGrid, dip: Dip, onset: Dip | None) -> float:
     """Give how high the counts stay before a dip, over its drop. Before a line they are low."""
     after = beyond(grid, dip)
     if after is None or (onset is not None and dip.shift < onset.shift):

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ruby_bluesky.spectra._engine.trace import median
 from ruby_bluesky.spectra._spectrum import Floats
-from ruby_bluesky.spectra.lines._slopes import Estimate, Grid
+from ruby_bluesky.spectra.lines._slopes import Estimate, SlopeGrid
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _MAX_BLUR_PER_CM = 17.0
@@ -32,12 +32,12 @@ class Dip(NamedTuple):
         return self.depth * self.width * math.sqrt(2 * math.pi)
 
 
-def _blurs(grid: Grid, most: float) -> list[float]:
+def _blurs(grid: SlopeGrid, most: float) -> list[float]:
     least = max(0.7 * grid.pixel, 0.5)
     return [least * 2 ** (i / 2) for i in range(max(int(2 * math.log2(most / least)), 0) + 1)]
 
 
-def find_dips(grid: Grid, low: float, high: float, sign: int = 1) -> list[Dip]:
+def find_dips(grid: SlopeGrid, low: float, high: float, sign: int = 1) -> list[Dip]:
     """List the falls between two shifts, or with `sign` -1 the rises, the highest shift first.
 
     Each is given at the least smoothing that shows it well, as more would merge it with others.
@@ -60,7 +60,7 @@ def find_dips(grid: Grid, low: float, high: float, sign: int = 1) -> list[Dip]:
     return sorted(found, reverse=True)
 
 
-def _describe(grid: Grid, fall: Floats, i: int, blur: float, noise: float) -> Dip | None:
+def _describe(grid: SlopeGrid, fall: Floats, i: int, blur: float, noise: float) -> Dip | None:
     """Measure a dip against the slope on either side, over a range that grows with its width."""
     width = blur
     for _ in range(3):
@@ -83,7 +83,7 @@ def _describe(grid: Grid, fall: Floats, i: int, blur: float, noise: float) -> Di
     return Dip(float(grid.shift[i]), width, blur, depth, depth / noise)
 
 
-def _deepest(grid: Grid, dip: Dip, blur: float) -> Estimate | None:
+def _deepest(grid: SlopeGrid, dip: Dip, blur: float) -> Estimate | None:
     """Give where the slope is least at one smoothing, if the noise leaves a single such place."""
     span = grid.between(dip.shift - 1.5 * dip.width, dip.shift + 1.5 * dip.width + grid.step)
     i = span.start + int(grid.derivative(1, blur)[0][span].argmin())
@@ -105,7 +105,7 @@ def own_width(dip: Dip) -> float:
     return math.sqrt(max(dip.width**2 - dip.blur**2, 0.1 * dip.blur**2))
 
 
-def locate(grid: Grid, dip: Dip) -> Estimate | None:
+def locate(grid: SlopeGrid, dip: Dip) -> Estimate | None:
     """Give the minimum of dI/dν, at the smoothing that makes its error least.
 
     Smoothing moves the minimum of a lopsided dip by an amount that grows as its square. So the

@@ -19,8 +19,8 @@ from ruby_bluesky.spectra._engine.arguments import (
 from ruby_bluesky.spectra._engine.candidate import OVERRULED_WIDTHS
 from ruby_bluesky.spectra._engine.curve import FitCurve
 from ruby_bluesky.spectra._engine.peaks import remove_spikes
-from ruby_bluesky.spectra._engine.rules import Finding, Verdict, guided_search, search
-from ruby_bluesky.spectra._engine.scene import Scene, survey
+from ruby_bluesky.spectra._engine.rules import FlagReason, Verdict, guided_search, search
+from ruby_bluesky.spectra._engine.survey import Survey, survey_spectrum
 from ruby_bluesky.spectra._engine.trace import Mask, as_arrays
 from ruby_bluesky.spectra.lines._band import (
     SEARCH_PER_CM,
@@ -32,7 +32,7 @@ from ruby_bluesky.spectra.lines._edge_rules import RULES, Edge
 from ruby_bluesky.spectra.lines._prepare import prepare
 from ruby_bluesky.spectra.lines._raman import nm_per_wavenumber, to_shift, to_wavelength
 from ruby_bluesky.spectra.lines._result import LineFit
-from ruby_bluesky.spectra.lines._slopes import Grid
+from ruby_bluesky.spectra.lines._slopes import SlopeGrid
 
 _VIEW_PER_CM = (1000.0, 2250.0)  # diamond's second-order band lies above
 _MAX_PIXEL_PER_CM = 10.0
@@ -74,7 +74,7 @@ def fit_edge(
     with np.errstate(all="ignore"):
         low, high = (to_wavelength(shift, laser_nm) for shift in _VIEW_PER_CM)
         trace = prepare(x, y, saturation, low, high)
-        if isinstance(trace, Finding):
+        if isinstance(trace, FlagReason):
             return _report(Verdict(None, (trace,)))
         unit_nm = nm_per_wavenumber(float(trace.x[0]))
         if trace.pitch > _MAX_PIXEL_PER_CM * unit_nm or np.ptp(trace.x) < 20 * unit_nm:
@@ -83,53 +83,53 @@ def fit_edge(
                 f"{trace.pitch / unit_nm:.2g} cm⁻¹ a pixel: too little, or too coarse."
             )
             return LineFit(False, (Flag.WRONG_LINE,), reason=reason)
-        scene = survey(trace, _DIAMOND_FWHM_PER_CM * unit_nm, 100 * unit_nm)
+        survey = survey_spectrum(trace, _DIAMOND_FWHM_PER_CM * unit_nm, 100 * unit_nm)
         # The band is a plateau by nature, so only equal counts show an unstated full scale.
-        clipped = trace.clipped | (scene.trace.clipped & (trace.y == trace.y.max()))
+        clipped = trace.clipped | (survey.trace.clipped & (trace.y == trace.y.max()))
         if np.count_nonzero(clipped) < 3:
             clipped = trace.clipped
-        scene = replace(scene, trace=replace(trace, clipped=clipped))
-        grid, used = _clean(scene, laser_nm)
-        return _report(_search(scene, grid, used, laser_nm, min_snr, guide))
+        survey = replace(survey, trace=replace(trace, clipped=clipped))
+        grid, used = _clean(survey, laser_nm)
+        return _report(_search(survey, grid, used, laser_nm, min_snr, guide))
 
 
-def _clean(scene: Scene, laser_nm: float) -> tuple[Grid, Mask]:
+def _clean(survey: Survey, laser_nm: float) -> tuple[SlopeGrid, Mask]:
     """Bridge the spikes and the lamp lines, and say which pixels are left."""
-    trace, shift = scene.trace, to_shift(scene.trace.x, laser_nm)
+    trace, shift = survey.trace, to_shift(survey.trace.x, laser_nm)
     # Away from diamond's own line nothing is sharp, and so wider rays can be told.
-    rays = remove_spikes(trace.y, scene.noise.local, 7.0)[1] & (np.abs(shift - 1335) > 20)
-    used = trace.measured & ~scene.spikes & ~rays
-    for peak in scene.peaks:
-        if scene.is_lamp_line(peak) and not peak.compound:
+    rays = remove_spikes(trace.y, survey.noise.local, 7.0)[1] & (np.abs(shift - 1335) > 20)
+    used = trace.measured & ~survey.spikes & ~rays
+    for peak in survey.peaks:
+        if survey.is_lamp_line(peak) and not peak.compound:
             used &= np.abs(trace.x - peak.centre) > 2 * peak.fwhm
     y = np.interp(trace.x, trace.x[used], trace.y[used]) if used.any() else trace.y
-    return Grid.of(shift, y, scene.noise.local * scene.noise.correlation**0.5), used
+    return SlopeGrid.of(shift, y, survey.noise.local * survey.noise.correlation**0.5), used
 
 
 def _search(
-    scene: Scene, grid: Grid, used: Mask, laser_nm: float, min_snr: float, guide: Guide
+    survey: Survey, grid: SlopeGrid, used: Mask, laser_nm: float, min_snr: float, guide: Guide
 ) -> Verdict[Edge]:
     dips, onset = find_dips(grid, *SEARCH_PER_CM), find_onset(grid)
-    edge_at = partial(Edge, scene, grid, used, laser_nm, min_snr, dips, onset)
+    edge_at = partial(Edge, survey, grid, used, laser_nm, min_snr, dips, onset)
     if guide is not None:
         place = guide_text(guide, "cm⁻¹")
         there = find_dips(grid, *guide_bounds(guide, _GUIDE_REACH_PER_CM))
-        nothing = Finding(Flag.NO_LINE, f"The counts show no steep fall {place}.", "dark")
+        nothing = FlagReason(Flag.NO_LINE, f"The counts show no steep fall {place}.", "dark")
         return guided_search(
             map(edge_at, sorted(there, key=lambda dip: -dip.drop)), RULES, nothing, place
         )
-    nothing = scene.why_nothing("the anvil's band")
+    nothing = survey.why_nothing("the anvil's band")
     if last := last_band_edge(grid, dips, onset):
         return search([edge_at(last)], RULES, nothing)
-    if onset and not scene.lamps:
+    if onset and not survey.lamps:
         reason = (
             f"A band starts at {onset.shift:.0f} cm⁻¹, and is not seen to end before the axis "
             f"does, at {grid.shift[-1]:.0f}."
         )
-        nothing = Finding(Flag.AT_EDGE, reason, "no_end")
+        nothing = FlagReason(Flag.AT_EDGE, reason, "no_end")
     elif dips:
         reason = f"None of the {len(dips)} steep falls in view ends a band."
-        nothing = Finding(Flag.WRONG_LINE, reason, "no_band")
+        nothing = FlagReason(Flag.WRONG_LINE, reason, "no_band")
     clearest = max(dips, key=lambda dip: dip.significance, default=None)
     return Verdict(clearest and edge_at(clearest), (nothing,))
 
@@ -137,7 +137,7 @@ def _search(
 def _report(verdict: Verdict[Edge]) -> LineFit:
     if (edge := verdict.candidate) is None:
         return LineFit(False, verdict.flags, reason=verdict.reason)
-    dip, plot = edge.dip, _curve(edge.scene, edge.grid, edge.used, edge.dip, edge.laser_nm)
+    dip, plot = edge.dip, _curve(edge.survey, edge.grid, edge.used, edge.dip, edge.laser_nm)
     if not verdict.ok or edge.position is None:
         return LineFit(False, verdict.flags, curve=plot, reason=verdict.reason)
     fwhm = FWHM_PER_SIGMA * own_width(dip)
@@ -149,9 +149,9 @@ def _report(verdict: Verdict[Edge]) -> LineFit:
     return LineFit(True, verdict.flags, *numbers, plot, verdict.reason)
 
 
-def _curve(scene: Scene, grid: Grid, used: Mask, dip: Dip, laser_nm: float) -> FitCurve:
+def _curve(survey: Survey, grid: SlopeGrid, used: Mask, dip: Dip, laser_nm: float) -> FitCurve:
     """Give the smoothed counts around a dip as the model."""
-    trace, reach = scene.trace, max(10 * dip.width, 12 * grid.pixel)
+    trace, reach = survey.trace, max(10 * dip.width, 12 * grid.pixel)
     span = trace.span(*(to_wavelength(dip.shift + step, laser_nm) for step in (-reach, reach)))
     x, counts = trace.x[span].copy(), trace.counts[span].copy()
     smooth = grid.derivative(0, max(own_width(dip) / 2, grid.pixel / 2))[0]

@@ -8,20 +8,20 @@ import numpy as np
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.r_lines import SIDE_BAND_REACH_NM
-from ruby_bluesky.spectra._engine.rules import Finding, Rule, rule
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.rules import FlagReason, Rule, rule
+from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._engine.trace import Mask
 from ruby_bluesky.spectra.fit import FitOptions, fit_ruby
 from ruby_bluesky.spectra.lines import _band
 from ruby_bluesky.spectra.lines._dips import FWHM_PER_SIGMA, Dip, locate, own_width
-from ruby_bluesky.spectra.lines._impostors import RUBY_NM, doublets
+from ruby_bluesky.spectra.lines._other_sources import RUBY_NM, doublets
 from ruby_bluesky.spectra.lines._raman import (
     DIAMOND_PER_CM,
     nm_per_wavenumber,
     to_shift,
     to_wavelength,
 )
-from ruby_bluesky.spectra.lines._slopes import Estimate, Grid, Stretch
+from ruby_bluesky.spectra.lines._slopes import Estimate, SlopeGrid, Stretch
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Edge:
     """One fall, as a candidate for the edge.
 
     Attributes:
-        scene: The whole spectrum.
+        survey: The whole spectrum.
         grid: The same against Raman shift, without spikes and lamp lines.
         used: The pixels that are left.
         laser_nm: The laser.
@@ -39,8 +39,8 @@ class Edge:
         dip: This fall.
     """
 
-    scene: Scene
-    grid: Grid
+    survey: Survey
+    grid: SlopeGrid
     used: Mask
     laser_nm: float
     min_snr: float
@@ -61,13 +61,13 @@ class Edge:
     @cached_property
     def pixels(self) -> Mask:
         """The pixels on the fall."""
-        distance = np.abs(to_shift(self.scene.trace.x, self.laser_nm) - self.dip.shift)
+        distance = np.abs(to_shift(self.survey.trace.x, self.laser_nm) - self.dip.shift)
         return distance < max(2 * self.dip.width, self.grid.pixel)
 
     @property
     def snr(self) -> float:
         """Its height over the noise of one of them."""
-        noise = self.scene.noise.local[self.pixels]
+        noise = self.survey.noise.local[self.pixels]
         return self.height / float(np.median(noise)) if noise.size else 0.0
 
     @cached_property
@@ -97,7 +97,7 @@ class Edge:
         """Whether the band is little more than diamond's own line."""
         return self.onset is not None and self.dip.shift - self.onset.shift < 8 * self.dip.width
 
-    def root_cause(self, refusal: Finding) -> Finding:
+    def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Blame the detector's end if the band goes on past it."""
         if refusal.rule == "band_goes_on" and self.grid.shift[-1] < _band.SEARCH_PER_CM[1]:
             return refusal._replace(flag=Flag.AT_EDGE)
@@ -107,7 +107,7 @@ class Edge:
 @rule(Flag.SATURATED)
 def clipped_edge(it: Edge) -> str | None:
     """Clipping moves the steepest point."""
-    count = np.count_nonzero((it.scene.trace.clipped & ~it.scene.spikes)[it.pixels])
+    count = np.count_nonzero((it.survey.trace.clipped & ~it.survey.spikes)[it.pixels])
     return f"{it.name} has {count} pixels at full scale." if count else None
 
 
@@ -141,8 +141,8 @@ def gentle_slope(it: Edge, *, per_shift: float = 0.035) -> str | None:
 @rule(Flag.WRONG_LINE)
 def flank_of_ruby(it: Edge, *, side_band: float = 0.25, most_valley: float = 0.3) -> str | None:
     """With a red laser, ruby's lines and side bands lie where the edge does."""
-    edge_nm, trace = to_wavelength(it.dip.shift, it.laser_nm), it.scene.trace
-    for r1, r2 in doublets(it.scene):
+    edge_nm, trace = to_wavelength(it.dip.shift, it.laser_nm), it.survey.trace
+    for r1, r2 in doublets(it.survey):
         past_nm, level = edge_nm - r1.centre, it.beyond.level.value if it.beyond else 0.0
         valley = trace.y[trace.span(r2.centre, r1.centre)].min() - level
         if (0 < past_nm < SIDE_BAND_REACH_NM and it.height < side_band * r1.height) or (
@@ -157,19 +157,19 @@ def narrow_band(it: Edge, *, most_per_cm: float = 150.0, least_height: float = 0
     """A band as narrow as ruby's doublet may be that, or one line among many of its kind."""
     if it.onset is None or it.dip.shift - it.onset.shift > most_per_cm:
         return None
-    scene, edge_nm = it.scene, to_wavelength(it.dip.shift, it.laser_nm)
-    peaks = [peak for peak in scene.peaks if peak.is_clear]
+    survey, edge_nm = it.survey, to_wavelength(it.dip.shift, it.laser_nm)
+    peaks = [peak for peak in survey.peaks if peak.is_clear]
     own = [
         p for p in peaks if to_wavelength(_band.ONSET_PER_CM[0], it.laser_nm) < p.centre < edge_nm
     ]
     if main := max(own, key=lambda peak: peak.height, default=None):
         others = (p for p in peaks if p not in own and p.height > least_height * main.height)
-        if scene.is_lamp_line(main) or any(peak.is_as_wide_as(main.fwhm) for peak in others):
+        if survey.is_lamp_line(main) or any(peak.is_as_wide_as(main.fwhm) for peak in others):
             return f"{it.name} is the flank of one line among others of its width."
     if not RUBY_NM[0] < edge_nm < RUBY_NM[1]:
         return None
     options = FitOptions(search_nm=(edge_nm - 6, edge_nm + 3), any_ratio=True)
-    ruby = fit_ruby(scene.trace.x, scene.trace.y, options=options)
+    ruby = fit_ruby(survey.trace.x, survey.trace.y, options=options)
     # A short band can be fitted as a doublet, but ends more steeply than such lines would.
     is_steep = own_width(it.dip) * nm_per_wavenumber(edge_nm) < 0.17 * ruby.r1_fwhm_nm
     if math.isnan(ruby.r2_nm) or Flag.POOR_FIT in ruby.flags or is_steep:

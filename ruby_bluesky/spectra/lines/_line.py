@@ -17,15 +17,15 @@ from ruby_bluesky.spectra._engine.arguments import (
 )
 from ruby_bluesky.spectra._engine.lamps import Lamp
 from ruby_bluesky.spectra._engine.peaks import Peak
-from ruby_bluesky.spectra._engine.rules import Finding, Verdict, guided_search, search
-from ruby_bluesky.spectra._engine.scene import Scene, curve, survey
+from ruby_bluesky.spectra._engine.rules import FlagReason, Verdict, guided_search, search
 from ruby_bluesky.spectra._engine.solver import LOG_FWHM
+from ruby_bluesky.spectra._engine.survey import Survey, curve, survey_spectrum
 from ruby_bluesky.spectra._engine.trace import as_arrays
 from ruby_bluesky.spectra.lines._line_rules import RULES
 from ruby_bluesky.spectra.lines._prepare import prepare
 from ruby_bluesky.spectra.lines._result import LineFit
 from ruby_bluesky.spectra.lines._shape import LineShape
-from ruby_bluesky.spectra.lines._single import SingleLine, fit_peak
+from ruby_bluesky.spectra.lines._single import LineCandidate, fit_peak
 from ruby_bluesky.spectra.lines._target import Target
 
 _CONTEXT_NM = 25.0  # kept on either side of the search range, for ruby, background and lamps
@@ -79,28 +79,28 @@ def fit_line(
     with np.errstate(all="ignore"):
         low, high = target.search_nm
         trace = prepare(x, y, saturation, low - _CONTEXT_NM, high + _CONTEXT_NM)
-        if isinstance(trace, Finding):
+        if isinstance(trace, FlagReason):
             return _report(Verdict(None, (trace,)))
         narrowest, widest = (fwhm * target.unit_nm(low) for fwhm in shape.fwhm)
-        scene = survey(trace, narrowest, max(2 * widest, _RUBY_FWHM_NM))
-        scene = _without_chance_lamps(scene, target)
+        survey = survey_spectrum(trace, narrowest, max(2 * widest, _RUBY_FWHM_NM))
+        survey = _without_chance_lamps(survey, target)
         lines = (
-            SingleLine(scene, *fitted, min_snr, (low, high), target, temperature_k)
-            for peak in _guesses(scene, target, is_guided=guide is not None)
-            if (fitted := fit_peak(scene, peak))
+            LineCandidate(survey, *fitted, min_snr, (low, high), target, temperature_k)
+            for peak in _guesses(survey, target, is_guided=guide is not None)
+            if (fitted := fit_peak(survey, peak))
         )
         if guide is None:
-            return _report(search(lines, RULES, scene.why_nothing("the gauge's line")))
+            return _report(search(lines, RULES, survey.why_nothing("the gauge's line")))
         place = guide_text(guide, target.unit)
-        nothing = Finding(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
+        nothing = FlagReason(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
         return _report(guided_search(lines, RULES, nothing, place))
 
 
-def _without_chance_lamps(scene: Scene, target: Target) -> Scene:
+def _without_chance_lamps(survey: Survey, target: Target) -> Survey:
     """Forget a lamp that was recognised in one tall line and that line's companions."""
 
     def is_real(lamp: Lamp) -> bool:
-        own = [p for p in scene.peaks if lamp.has(p.centre, p.fwhm, scene.trace.pitch)]
+        own = [p for p in survey.peaks if lamp.has(p.centre, p.fwhm, survey.trace.pitch)]
         main = max(own, key=lambda peak: peak.height, default=None)
         return main is None or any(
             abs(peak.centre - main.centre) > main.fwhm
@@ -108,18 +108,18 @@ def _without_chance_lamps(scene: Scene, target: Target) -> Scene:
             for peak in own
         )
 
-    return replace(scene, lamps=list(filter(is_real, scene.lamps)))
+    return replace(survey, lamps=list(filter(is_real, survey.lamps)))
 
 
-def _guesses(scene: Scene, target: Target, *, is_guided: bool) -> list[Peak]:
+def _guesses(survey: Survey, target: Target, *, is_guided: bool) -> list[Peak]:
     """List the peaks that could be the gauge's line, the strongest first."""
     peaks = [
         peak
-        for peak in scene.peaks
+        for peak in survey.peaks
         if peak.significance > _PEAK_SIGMAS
         and not peak.compound
         and target.admits(peak, slack=5 if is_guided else 1.6)
-        and (is_guided or not scene.is_lamp_line(peak))
+        and (is_guided or not survey.is_lamp_line(peak))
     ]
     tallest = sorted(peaks, key=lambda peak: -peak.height)
     # The gauge's line comes before a taller one that may be its companion.
@@ -127,9 +127,9 @@ def _guesses(scene: Scene, target: Target, *, is_guided: bool) -> list[Peak]:
     return guesses[:_MAX_ATTEMPTS]
 
 
-def _report(verdict: Verdict[SingleLine]) -> LineFit:
+def _report(verdict: Verdict[LineCandidate]) -> LineFit:
     best = verdict.candidate
-    plot = None if best is None else curve(best.scene.trace, best.window, best.fit)
+    plot = None if best is None else curve(best.survey.trace, best.window, best.fit)
     if best is None or not verdict.ok:
         return LineFit(False, verdict.flags, curve=plot, reason=verdict.reason)
     line, unit_nm = best.line, best.target.unit_nm(best.line.centre)

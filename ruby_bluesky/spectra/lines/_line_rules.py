@@ -3,17 +3,17 @@
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SIDE_BAND_REACH_NM, SPLITTING_NM
 from ruby_bluesky.spectra._engine import line_rules as shared
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.rules import Rule, rule
-from ruby_bluesky.spectra.lines import _impostors
-from ruby_bluesky.spectra.lines._impostors import RUBY_NM
+from ruby_bluesky.spectra.lines import _other_sources
+from ruby_bluesky.spectra.lines._other_sources import RUBY_NM
 from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM
-from ruby_bluesky.spectra.lines._single import SingleLine
+from ruby_bluesky.spectra.lines._single import LineCandidate
 
 
 @rule(Flag.WRONG_LINE)
-def wrong_width(it: SingleLine) -> str | None:
+def wrong_width(it: LineCandidate) -> str | None:
     """The limits are the `LineShape`'s."""
     narrowest, widest = it.target.shape.fwhm
     if narrowest < it.line.fwhm / it.target.unit_nm(it.line.centre) < widest:
@@ -23,36 +23,36 @@ def wrong_width(it: SingleLine) -> str | None:
 
 @rule(Flag.WRONG_LINE)
 def at_a_lamp_line(
-    it: SingleLine, *, least_nm: float = 0.015, most_sigma_nm: float = 0.02
+    it: LineCandidate, *, least_nm: float = 0.015, most_sigma_nm: float = 0.02
 ) -> str | None:
     """One line of a lamp looks just like the gauge's, unless the lamp's others are missing."""
-    gas, distance_nm = _impostors.unchecked_lamp(it.scene, it.line)
+    gas, distance_nm = _other_sources.unchecked_lamp(it.survey, it.line)
     if distance_nm > least_nm + 2 * min(it.sigma_nm(), most_sigma_nm):
         return None
     return f"{it.name} is within {it.distance(distance_nm)} of a line of {gas}."
 
 
 @rule(Flag.WRONG_LINE)
-def ruby_line(it: SingleLine) -> str | None:
+def ruby_line(it: LineCandidate) -> str | None:
     """Ruby is in most cells, and is brighter than any other gauge."""
-    if not _impostors.is_r_line(it.scene, it.line):
+    if not _other_sources.is_r_line(it.survey, it.line):
         return None
     return f"{it.name} could be ruby's R1 or R2: a partner {SPLITTING_NM} nm away isn't ruled out."
 
 
 @rule(Flag.WRONG_LINE)
-def anvil_line(it: SingleLine) -> str | None:
+def anvil_line(it: LineCandidate) -> str | None:
     """Heat lowers diamond's own line into the range of cBN's."""
     laser_nm = it.target.laser_nm
-    if laser_nm is None or not _impostors.is_anvil_line(it.scene, it.line, laser_nm):
+    if laser_nm is None or not _other_sources.is_anvil_line(it.survey, it.line, laser_nm):
         return None
     return f"{it.name} could be that of a hot anvil: no band starts above it."
 
 
 @rule(Flag.AT_EDGE)
-def partner_out_of_view(it: SingleLine, *, reach_nm: float = SPLITTING_NM + 0.4) -> str | None:
+def partner_out_of_view(it: LineCandidate, *, reach_nm: float = SPLITTING_NM + 0.4) -> str | None:
     """At an end of the detector, a line may be one of ruby's two."""
-    x, centre = it.scene.trace.x, it.line.centre
+    x, centre = it.survey.trace.x, it.line.centre
     if not RUBY_NM[0] < centre < RUBY_NM[1] or x[0] + reach_nm < centre < x[-1] - reach_nm:
         return None
     return f"{it.name} is within {reach_nm:.1f} nm of the axis's end, so it may be one of ruby's."
@@ -60,23 +60,23 @@ def partner_out_of_view(it: SingleLine, *, reach_nm: float = SPLITTING_NM + 0.4)
 
 @rule(Flag.WRONG_LINE)
 def rival_line(
-    it: SingleLine, *, least_if_alike: float = 0.1, least: float = 0.5, in_a_cell: int = 3
+    it: LineCandidate, *, least_if_alike: float = 0.1, least: float = 0.5, in_a_cell: int = 3
 ) -> str | None:
     """Nothing tells which of two lines is the gauge's, and lines of one width may be a lamp's."""
-    scene, target, line = it.scene, it.target, it.line
+    survey, target, line = it.survey, it.target, it.line
     # A Raman spectrum that shows the anvil is a cell's, and so may hold the sample's lines too.
     has_anvil = target.laser_nm is not None and any(
         abs(target.position(peak.centre) - DIAMOND_PER_CM)
         < 12 + peak.fwhm / target.unit_nm(peak.centre) / 4
         and peak.height > least_if_alike * line.height
-        for peak in scene.peaks
+        for peak in survey.peaks
     )
     alike = 0
-    for peak in scene.peaks:
+    for peak in survey.peaks:
         if (
             not peak.is_clear
-            or scene.is_ray(peak)
-            or scene.is_lamp_line(peak)
+            or survey.is_ray(peak)
+            or survey.is_lamp_line(peak)
             or abs(peak.centre - line.centre) < max(line.fwhm, 0.6 * peak.fwhm)
             or target.is_companion(peak, line)
             or (has_anvil and target.position(peak.centre) > DIAMOND_PER_CM - 15)
@@ -96,42 +96,42 @@ def rival_line(
     return None
 
 
-def _is_rubys(it: SingleLine, peak: Peak) -> bool:
+def _is_rubys(it: LineCandidate, peak: Peak) -> bool:
     """Tell whether a peak is an R line, a merged doublet, or a side band of either."""
-    if not RUBY_NM[0] < peak.centre < RUBY_NM[1] or _impostors.are_pair_lines(it.line, peak):
+    if not RUBY_NM[0] < peak.centre < RUBY_NM[1] or _other_sources.are_pair_lines(it.line, peak):
         return False
     parents = [
         other
-        for other in it.scene.lights
+        for other in it.survey.lights
         if 0 < peak.centre - other.centre < SIDE_BAND_REACH_NM
         and peak.height < SIDE_BAND_HEIGHT * other.height < float("inf")
         and other.centre > RUBY_NM[0]
     ]
     return any(
         one.fwhm > 1.3 * max(1, it.line.fwhm)
-        or _impostors.is_r_line(it.scene, Line(one.height, one.centre, one.fwhm, 0.6))
+        or _other_sources.is_r_line(it.survey, PseudoVoigt(one.height, one.centre, one.fwhm, 0.6))
         for one in (peak, *parents[:2])
     )
 
 
 @rule(Flag.LONE_LINE)
-def near_a_lamp_line(it: SingleLine, *, near_nm: float = 0.35) -> str | None:
+def near_a_lamp_line(it: LineCandidate, *, near_nm: float = 0.35) -> str | None:
     """On an axis that is a little off, the line may be the lamp's."""
-    gas, distance_nm = _impostors.unchecked_lamp(it.scene, it.line)
+    gas, distance_nm = _other_sources.unchecked_lamp(it.survey, it.line)
     if distance_nm > near_nm:
         return None
     return f"The line is {it.distance(distance_nm)} from one of {gas}'s, which isn't ruled out."
 
 
 @rule(Flag.LONE_LINE)
-def like_cold_ruby(it: SingleLine) -> str | None:
+def like_cold_ruby(it: LineCandidate) -> str | None:
     """A ruby below about 20 K shows one line too."""
-    if not _impostors.may_be_cold_ruby(it.scene, it.line, it.temperature_k):
+    if not _other_sources.may_be_cold_ruby(it.survey, it.line, it.temperature_k):
         return None
     return f"At {it.temperature_k:g} K, a ruby would show just one such line."
 
 
-RULES: tuple[Rule[SingleLine], ...] = (
+RULES: tuple[Rule[LineCandidate], ...] = (
     shared.cosmic_ray,
     shared.saturated,
     shared.flat_top,

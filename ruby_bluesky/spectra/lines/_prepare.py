@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ruby_bluesky.spectra._engine.noise import measure_noise
-from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.rules import FlagReason
 from ruby_bluesky.spectra._engine.trace import Trace, trace_between
 from ruby_bluesky.spectra._spectrum import Floats
 
@@ -15,10 +15,10 @@ _RAY_SHOULDER = 0.07  # of the top; a line of 2.25 pixels has 0.11 two pixels fr
 
 def prepare(
     x: Floats, y: Floats, saturation: float | None, low_nm: float, high_nm: float
-) -> Trace | Finding:
+) -> Trace | FlagReason:
     """Give the spectrum between two wavelengths, or the reason why there is none."""
     trace = trace_between(x, y, saturation, low_nm, high_nm)
-    return trace if isinstance(trace, Finding) else _without_rays(trace)
+    return trace if isinstance(trace, FlagReason) else _without_rays(trace)
 
 
 def _without_rays(trace: Trace) -> Trace:

@@ -7,35 +7,35 @@ import numpy as np
 
 from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SIDE_BAND_REACH_NM
 from ruby_bluesky.spectra._engine.candidate import Candidate
-from ruby_bluesky.spectra._engine.line import Line
-from ruby_bluesky.spectra._engine.mending import mend
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import has_flat_top
-from ruby_bluesky.spectra._engine.scene import Scene, frame_between
+from ruby_bluesky.spectra._engine.refinement import refine
 from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, Prior
+from ruby_bluesky.spectra._engine.survey import Survey, frame_between
 from ruby_bluesky.spectra._engine.window import (
-    Fit,
     Window,
+    WindowFit,
     effective_variance,
     even_fit,
     final_fit,
     fit_model,
 )
-from ruby_bluesky.spectra.lines._impostors import RUBY_NM
+from ruby_bluesky.spectra.lines._other_sources import RUBY_NM
 from ruby_bluesky.spectra.lines._target import Target
 
 _REACH_WIDTHS, _REACH_PIXELS = 5.0, 16
 
 
 @dataclass(frozen=True, eq=False)
-class SingleLine(Candidate):
+class LineCandidate(Candidate):
     """One line as fitted. `target` is what is sought, at `temperature_k` if that is known."""
 
     target: Target
     temperature_k: float | None
 
     @property
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[PseudoVoigt, ...]:
         """The line."""
         return self.fit.model.lines
 
@@ -44,7 +44,7 @@ class SingleLine(Candidate):
 
         The line may be a companion of the gauge's own, or a side band of a ruby.
         """
-        if self.scene.is_lamp_line(peak):
+        if self.survey.is_lamp_line(peak):
             return math.inf
         if self.target.admits(peak, slack=1.6) and self.target.is_companion(self.line, peak):
             return 1.0
@@ -63,13 +63,13 @@ class SingleLine(Candidate):
         return f"{length_nm / self.target.unit_nm(self.line.centre):.3g} {self.target.unit}"
 
 
-def fit_peak(scene: Scene, peak: Peak) -> tuple[Window, Fit] | None:
+def fit_peak(survey: Survey, peak: Peak) -> tuple[Window, WindowFit] | None:
     """Fit a peak, again in a new window if it turns out far from the guess. None if it can't be."""
     try:
-        window, fit = _fit_around(scene, Line(peak.height, peak.centre, peak.fwhm, 0.6))
+        window, fit = _fit_around(survey, PseudoVoigt(peak.height, peak.centre, peak.fwhm, 0.6))
         line = fit.model.lines[0]
         if 1.6 < line.fwhm / peak.fwhm < 5 and window.x[0] < line.centre < window.x[-1]:
-            window, fit = _fit_around(scene, line)
+            window, fit = _fit_around(survey, line)
         if has_flat_top(window, fit):
             return window, fit
         return window, final_fit(window, _with_more_background(window, fit))
@@ -77,35 +77,35 @@ def fit_peak(scene: Scene, peak: Peak) -> tuple[Window, Fit] | None:
         return None
 
 
-def _fit_around(scene: Scene, line: Line) -> tuple[Window, Fit]:
+def _fit_around(survey: Survey, line: PseudoVoigt) -> tuple[Window, WindowFit]:
     priors = [Prior(LOG_FWHM, math.log(line.fwhm), 1.5, (0,)), Prior(MIX, 0.6, 0.4, (0,))]
-    low, high = (line.centre + side * _reach(scene, line, side) for side in (-1, 1))
-    inside = replace(scene, peaks=[peak for peak in scene.peaks if low < peak.centre < high])
+    low, high = (line.centre + side * _reach(survey, line, side) for side in (-1, 1))
+    inside = replace(survey, peaks=[peak for peak in survey.peaks if low < peak.centre < high])
     window, model = frame_between(inside, (line,), priors, low, high)
     fit = even_fit(window, model)
-    return window, fit if has_flat_top(window, fit) else _weighted(window, mend(window, fit))
+    return window, fit if has_flat_top(window, fit) else _weighted(window, refine(window, fit))
 
 
-def _weighted(window: Window, fit: Fit) -> Fit:
+def _weighted(window: Window, fit: WindowFit) -> WindowFit:
     weighted = fit_model(window, fit.model, effective_variance(window, fit))
     return replace(weighted, rival_shift=fit.rival_shift)
 
 
-def _reach(scene: Scene, line: Line, side: int) -> float:
+def _reach(survey: Survey, line: PseudoVoigt, side: int) -> float:
     """Stop the window short of something far taller, such as the anvil's band."""
-    trace = scene.trace
+    trace = survey.trace
     reach = max(_REACH_WIDTHS * line.fwhm, _REACH_PIXELS * trace.pitch)
     span = trace.span(*sorted((line.centre, line.centre + side * reach)))
-    keep = ~scene.spikes[span]
+    keep = ~survey.spikes[span]
     distance, y = np.abs(trace.x[span] - line.centre)[keep][::side], trace.y[span][keep][::side]
     rise = y - np.minimum.accumulate(y)
-    if not (rise > 2 * line.height + 8 * scene.noise.floor).any():
+    if not (rise > 2 * line.height + 8 * survey.noise.floor).any():
         return reach
-    foot = distance[np.argmax(rise > 0.5 * line.height + 5 * scene.noise.floor)]
+    foot = distance[np.argmax(rise > 0.5 * line.height + 5 * survey.noise.floor)]
     return max(float(foot) - 0.3 * line.fwhm, 1.3 * line.fwhm, 4 * trace.pitch)
 
 
-def _with_more_background(window: Window, fit: Fit) -> Fit:
+def _with_more_background(window: Window, fit: WindowFit) -> WindowFit:
     """Take more terms of background while they fit clearly better, and doubt the last step."""
     while fit.model.degree < 6 and np.count_nonzero(fit.model.used) > 4 * fit.model.degree + 10:
         model = replace(fit.model, degree=fit.model.degree + 1)

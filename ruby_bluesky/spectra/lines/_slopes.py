@@ -36,7 +36,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SlopeGrid:
     """Counts against an evenly spaced Raman shift.
 
     Attributes:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra.lines._raman import (
     nm_per_wavenumber,
@@ -40,13 +40,13 @@ class Target:
         """Give the size of that unit at a wavelength."""
         return 1.0 if self.laser_nm is None else nm_per_wavenumber(centre_nm)
 
-    def admits(self, line: Line | Peak, slack: float = 1.0) -> bool:
+    def admits(self, line: PseudoVoigt | Peak, slack: float = 1.0) -> bool:
         """Tell whether the place and the width are right, the width within a factor."""
         (low, high), (narrowest, widest) = self.search_nm, self.shape.fwhm
         fwhm = line.fwhm / self.unit_nm(line.centre)
         return low <= line.centre <= high and narrowest / slack < fwhm < widest * slack
 
-    def is_companion(self, other: Line | Peak, line: Line | Peak) -> bool:
+    def is_companion(self, other: PseudoVoigt | Peak, line: PseudoVoigt | Peak) -> bool:
         """Tell whether `other` could be another of the gauge's lines."""
         near, far = self.shape.companions or (0.0, 0.0)
         step = self.position(other.centre) - self.position(line.centre)

@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 
 from benchmarks.hard_spectra import make
 from ruby_bluesky.spectra._engine import solver
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.solver import (
     CENTRE,
     Prior,
@@ -24,7 +24,7 @@ from ruby_bluesky.spectra.fit import fit_ruby
 X = np.linspace(682, 689, 200)
 BASIS = polynomial_basis(X, 1)
 WEIGHT = np.full(X.size, 50.0)
-START = Line(0.7, 685.3, 0.6, 0.5)
+START = PseudoVoigt(0.7, 685.3, 0.6, 0.5)
 
 
 def shape(height, centre, fwhm, mix):
@@ -50,7 +50,7 @@ def test_one_line_and_its_sigma_are_those_of_stock_lmfit(minimise):
         line = shape(p["height"].value, p["centre"].value, p["fwhm"].value, p["mix"].value)
         return (line + p["level"] + p["slope"] * BASIS[1] - Y) * WEIGHT
 
-    start = dict(zip(Line._fields[:4], START, strict=False))
+    start = dict(zip(PseudoVoigt._fields[:4], START, strict=False))
     stock = lmfit.minimize(
         residual, lmfit.create_params(**start, level=0.1, slope=0.1), scale_covar=False
     )
@@ -69,14 +69,14 @@ def test_running_out_of_steps_is_reported(monkeypatch, minimise):
 def test_the_mix_stays_physical():
     flat_top = np.exp(-(((X - 685.4) / 0.4) ** 4))
     problem = Problem(X, flat_top, WEIGHT, BASIS, 1, [])
-    [line] = by_scipy(problem, (Line(1, 685.4, 0.7, 0.5),), 1e-8).lines
+    [line] = by_scipy(problem, (PseudoVoigt(1, 685.4, 0.7, 0.5),), 1e-8).lines
     assert line.mix == 0
     assert line.area == pytest.approx(flat_top.sum() * (X[1] - X[0]), rel=0.2)
 
 
 def test_a_skewed_line_keeps_its_width_middle_and_area():
     x = np.linspace(-300, 300, 600001)
-    line = Line(1.0, 0.0, 2.0, 0.3, 0.5)
+    line = PseudoVoigt(1.0, 0.0, 2.0, 0.3, 0.5)
     y = line.on(x)
     assert x[y >= 0.5][[0, -1]] == pytest.approx([-1, 1], abs=2e-3)
     assert x[y.argmax()] == pytest.approx(line.top, abs=2e-3)

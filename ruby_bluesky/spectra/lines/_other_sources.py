@@ -13,10 +13,10 @@ from ruby_bluesky.physics.r_lines import (
     r2_population,
 )
 from ruby_bluesky.spectra._engine.lamps import tolerance_nm
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
-from ruby_bluesky.spectra._engine.scene import Scene
 from ruby_bluesky.spectra._engine.solver import polynomial_basis
+from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM, to_shift, to_wavelength
 
 RUBY_NM = (690.0, 790.0)  # from the R2 of a cold ruby on an axis that is off, to 300 GPa
@@ -28,29 +28,32 @@ _RARE_LAMP_NM = 0.12  # a gas that nobody calibrates with counts only this near 
 _HOT_DIAMOND_PER_CM = 1300.0
 
 
-def partner(scene: Scene, line: Line, side: int) -> tuple[float, float]:
+def partner(survey: Survey, line: PseudoVoigt, side: int) -> tuple[float, float]:
     """Look for a like line at the R lines' distance, on the blue (-1) or the red (1) side.
 
     Gives its height over this line's, and the σ of that, which is infinite if it is out of view.
     """
-    trace, (near, far) = scene.trace, UNSTRESSED_SPLITTING_NM
+    trace, (near, far) = survey.trace, UNSTRESSED_SPLITTING_NM
     margin = max(2.5 * line.fwhm, 8 * trace.pitch)
     span = trace.span(*sorted((line.centre - side * margin, line.centre + side * (far + margin))))
     used = (trace.measured & ~trace.clipped)[span]
-    x, y, noise = trace.x[span][used], trace.y[span][used], scene.noise.local[span][used]
+    x, y, noise = trace.x[span][used], trace.y[span][used], survey.noise.local[span][used]
     if x.size < 14 or not x[0] < line.centre + side * SPLITTING_NM < x[-1]:
         return 0.0, math.inf
-    own = np.array([Line(1.0, line.centre, line.fwhm, mix).on(x) for mix in (1.0, 0.0)])
+    own = np.array([PseudoVoigt(1.0, line.centre, line.fwhm, mix).on(x) for mix in (1.0, 0.0)])
     u = (x - line.centre) / line.fwhm
     # The line may move, widen and change its shape, as it would in a fit of both.
     known = np.vstack([polynomial_basis(x, 2), own, u * own.prod(0), u * u * own.prod(0)])
     # A sharp partner would pass for noise where it stands.
     noise = np.where(own[0] > 0.05, noise, np.minimum(noise, np.median(noise)))
-    weight = 1 / np.hypot(noise * scene.noise.correlation**0.5, 0.01 * line.height * own[0])
+    weight = 1 / np.hypot(noise * survey.noise.correlation**0.5, 0.01 * line.height * own[0])
     basis = np.linalg.qr((known * weight).T)[0]
     offsets = np.linspace(near, far, min(math.ceil(4 * (far - near) / line.fwhm) + 1, 150))
     others = np.array(
-        [Line(1.0, line.centre + side * step, 0.9 * line.fwhm, 0.5).on(x) for step in offsets]
+        [
+            PseudoVoigt(1.0, line.centre + side * step, 0.9 * line.fwhm, 0.5).on(x)
+            for step in offsets
+        ]
     )
     others *= weight
     others -= others @ basis @ basis.T
@@ -62,35 +65,35 @@ def partner(scene: Scene, line: Line, side: int) -> tuple[float, float]:
     return float(sigmas[best] / size[best] / line.height), float(1 / size[best] / line.height)
 
 
-def is_r_line(scene: Scene, line: Line) -> bool:
+def is_r_line(survey: Survey, line: PseudoVoigt) -> bool:
     """Tell whether a line is R1 or R2, or could be R1 with its R2 lost in the noise."""
     if not RUBY_NM[0] < line.centre < RUBY_NM[1]:
         return False
-    red, red_sigma = partner(scene, line, 1)
+    red, red_sigma = partner(survey, line, 1)
     near, far = UNSTRESSED_SPLITTING_NM
     # The foot of a taller band passes the test too, but has no top there.
-    topped = any(near - 0.3 < peak.centre - line.centre < far + 0.3 for peak in scene.peaks)
+    topped = any(near - 0.3 < peak.centre - line.centre < far + 0.3 for peak in survey.peaks)
     if topped and red > max(_PARTNER_SIGMAS * red_sigma, 0.4):
         return True
-    blue, blue_sigma = partner(scene, line, -1)
+    blue, blue_sigma = partner(survey, line, -1)
     # A wide line's own wing is not known well enough to show a faint one on it.
     if blue > max(_PARTNER_SIGMAS * blue_sigma, _LEAST_PARTNER, 0.05 * line.fwhm):
         return True
-    warm = line.fwhm > max(_COLD_FWHM_NM, 4 * scene.trace.pitch) or blue > 2.5 * blue_sigma
+    warm = line.fwhm > max(_COLD_FWHM_NM, 4 * survey.trace.pitch) or blue > 2.5 * blue_sigma
     return warm and math.isfinite(blue_sigma) and blue + 2 * blue_sigma > _LEAST_WARM_RATIO
 
 
-def are_pair_lines(line: Line, other: Peak) -> bool:
+def are_pair_lines(line: PseudoVoigt, other: Peak) -> bool:
     """Tell whether two lines are the strongest of ruby's Cr pair lines, whose R1 may be unseen."""
     step = abs(line.centre - other.centre) - (PAIR_LINES_NM[3] - PAIR_LINES_NM[2])
     return abs(step) < 0.5 and line.fwhm > 0.7 and 0.4 < other.height / line.height < 2.5
 
 
-def doublets(scene: Scene) -> list[tuple[Peak, Peak]]:
+def doublets(survey: Survey) -> list[tuple[Peak, Peak]]:
     """List the pairs of peaks that look like R1 and R2, without a fit."""
     near, far = UNSTRESSED_SPLITTING_NM
     peaks = [
-        peak for peak in scene.peaks if peak.is_clear and RUBY_NM[0] < peak.centre < RUBY_NM[1]
+        peak for peak in survey.peaks if peak.is_clear and RUBY_NM[0] < peak.centre < RUBY_NM[1]
     ]
     return [
         (r1, r2)
@@ -101,22 +104,22 @@ def doublets(scene: Scene) -> list[tuple[Peak, Peak]]:
     ]
 
 
-def may_be_cold_ruby(scene: Scene, line: Line, temperature_k: float | None) -> bool:
+def may_be_cold_ruby(survey: Survey, line: PseudoVoigt, temperature_k: float | None) -> bool:
     """Tell whether a ruby at this temperature would show no R2 either."""
     if temperature_k is None or not RUBY_NM[0] + 2 < line.centre < RUBY_NM[1]:
         return False
     faintest = 0.4 * r2_population(temperature_k)
-    return temperature_k < 80 and faintest < max(5 * partner(scene, line, -1)[1], _LEAST_PARTNER)
+    return temperature_k < 80 and faintest < max(5 * partner(survey, line, -1)[1], _LEAST_PARTNER)
 
 
-def unchecked_lamp(scene: Scene, line: Line) -> tuple[str, float]:
+def unchecked_lamp(survey: Survey, line: PseudoVoigt) -> tuple[str, float]:
     """Give the gas and the distance in nm of the nearest line of a lamp that isn't ruled out.
 
     A lamp is ruled out if two or more of its other lines are in view and none is there.
     """
-    x, found = scene.trace.x, [("", math.inf)]
-    tolerance = tolerance_nm(line.fwhm, scene.trace.pitch)
-    alike = [p for p in scene.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
+    x, found = survey.trace.x, [("", math.inf)]
+    tolerance = tolerance_nm(line.fwhm, survey.trace.pitch)
+    alike = [p for p in survey.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
     for gas, lines in BRIGHT_LINES_NM.items():
         nearest = min(lines, key=lambda centre: abs(centre - line.centre))
         shift = line.centre - nearest
@@ -129,11 +132,11 @@ def unchecked_lamp(scene: Scene, line: Line) -> tuple[str, float]:
     return min(found, key=lambda each: each[1])
 
 
-def is_anvil_line(scene: Scene, line: Line, laser_nm: float) -> bool:
+def is_anvil_line(survey: Survey, line: PseudoVoigt, laser_nm: float) -> bool:
     """Tell whether a line could be diamond's, lowered by heat: no taller band starts above it."""
     if not _HOT_DIAMOND_PER_CM < to_shift(line.centre, laser_nm) < DIAMOND_PER_CM + 10:
         return False
-    trace = scene.trace
+    trace = survey.trace
     above = trace.span(line.centre + line.fwhm, to_wavelength(DIAMOND_PER_CM + 30, laser_nm))
-    rest = trace.y[above][~scene.spikes[above]]
+    rest = trace.y[above][~survey.spikes[above]]
     return not rest.size or bool((rest - np.minimum.accumulate(rest)).max() < line.height)

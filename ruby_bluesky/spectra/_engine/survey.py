@@ -10,14 +10,14 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.spectra._engine.clipping import find_plateau, plateaus, round_off
 from ruby_bluesky.spectra._engine.curve import FitCurve
 from ruby_bluesky.spectra._engine.lamps import Lamp, identify_lamps
-from ruby_bluesky.spectra._engine.line import Line
-from ruby_bluesky.spectra._engine.mending import MAX_STRAYS, add_stray
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.noise import Noise, measure_noise
 from ruby_bluesky.spectra._engine.peaks import Peak, find_peaks, remove_spikes
-from ruby_bluesky.spectra._engine.rules import Finding
+from ruby_bluesky.spectra._engine.refinement import MAX_STRAYS, add_stray
+from ruby_bluesky.spectra._engine.rules import FlagReason
 from ruby_bluesky.spectra._engine.solver import Prior
 from ruby_bluesky.spectra._engine.trace import Mask, Trace
-from ruby_bluesky.spectra._engine.window import Fit, Model, Window
+from ruby_bluesky.spectra._engine.window import Model, Window, WindowFit
 from ruby_bluesky.spectra._spectrum import Floats
 
 _MARGIN_NM = 1.2
@@ -29,7 +29,7 @@ _LEAST_STRAY = 0.08  # of the main line's height
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Survey:
     """What a spectrum holds, as far as can be seen without a fit."""
 
     trace: Trace
@@ -38,7 +38,7 @@ class Scene:
     peaks: list[Peak]
     lamps: list[Lamp]
 
-    def holds_lamp_line(self, line: Line) -> bool:
+    def holds_lamp_line(self, line: PseudoVoigt) -> bool:
         """Tell whether a lamp in view has a line anywhere within the width of this one."""
         return any(
             abs(centre - line.centre) < line.fwhm / 2
@@ -46,11 +46,11 @@ class Scene:
             for centre in lamp.bright_nm
         )
 
-    def is_lamp_line(self, line: Line | Peak) -> bool:
+    def is_lamp_line(self, line: PseudoVoigt | Peak) -> bool:
         """Tell whether a line has the place and the width of one from a lamp in view."""
         return any(lamp.has(line.centre, line.fwhm, self.trace.pitch) for lamp in self.lamps)
 
-    def lamp_of(self, line: Line) -> Lamp | None:
+    def lamp_of(self, line: PseudoVoigt) -> Lamp | None:
         """Give the lamp of a fitted line. The peak under it counts, as a lamp's width is rough."""
         widths = [line.fwhm] + [
             peak.fwhm
@@ -62,7 +62,7 @@ class Scene:
                 return lamp
         return None
 
-    def lookalikes(self, lines: tuple[Line, ...], least: float = 0.15) -> list[Peak]:
+    def lookalikes(self, lines: tuple[PseudoVoigt, ...], least: float = 0.15) -> list[Peak]:
         """List the other peaks of the first line's width that no known lamp accounts for."""
         main = lines[0]
         return [
@@ -120,23 +120,25 @@ class Scene:
         noise = float(self.noise.local[::side][2 * self.noise.lag])
         return Peak(float(x[0]), max(2 * half, self.trace.pitch), height, height / (2 * noise))
 
-    def why_nothing(self, sought: str) -> Finding:
+    def why_nothing(self, sought: str) -> FlagReason:
         """Give the refusal of a spectrum in which no guess could be fitted."""
         if self.lamps:
             gases = " or ".join(lamp.gas for lamp in self.lamps)
-            return Finding(Flag.WRONG_LINE, f"The lines in view are those of {gases}.", "lamp")
+            return FlagReason(Flag.WRONG_LINE, f"The lines in view are those of {gases}.", "lamp")
         lines = [peak for peak in self.lights if self.trace.x[0] < peak.centre < self.trace.x[-1]]
         if not lines:
             ends = f"{self.trace.x[0]:.1f} and {self.trace.x[-1]:.1f} nm"
-            return Finding(Flag.NO_LINE, f"No peak stands above the noise between {ends}.", "dark")
+            return FlagReason(
+                Flag.NO_LINE, f"No peak stands above the noise between {ends}.", "dark"
+            )
         reason = (
             f"The strongest peak, at {lines[0].centre:.1f} nm and about {lines[0].fwhm:.1g} nm "
             f"wide, has not the place or the width of {sought}."
         )
-        return Finding(Flag.WRONG_LINE, reason, "no_guess")
+        return FlagReason(Flag.WRONG_LINE, reason, "no_guess")
 
 
-def survey(trace: Trace, usual_fwhm: float, max_fwhm: float) -> Scene:
+def survey_spectrum(trace: Trace, usual_fwhm: float, max_fwhm: float) -> Survey:
     """Measure the noise, and find the spikes, the peaks and any lamp."""
     noise = measure_noise(trace.y)
     y, spikes = remove_spikes(trace.y, noise.local, usual_fwhm / trace.pitch)
@@ -144,31 +146,31 @@ def survey(trace: Trace, usual_fwhm: float, max_fwhm: float) -> Scene:
         trace = replace(trace, clipped=find_plateau(trace.y, noise.floor), is_clipping_guessed=True)
     y = round_off(y, trace.clipped & ~spikes)
     peaks = find_peaks(trace.x, y, noise.local, noise.correlation, max_fwhm / trace.pitch)
-    return Scene(trace, noise, spikes, peaks, identify_lamps(peaks, trace))
+    return Survey(trace, noise, spikes, peaks, identify_lamps(peaks, trace))
 
 
 def frame(
-    scene: Scene, lines: tuple[Line, ...], priors: list[Prior], reach: float
+    survey: Survey, lines: tuple[PseudoVoigt, ...], priors: list[Prior], reach: float
 ) -> tuple[Window, Model]:
     """Cut a window around the lines, and model it with whatever else is known to lie there.
 
     It holds a like line at the distance `reach` on either side of the main one.
     """
-    trace, main = scene.trace, lines[0]
+    trace, main = survey.trace, lines[0]
     margin = max(_MARGIN_NM + _MARGIN_WIDTHS * main.fwhm, _MARGIN_PIXELS * trace.pitch)
     around = max(margin, reach + _MARGIN_WIDTHS * main.fwhm)
     low = min(min(line.centre for line in lines) - margin, main.centre - around)
-    return frame_between(scene, lines, priors, low, main.centre + around)
+    return frame_between(survey, lines, priors, low, main.centre + around)
 
 
 def frame_between(
-    scene: Scene, lines: tuple[Line, ...], priors: list[Prior], low: float, high: float
+    survey: Survey, lines: tuple[PseudoVoigt, ...], priors: list[Prior], low: float, high: float
 ) -> tuple[Window, Model]:
     """Do as `frame` does, from `low` to `high` and as much further as stray lines need."""
-    trace = scene.trace
+    trace = survey.trace
     strays = [
         peak
-        for peak in scene.peaks
+        for peak in survey.peaks
         if low - 1.5 * peak.fwhm < peak.centre < high + 1.5 * peak.fwhm and _is_stray(peak, lines)
     ][: MAX_STRAYS - 1]
     for peak in strays:
@@ -180,29 +182,31 @@ def frame_between(
     if span.stop - span.start < 8:
         raise np.linalg.LinAlgError("Too few pixels.")
     valid = trace.measured[span] & ~trace.clipped[span]
-    window = Window(trace.x[span], trace.y[span], valid, scene.noise.local[span], scene.noise, span)
+    window = Window(
+        trace.x[span], trace.y[span], valid, survey.noise.local[span], survey.noise, span
+    )
 
-    hidden = _lamp_lines_on(scene, lines)
+    hidden = _lamp_lines_on(survey, lines)
     strays = [p for p in strays if all(abs(p.centre - h.centre) > 0.6 * h.fwhm for h in hidden)]
-    model = Model(lines, priors, hidden, valid & ~scene.spikes[span], anchors=hidden)
+    model = Model(lines, priors, hidden, valid & ~survey.spikes[span], anchors=hidden)
     for peak in strays:
-        model = add_stray(window, model, Line(peak.height, peak.centre, peak.fwhm, 0.2))
+        model = add_stray(window, model, PseudoVoigt(peak.height, peak.centre, peak.fwhm, 0.2))
     return window, model
 
 
-def _lamp_lines_on(scene: Scene, lines: tuple[Line, ...]) -> tuple[Line, ...]:
+def _lamp_lines_on(survey: Survey, lines: tuple[PseudoVoigt, ...]) -> tuple[PseudoVoigt, ...]:
     """Give the lines that a lamp in view must have on top of these, seen or not."""
     main, found = lines[0], []
-    for lamp in scene.lamps:
+    for lamp in survey.lamps:
         for centre in lamp.bright_nm if lamp.fwhm > 0.3 * main.fwhm else ():
             if any(abs(centre - line.centre) < line.fwhm + lamp.fwhm / 2 for line in lines):
-                there = [p.height for p in scene.peaks if abs(p.centre - centre) < lamp.fwhm / 2]
+                there = [p.height for p in survey.peaks if abs(p.centre - centre) < lamp.fwhm / 2]
                 height = max([0.2 * main.height, *(0.8 * seen for seen in there)])
-                found.append(Line(height, centre, lamp.fwhm, 0.2))
+                found.append(PseudoVoigt(height, centre, lamp.fwhm, 0.2))
     return tuple(found)
 
 
-def _is_stray(peak: Peak, lines: tuple[Line, ...]) -> bool:
+def _is_stray(peak: Peak, lines: tuple[PseudoVoigt, ...]) -> bool:
     main = lines[0]
     if peak.significance < 5.5 or peak.height < _LEAST_STRAY * main.height:
         return False
@@ -220,7 +224,7 @@ def _is_stray(peak: Peak, lines: tuple[Line, ...]) -> bool:
     return peak.fwhm < 0.45 * main.fwhm and peak.height > 3 * _LEAST_STRAY * main.height
 
 
-def curve(trace: Trace, window: Window, fit: Fit) -> FitCurve:
+def curve(trace: Trace, window: Window, fit: WindowFit) -> FitCurve:
     """Give a fit in the units of the measurement."""
     counts: Floats = trace.counts[window.span].copy()
     model = fit.solution.model * trace.scale

@@ -1,15 +1,15 @@
-"""Mend a fit by what its residual shows: spikes, a curved background and stray lines."""
+"""Refine a fit by what its residual shows: spikes, a curved background and stray lines."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ruby_bluesky.spectra._engine.line import Line
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import find_peaks
 from ruby_bluesky.spectra._engine.solver import polynomial_basis
 from ruby_bluesky.spectra._engine.trace import Mask
-from ruby_bluesky.spectra._engine.window import Fit, Model, Window, even_fit, stray_variance
+from ruby_bluesky.spectra._engine.window import Model, Window, WindowFit, even_fit, stray_variance
 from ruby_bluesky.spectra._spectrum import Floats
 
 MAX_STRAYS = 6
@@ -22,7 +22,7 @@ _OUTLIER_SIGMAS = 4.5
 _NARROW = 0.45  # of the width of the gauge's line: a stray this narrow is no part of that line
 
 
-def mend(window: Window, fit: Fit) -> Fit:
+def refine(window: Window, fit: WindowFit) -> WindowFit:
     """Change the model for as long as the residual shows how."""
     model = fit.model
     known = len(model.anchors)
@@ -37,28 +37,28 @@ def mend(window: Window, fit: Fit) -> Fit:
     rival_shift = 0.0
     try_strays = True
     for _ in range(_MAX_ROUNDS):
-        mended = (
+        refined = (
             _without_rays(window, fit)
             or _without_outliers(window, fit)
             or _with_more_background(window, fit)
         )
-        if mended is not None:
-            fit = even_fit(window, mended)
+        if refined is not None:
+            fit = even_fit(window, refined)
             continue
-        mended = _with_stray(window, fit) if try_strays else None
-        if mended is None:
+        refined = _with_stray(window, fit) if try_strays else None
+        if refined is None:
             break
-        trial = even_fit(window, mended)
+        trial = even_fit(window, refined)
         if _stray_is_real(fit, trial):
             fit = trial
         else:
             rival_shift = abs(trial.model.lines[0].centre - fit.model.lines[0].centre)
             try_strays = False
-    mended = _with_pixels_back(window, fit)
-    return replace(fit if mended is None else even_fit(window, mended), rival_shift=rival_shift)
+    refined = _with_pixels_back(window, fit)
+    return replace(fit if refined is None else even_fit(window, refined), rival_shift=rival_shift)
 
 
-def _without_ray_on_line(window: Window, fit: Fit) -> Fit:
+def _without_ray_on_line(window: Window, fit: WindowFit) -> WindowFit:
     """Try leaving out the sharpest pixels: a coarsely sampled line takes the shape of a ray."""
     model = fit.model
     fwhm = max(line.fwhm for line in model.lines)
@@ -99,7 +99,7 @@ def _without_ray_on_line(window: Window, fit: Fit) -> Fit:
     return best
 
 
-def _without_rays(window: Window, fit: Fit) -> Model | None:
+def _without_rays(window: Window, fit: WindowFit) -> Model | None:
     """Replace each stray that is too narrow for a line by leaving its pixels out."""
     model, known = fit.model, len(fit.model.anchors)
     rays = [line for line in model.strays[known:] if line.fwhm < _RAY_PIXELS * window.pitch]
@@ -111,7 +111,7 @@ def _without_rays(window: Window, fit: Fit) -> Model | None:
     return replace(model, strays=tuple(s for s in model.strays if s not in rays), used=used)
 
 
-def _with_pixels_back(window: Window, fit: Fit) -> Model | None:
+def _with_pixels_back(window: Window, fit: WindowFit) -> Model | None:
     """Take back what was left out but is no spike: it fits, or the model overshoots it."""
     model = fit.model
     out = window.valid & ~model.used
@@ -125,7 +125,7 @@ def _with_pixels_back(window: Window, fit: Fit) -> Model | None:
     return replace(model, used=model.used | back) if back.any() else None
 
 
-def _without_outliers(window: Window, fit: Fit) -> Model | None:
+def _without_outliers(window: Window, fit: WindowFit) -> Model | None:
     """Leave out single pixels that the model can't reach, if there are any."""
     model, main = fit.model, fit.model.lines[0]
     pixels = main.fwhm / window.pitch
@@ -160,7 +160,7 @@ def _long_runs(mask: Mask) -> Mask:
     return mask & (np.bincount(run, mask)[run] > _MAX_SPIKE_PIXELS)
 
 
-def _with_more_background(window: Window, fit: Fit) -> Model | None:
+def _with_more_background(window: Window, fit: WindowFit) -> Model | None:
     """Raise the degree of the background if that would remove most of what is left over."""
     model, solution = fit.model, fit.solution
     # More terms would follow a stray line in a short window, and the wings on a weak background.
@@ -181,7 +181,7 @@ def _with_more_background(window: Window, fit: Fit) -> Model | None:
     return None
 
 
-def _with_stray(window: Window, fit: Fit) -> Model | None:
+def _with_stray(window: Window, fit: WindowFit) -> Model | None:
     """Add a line at the largest peak of the residual, if that could matter."""
     model, main = fit.model, fit.model.lines[0]
     residual = np.where(model.used, fit.residual, 0.0)
@@ -199,7 +199,7 @@ def _with_stray(window: Window, fit: Fit) -> Model | None:
         on_a_line = any(abs(peak.centre - line.centre) < 1.5 * line.fwhm for line in model.lines)
         needed = 2 * least if on_a_line else least
         if not peak.compound and peak.significance > 4.5 and residual[near].max() > needed:
-            return add_stray(window, model, Line(peak.height, peak.centre, peak.fwhm, 0.2))
+            return add_stray(window, model, PseudoVoigt(peak.height, peak.centre, peak.fwhm, 0.2))
     return None
 
 
@@ -214,7 +214,7 @@ def _has_bump(deviations: Floats, line_pixels: float) -> bool:
     )
 
 
-def add_stray(window: Window, model: Model, line: Line) -> Model:
+def add_stray(window: Window, model: Model, line: PseudoVoigt) -> Model:
     """Add a line, with any of its pixels that were taken for a spike."""
     near = (np.abs(window.x - line.centre) <= 0.5 * line.fwhm) & window.valid
     hidden = near & ~model.used
@@ -224,14 +224,14 @@ def add_stray(window: Window, model: Model, line: Line) -> Model:
     return replace(model, strays=(*model.strays, line), used=model.used | near)
 
 
-def stands_out(stray: Line, lines: tuple[Line, ...]) -> bool:
+def stands_out(stray: PseudoVoigt, lines: tuple[PseudoVoigt, ...]) -> bool:
     """Tell whether a stray is clearly a line of its own: apart from the gauge's, or narrower."""
     if stray.fwhm > 2.5 * max(line.fwhm for line in lines):
         return False  # background
     return all(stray.fwhm < _NARROW * line.fwhm or not stray.touches(line) for line in lines)
 
 
-def _stray_is_real(before: Fit, after: Fit) -> bool:
+def _stray_is_real(before: WindowFit, after: WindowFit) -> bool:
     """Tell a line of its own from a patch on the shape of the gauge's lines."""
     stray, main = after.model.strays[-1], before.model.lines[0]
     distinct = stands_out(stray, after.model.lines) and stands_out(stray, before.model.lines)

@@ -10,9 +10,9 @@ from ruby_bluesky.spectra._engine.lamps import nearest_lamp_line
 from ruby_bluesky.spectra._engine.quality import relief, sag
 from ruby_bluesky.spectra._engine.rules import rule
 from ruby_bluesky.spectra._engine.surroundings import is_on_a_step, other_light
+from ruby_bluesky.spectra.fit._assignment import rival_r1
 from ruby_bluesky.spectra.fit._candidate import CONFIRMING_SIGMAS, Doublet
-from ruby_bluesky.spectra.fit._doublet import oddness
-from ruby_bluesky.spectra.fit._roles import rival_r1
+from ruby_bluesky.spectra.fit._doublet import doublet_chi_square
 
 
 @rule(Flag.NO_LINE)
@@ -22,7 +22,7 @@ def one_of_many(
     """Fringes, and noise smoothed past what can be measured, make many bumps of one size."""
     if it.snr > (most_merged_snr if it.is_merged else most_snr):
         return None
-    count = len(it.scene.lookalikes(it.fit.model.lines, height))
+    count = len(it.survey.lookalikes(it.fit.model.lines, height))
     if count < (1 if it.is_merged else 3):
         return None
     return (
@@ -61,14 +61,14 @@ def not_dominant(
         return None
     is_unproven = it.is_parted or not (it.is_sharp and it.is_well_measured)
     if is_unproven and it.may_be_a_side_band:
-        share, bumps = (other_light(it.scene, it.lines, degree) for degree in (0, 1))
+        share, bumps = (other_light(it.survey, it.lines, degree) for degree in (0, 1))
         if share > most_slope or (share > most and bumps > most_if_straight):
             return (
                 f"{it.name} proves little, and the light around it varies by {share:.0%} of it: "
-                f"it may be a side band of an R1 below {it.scene.trace.x[0]:.1f} nm, where the "
+                f"it may be a side band of an R1 below {it.survey.trace.x[0]:.1f} nm, where the "
                 "axis starts. Widen the view to the blue, or guide the fit."
             )
-    if it.snr < sure_snr and (share := other_light(it.scene, it.lines, 2)) > most_if_weak:
+    if it.snr < sure_snr and (share := other_light(it.survey, it.lines, 2)) > most_if_weak:
         return f"{it.name} is weak, among bumps of {share:.0%} of its height."
     return None
 
@@ -91,7 +91,7 @@ def on_a_step(it: Doublet, *, good_misfit: float = 0.008, most_relief: float = 0
     is_doubtful = it.is_merged or it.is_stressed or bool(it.fit.model.strays)
     if it.fit.misfit < good_misfit and not (is_doubtful and relief(it.fit) > most_relief):
         return None
-    if not is_on_a_step(it.scene, it.fit.model.lines, it.clutter.excess):
+    if not is_on_a_step(it.survey, it.fit.model.lines, it.clutter.excess):
         return None
     return f"{it.name} is the corner of a band: the counts stay high on one side of it."
 
@@ -113,7 +113,9 @@ def short_band(it: Doublet, *, most_mix: float = 0.1, most_misfit: float = 0.025
     if it.line.fwhm < it.splitting_nm / 2 or it.line.mix > most_mix or it.is_lone:
         return None
     is_patched = any(
-        stray.height > 0.3 * it.height and stray.touches(it.r2) and not it.scene.is_lamp_line(stray)
+        stray.height > 0.3 * it.height
+        and stray.touches(it.r2)
+        and not it.survey.is_lamp_line(stray)
         for stray in it.fit.model.strays
     )
     if not (it.is_merged or it.is_stressed) or (it.fit.misfit < most_misfit and not is_patched):
@@ -128,7 +130,7 @@ def pair_lines(it: Doublet, *, least_ratio: float = 0.6, most_fwhm_nm: float = 2
     is_alike = it.ratio > least_ratio and it.line.fwhm < most_fwhm_nm
     if it.is_lone or not is_alike or abs(it.splitting_nm - (far_nm - near_nm)) > 0.5:
         return None
-    trace, r1_nm = it.scene.trace, it.line.centre - far_nm
+    trace, r1_nm = it.survey.trace, it.line.centre - far_nm
     seen_nm = np.count_nonzero(trace.measured[trace.span(r1_nm - 1, r1_nm + 1)]) * trace.pitch
     if seen_nm > 1.6 or r1_nm < LAMBDA0_NM - 2:
         return None
@@ -157,19 +159,23 @@ def wide_lamp_line(it: Doublet, *, near_nm: float = 0.15, most_misfit: float = 0
 
 
 @rule(Flag.NOT_RUBY)
-def lamp_pair(it: Doublet, *, most_oddness: float = 5.0, least_width: float = 0.75) -> str | None:
+def lamp_pair(
+    it: Doublet, *, most_chi_square: float = 5.0, least_width: float = 0.75
+) -> str | None:
     """Among many lines of one width, some two are a doublet by chance. Only a usual one counts."""
     if it.is_lone:
         return None
-    scene, r1, r2 = it.scene, it.line, it.r2
-    of_lamps = sum(scene.lamp_of(line) is not None for line in it.lines)
-    are_both = scene.lamp_of(r1) and (scene.lamp_of(r2) or scene.holds_lamp_line(r2))
-    if are_both or (it.expected.cold and scene.holds_lamp_line(r1)):
-        return f"{it.name} is one of {scene.lamps[0].gas}'s, whose other lines are in view."
-    others = sum(peak.is_clear for peak in scene.lookalikes((r1, r2), 0.15 + 3 * it.clutter.excess))
-    allowed = most_oddness * (1.5 if of_lamps + others < 2 and not of_lamps else 1)
+    survey, r1, r2 = it.survey, it.line, it.r2
+    of_lamps = sum(survey.lamp_of(line) is not None for line in it.lines)
+    are_both = survey.lamp_of(r1) and (survey.lamp_of(r2) or survey.holds_lamp_line(r2))
+    if are_both or (it.expected.cold and survey.holds_lamp_line(r1)):
+        return f"{it.name} is one of {survey.lamps[0].gas}'s, whose other lines are in view."
+    others = sum(
+        peak.is_clear for peak in survey.lookalikes((r1, r2), 0.15 + 3 * it.clutter.excess)
+    )
+    allowed = most_chi_square * (1.5 if of_lamps + others < 2 and not of_lamps else 1)
     is_usual = r1.fwhm > least_width * it.expected.usual_fwhm_nm
-    if not of_lamps + others or (is_usual and oddness(r1, r2, it.expected) < allowed):
+    if not of_lamps + others or (is_usual and doublet_chi_square(r1, r2, it.expected) < allowed):
         return None
     return (
         f"{it.name} has an unusual R2, {it.splitting_nm:.1f} nm away, and there are "
@@ -193,7 +199,7 @@ def on_a_lamp_line(
 @rule(Flag.TWO_RUBIES)
 def two_r1s(it: Doublet) -> str | None:
     """Which of three lines are the doublet must be beyond doubt."""
-    other = None if it.is_lone else rival_r1(it.scene, it.fit.model, it.expected)
+    other = None if it.is_lone else rival_r1(it.survey, it.fit.model, it.expected)
     return other and f"{it.name} and the one at {other.centre:.2f} nm could each be R1."
 
 
@@ -209,7 +215,7 @@ def lone_line(it: Doublet, *, near_nm: float = 0.15, least_ratio: float = 0.2) -
     if not it.is_lone:
         return None
     gas, lamp_nm = nearest_lamp_line(it.line.centre)
-    if it.scene.lamps or abs(lamp_nm - it.line.centre) < near_nm:
+    if it.survey.lamps or abs(lamp_nm - it.line.centre) < near_nm:
         return f"R1 has no R2 to confirm it, and {gas} has a line at {lamp_nm:.3f} nm."
     expected = it.expected
     should_show = expected.ratio > 0.1 and not expected.any_ratio

@@ -4,22 +4,29 @@ import math
 from dataclasses import replace
 from itertools import permutations
 
-from ruby_bluesky.spectra._engine.line import Line
-from ruby_bluesky.spectra._engine.scene import Scene
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
+from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._engine.window import Model
-from ruby_bluesky.spectra.fit._doublet import Expectation, doublet_priors, is_doublet, oddness
+from ruby_bluesky.spectra.fit._doublet import (
+    Expectation,
+    doublet_chi_square,
+    doublet_priors,
+    is_doublet,
+)
 
 _LAMP_COST = 6.0
 _CLEAR_LEAD = 3.0
 
 
-def _pairs(scene: Scene, model: Model, expected: Expectation) -> list[tuple[float, Line, Line]]:
+def _pairs(
+    survey: Survey, model: Model, expected: Expectation
+) -> list[tuple[float, PseudoVoigt, PseudoVoigt]]:
     """List every pair that could be the doublet, the likeliest first."""
     lines = model.lines + model.strays[len(model.anchors) :]
     return sorted(
         (
-            oddness(r1, r2, expected)
-            + _LAMP_COST * (scene.is_lamp_line(r1) + scene.is_lamp_line(r2))
+            doublet_chi_square(r1, r2, expected)
+            + _LAMP_COST * (survey.is_lamp_line(r1) + survey.is_lamp_line(r2))
             # Ruby is never narrower than a lamp, nor fainter than its own side bands.
             - 6 * math.log(r1.fwhm)
             - 2 * math.log(r1.height),
@@ -31,11 +38,11 @@ def _pairs(scene: Scene, model: Model, expected: Expectation) -> list[tuple[floa
     )
 
 
-def recast(scene: Scene, model: Model, expected: Expectation) -> Model | None:
+def reassign(survey: Survey, model: Model, expected: Expectation) -> Model | None:
     """Give the model with other lines as the doublet, if others suit it better."""
     if not model.strays or (expected.cold and model.lines[0] > max(model.strays)):
         return None
-    pairs = _pairs(scene, model, expected)
+    pairs = _pairs(survey, model, expected)
     if not pairs or pairs[0][1:] == model.lines:
         return None
     lines, known = pairs[0][1:], len(model.anchors)
@@ -46,9 +53,9 @@ def recast(scene: Scene, model: Model, expected: Expectation) -> Model | None:
     )
 
 
-def rival_r1(scene: Scene, model: Model, expected: Expectation) -> Line | None:
+def rival_r1(survey: Survey, model: Model, expected: Expectation) -> PseudoVoigt | None:
     """Give another line in the window that would make nearly as good an R1, if there is one."""
-    pairs = _pairs(scene, model, expected) if model.strays else []
+    pairs = _pairs(survey, model, expected) if model.strays else []
     own = min((cost for cost, r1, _ in pairs if r1 == model.lines[0]), default=-math.inf)
     rivals = (r1 for cost, r1, _ in pairs if r1 != model.lines[0] and cost < own + _CLEAR_LEAD)
     return next(rivals, None)
