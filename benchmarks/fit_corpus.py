@@ -18,8 +18,13 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import gauge_spectra, hard_spectra, measured_variants, plain_spectra
-from benchmarks import stressed_spectra as stressed
+from benchmarks import (
+    gauge_spectra,
+    hard_spectra,
+    measured_variants,
+    plain_spectra,
+    stressed_spectra as stressed,
+)
 from benchmarks.hard_spectra import ANSWER, EITHER, REFUSE
 from benchmarks.instrument import Floats
 from ruby_bluesky.spectra.fit import fit_ruby

@@ -25,9 +25,9 @@ from pathlib import Path  # noqa: E402
 from typing import Any  # noqa: E402
 
 from ruby_bluesky.runs import find_runs, open_run, replay  # noqa: E402
-from ruby_bluesky.runs._codec import pack  # noqa: E402
-from ruby_bluesky.runs._store import journal_name  # noqa: E402
-from ruby_bluesky.runs._summary import Tally  # noqa: E402
+from ruby_bluesky.runs.finding._summary import Tally  # noqa: E402
+from ruby_bluesky.runs.store._codec import pack  # noqa: E402
+from ruby_bluesky.runs.store._folder import journal_name  # noqa: E402
 
 POINTS = 50
 

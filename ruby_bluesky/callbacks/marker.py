@@ -12,17 +12,22 @@ import pandas as pd
 
 from ruby_bluesky._saving import saving
 from ruby_bluesky.diffraction import Integrator
-from ruby_bluesky.diffraction._compare import Comparer
+from ruby_bluesky.diffraction.internal import Comparer
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag, split_flags
 from ruby_bluesky.gauge.record import recorded_gauges
 from ruby_bluesky.physics.standards import Standard
-from ruby_bluesky.runs._amendments import recorded_sample
-from ruby_bluesky.runs._documents import documents_of, pick_gauge
-from ruby_bluesky.runs.export._patterns import _read_frame
-from ruby_bluesky.runs.export._text import csv_text, file_stem
-from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._rows import Row, exposure_rows
+from ruby_bluesky.runs.internal import (
+    FrameFinder,
+    Row,
+    csv_text,
+    documents_of,
+    exposure_rows,
+    file_stem,
+    pick_gauge,
+    read_frame,
+    recorded_sample,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -178,4 +183,4 @@ class _Run:
 
 
 def _read(row: Row) -> Any:
-    return _read_frame(row | {"found": True})
+    return read_frame(row | {"found": True})

@@ -11,14 +11,21 @@ from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import recorded_gauges
-from ruby_bluesky.runs._amendments import recorded_sample
-from ruby_bluesky.runs._codec import pack, unpack
-from ruby_bluesky.runs._documents import documents_of, pick_gauge
-from ruby_bluesky.runs._journal import _PARENT_KEYS, _PARENTS
-from ruby_bluesky.runs.export._text import csv_text, file_stem
 from ruby_bluesky.runs.frames import tag_frames
-from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._rows import blank_row, exposure_rows
+from ruby_bluesky.runs.internal import (
+    PARENT_KEYS,
+    PARENTS,
+    FrameFinder,
+    blank_row,
+    csv_text,
+    documents_of,
+    exposure_rows,
+    file_stem,
+    pack,
+    pick_gauge,
+    recorded_sample,
+    unpack,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -71,8 +78,8 @@ class TagWriter:
             table.close()
 
     def _table_of(self, name: str, doc: Doc) -> "_Table | None":
-        parents = {doc.get(key) for key in _PARENT_KEYS}
-        if name in _PARENTS and not any(parents) and self._open:
+        parents = {doc.get(key) for key in PARENT_KEYS}
+        if name in PARENTS and not any(parents) and self._open:
             return self._open[-1]  # old detectors' resources name no run
         return next((table for table in self._open if table.uids & parents), None)
 
@@ -91,7 +98,7 @@ class _Table:
         self._index: list[tuple[str, int]] = []
 
     def take(self, name: str, doc: Doc) -> None:
-        if name in _PARENTS:
+        if name in PARENTS:
             self.uids.add(doc["uid"])
         for kind, each in documents_of([(name, doc)]):
             self._keep(kind, each)

@@ -137,7 +137,7 @@ def _from_table(
 
 def _about_heat(table: "Columns", used: "Floats", *, needs_room: bool) -> list[str]:
     from ruby_bluesky.cli._units import temperatures_k
-    from ruby_bluesky.physics.standards._standard import ISOTHERM_SLACK_K
+    from ruby_bluesky.physics.standards.internal import ISOTHERM_SLACK_K
     from ruby_bluesky.physics.temperature import ROOM_K
 
     title, kelvins = temperatures_k(table, used)
@@ -178,7 +178,7 @@ def _lambda0_nm(table: "Columns", typed_nm: float | None) -> "float | Floats":
 
 
 def _print(found: "ScaleCalibration") -> None:
-    from ruby_bluesky.physics.standards._points import rms
+    from ruby_bluesky.physics.standards.internal import rms
 
     rows = [
         {

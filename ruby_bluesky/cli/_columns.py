@@ -11,9 +11,8 @@ import numpy as np
 from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.physics.numbers import Floats
-from ruby_bluesky.spectra.files._decode import decode
-from ruby_bluesky.spectra.files._dialect import Dialect, find_dialect, is_comment
-from ruby_bluesky.spectra.files._raw import UnreadableError
+from ruby_bluesky.spectra.files import UnreadableError
+from ruby_bluesky.spectra.files.internal import Dialect, decode, find_dialect, is_comment
 
 GPA_PER_UNIT = {
     "gpa": 1.0,

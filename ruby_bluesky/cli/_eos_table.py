@@ -13,9 +13,12 @@ from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import get_scale
 from ruby_bluesky.physics.standards import EosFit, convert_pressure
-from ruby_bluesky.physics.standards._eos_points import fit_points, name_keys
-from ruby_bluesky.physics.standards._eos_result import at_temperatures
-from ruby_bluesky.physics.standards._points import AMBIENT_GPA
+from ruby_bluesky.physics.standards.internal import (
+    AMBIENT_GPA,
+    at_temperatures,
+    fit_points,
+    name_keys,
+)
 
 CELL_LABEL = "volume (Å³)"
 _CELLS = ("volume_a3", "v_a3", "marker_volume_a3", "atomic_volume_a3")

@@ -13,7 +13,7 @@ from ruby_bluesky.flags import split_flags
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs._cells._cell import StoredCell, Tables
+    from ruby_bluesky.runs.internal import StoredCell, Tables
 
 EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
 PONI_HELP = "pyFAI's calibration of the detector."
@@ -80,7 +80,7 @@ class MarkerOptions:
 
     def cross_check_cell(self, cell: "StoredCell") -> "Tables":
         """Give the table of each run of a cell that has frames; none if no marker was named."""
-        from ruby_bluesky.runs._cells._tables import has_frames
+        from ruby_bluesky.runs.internal import has_frames
 
         def checked(run: Any, **options: Any) -> "pd.DataFrame | None":
             options["save"] = None

@@ -14,7 +14,7 @@ from ruby_bluesky.cli._output import print_paragraph
 from ruby_bluesky.errors import InputError, StoreError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.runs._cells import StoredCell
+    from ruby_bluesky.runs.internal import StoredCell
 
 RUN_HELP = "The start of a uid, a scan number, or -2 for the last but one."
 LATEST = "-1"
@@ -74,13 +74,13 @@ class SearchOptions:
 
     def within(self, store: str | None, **how: bool) -> list[tuple[Any, dict[str, Any]]]:
         """Give each run that matches, with its summary."""
-        from ruby_bluesky.runs._finding import Search
+        from ruby_bluesky.runs.internal import Search
 
         return Search(**vars(self)).within(store_of(store), **how)
 
     def open_cell(self, store: str | None, options: Mapping[str, Any]) -> "StoredCell":
         """Open the cell, with only those of its runs that meet the other conditions."""
-        from ruby_bluesky.runs._cells import open_cell
+        from ruby_bluesky.runs.internal import open_cell
 
         cell = open_cell(store_of(store), self.cell or "", options)
         if self != SearchOptions(cell=self.cell):
@@ -130,8 +130,7 @@ def gauge_changes(
 
 def run_notes(run: Any, *, as_recorded: bool, with_versions: bool = True) -> Iterator[str]:
     """Give a run's amendments, and say if it has another version in its store."""
-    from ruby_bluesky.runs._amendments import amended
-    from ruby_bluesky.runs._copies import version_notes
+    from ruby_bluesky.runs.internal import amended, version_notes
 
     if texts := amended(run, run.start, as_recorded=as_recorded).texts:
         yield f"Run {run.start['uid'][:8]} is amended: {'; '.join(texts)}."

@@ -28,7 +28,7 @@ from ruby_bluesky.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs._cells import StoredCell
+    from ruby_bluesky.runs.internal import StoredCell
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw it there.")]
 
@@ -60,8 +60,7 @@ class RunOptions:
 
     def tagged(self, marker: MarkerOptions, gauge: GaugeOptions) -> "pd.DataFrame":
         """Give each frame of the cell, or of the runs, its pressure."""
-        from ruby_bluesky.runs._cells import gathered
-        from ruby_bluesky.runs._cells._tables import tagged
+        from ruby_bluesky.runs.internal import gathered, tagged
 
         options = self._options(gauge)
         options |= {"detector": marker.detector, "frames_dir": marker.frames_dir}
@@ -73,7 +72,7 @@ class RunOptions:
         return gauge.changes(FileOptions()) | own
 
     def _named(self) -> list[Any]:
-        from ruby_bluesky.runs._copies import version_notes
+        from ruby_bluesky.runs.internal import version_notes
 
         stored = [open_chosen_run(run, self.store) for run in self.runs or [LATEST]]
         distinct = list({run.start["uid"]: run for run in stored}.values())

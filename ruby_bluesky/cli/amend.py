@@ -64,7 +64,7 @@ def amend(
 ) -> None:
     """Correct a run for every later command, with a reason. Its journal doesn't change."""
     from ruby_bluesky.runs import list_amendments, withdraw_amendment
-    from ruby_bluesky.runs._finding import all_runs
+    from ruby_bluesky.runs.internal import all_runs
 
     if files.calibration:
         raise InputError("An amendment can't change the axis: use `replay --calibration --save`.")
@@ -93,7 +93,7 @@ def amend(
 
 def _refuse_shared_numbers(names: Sequence[str], store: str | None) -> None:
     """Reading the latest run of a scan number is harmless. Amending the wrong one is not."""
-    from ruby_bluesky.runs._finding import all_runs
+    from ruby_bluesky.runs.internal import all_runs
 
     numbers = [name.strip() for name in names if name.strip().isdecimal()]
     runs = all_runs(store_of(store)) if numbers else []
@@ -106,7 +106,7 @@ def _refuse_shared_numbers(names: Sequence[str], store: str | None) -> None:
 
 
 def _make(runs: Sequence[Any], changes: dict[str, Any], *, as_json: bool) -> None:
-    from ruby_bluesky.runs._amend import keep, propose
+    from ruby_bluesky.runs.internal import keep, propose
 
     if len(runs) > 1 and "exclude" in changes:
         raise InputError("Each run numbers its own points: give --exclude for one run at a time.")
@@ -135,7 +135,7 @@ def _list(amendments: Sequence[tuple[Any, Any]], *, as_json: bool) -> None:
 
 
 def _row(run: Any, amendment: Any) -> dict[str, Any]:
-    from ruby_bluesky.runs._cells._joining import local_time
+    from ruby_bluesky.runs.internal import local_time
 
     return {
         "uid": run.start["uid"],

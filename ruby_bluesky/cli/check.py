@@ -28,7 +28,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Connect to each device of a station, and say what works and what to fix. Nothing moves."""
-    from ruby_bluesky.site._check import check_station
+    from ruby_bluesky.site.internal import check_station
 
     if image and image.suffix.lower() != ".png":
         raise InputError(f"--image takes the name of a PNG file, such as image.png, not {image}.")

@@ -15,7 +15,7 @@ from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import DEMO_STORE
 
 if TYPE_CHECKING:
-    from ruby_bluesky.console._bench import Hands
+    from ruby_bluesky.console.internal import Hands
     from ruby_bluesky.site import Station
 
 JOB = Job.TRY
@@ -36,10 +36,9 @@ def console(
     """Watch, set up, squeeze and review a cell in a browser, until Ctrl-C."""
     if station_file is None:
         pin_epics_to_loopback()
-    from ruby_bluesky.console._options import ConsoleOptions
-    from ruby_bluesky.console._server import require_extra
+    from ruby_bluesky.console.internal import ConsoleOptions, require_extra
     from ruby_bluesky.site import load_station
-    from ruby_bluesky.site._services import run_alone
+    from ruby_bluesky.site.internal import run_alone
 
     require_extra()
     station, hands = (load_station(station_file), None) if station_file else _simulated()
@@ -64,9 +63,8 @@ def console(
 
 
 def _simulated() -> "tuple[Station, Hands]":
-    from ruby_bluesky.console._options import ConsoleOptions
-    from ruby_bluesky.sim._hands import SimulatedHutch
-    from ruby_bluesky.sim._world import REFERENCE_RUBY_MM
+    from ruby_bluesky.console.internal import ConsoleOptions
+    from ruby_bluesky.sim.internal import REFERENCE_RUBY_MM, SimulatedHutch
     from ruby_bluesky.site import Station
 
     store = DEMO_STORE.absolute()

@@ -94,7 +94,7 @@ def _open(store: Path, uid: str) -> Any:
 def _readings(run: Any) -> "list[Reading]":
     """Fit the frames' spectra for their curves, which a run doesn't store."""
     from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
-    from ruby_bluesky.runs._documents import pick_gauge, start_and_events
+    from ruby_bluesky.runs.internal import pick_gauge, start_and_events
 
     start, events = start_and_events(run)
     name, settings = pick_gauge(start, None)

@@ -20,11 +20,10 @@ def ioc(
 ) -> None:
     """Serve the simulated beamline over EPICS Channel Access, on 127.0.0.1, until Ctrl-C."""
     pin_epics_to_loopback()
-    from ruby_bluesky.sim.ioc._network import environment
-    from ruby_bluesky.sim.ioc._process import PREFIXES, require_extra
+    from ruby_bluesky.sim.ioc.internal import PREFIXES, environment, require_extra
 
     require_extra()
-    from ruby_bluesky.sim.ioc._server import serve
+    from ruby_bluesky.sim.ioc.server import serve
 
     def say_ready() -> None:
         print(f"A simulated beamline, on 127.0.0.1:{port}. No instrument is touched.\n")

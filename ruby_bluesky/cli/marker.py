@@ -82,7 +82,7 @@ def marker(
 ) -> None:
     """Find a cubic marker in diffraction patterns or frames, and give its pressure and stress."""
     from ruby_bluesky.diffraction import Integrator, MarkerReading, measure_marker
-    from ruby_bluesky.diffraction._marker import cubic_standard
+    from ruby_bluesky.diffraction.internal import cubic_standard
 
     _output.check_outputs(out, plot, overwrite=overwrite)
     standard = cubic_standard(material, eos)
@@ -150,7 +150,7 @@ def _readers(
     axis_unit: str | None,
 ) -> Iterator[tuple[str, _Reader]]:
     from ruby_bluesky.diffraction import read_pattern
-    from ruby_bluesky.diffraction._compare import calibrated
+    from ruby_bluesky.diffraction.internal import calibrated
 
     if integrator:
         stated = calibrated(integrator).wavelength_angstrom
@@ -170,15 +170,21 @@ def _readers(
 def _frame_readers(
     path: Path, integrator: "Integrator", dataset: str | None
 ) -> list[tuple[str, _Reader]]:
-    from ruby_bluesky.runs.export._patterns import _read_frame
-    from ruby_bluesky.runs.frames._formats import HDF5_SUFFIXES, TIFF_SUFFIXES, tiff_times
-    from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
+    from ruby_bluesky.runs.internal import (
+        HDF5_SUFFIXES,
+        TIFF_SUFFIXES,
+        StackPart,
+        find_stack,
+        missing_part,
+        read_frame,
+        tiff_times,
+    )
 
     def read(part: StackPart, index: int) -> "Pattern":
         if part.count is None:
             raise missing_part(path, part)
         place: Any = {"file": path, "frame_index": index, "dataset": part.dataset, "found": True}
-        return integrator.integrate(_read_frame(place), str(path))
+        return integrator.integrate(read_frame(place), str(path))
 
     def refuse(error: FileError) -> "Pattern":
         raise error

@@ -31,7 +31,7 @@ from ruby_bluesky.errors import InputError, RubyError, StoreError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs._cells import StoredCell
+    from ruby_bluesky.runs.internal import StoredCell
 
 JOB = Job.RUNS
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
@@ -94,7 +94,7 @@ class _Shown(NamedTuple):
 
 
 def _of_cell(cell: "StoredCell", marker: MarkerOptions, as_json: bool) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs._cells._tables import replayed
+    from ruby_bluesky.runs.internal import replayed
 
     # Before the replay, so that a wrong .poni leaves no saved run behind.
     checks = {run.start["uid"]: table for run, table in marker.cross_check_cell(cell)}
@@ -118,8 +118,7 @@ def _of_runs(
     keywords: dict[str, Any],
     shown: _Shown,
 ) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs._copies import version_notes
-    from ruby_bluesky.runs._replay import replay_each
+    from ruby_bluesky.runs.internal import replay_each, version_notes
 
     # Both before the replay, so that a wrong .poni leaves no saved run behind, and a run that is
     # saved now is not told of as an earlier copy.
@@ -172,8 +171,7 @@ def print_replay(table: "pd.DataFrame") -> None:
 
 def _found(search: SearchOptions, store: str | None, keywords: dict[str, Any]) -> list[Any]:
     """Give the runs that a search means. Saved replays count only if it asks for them."""
-    from ruby_bluesky.runs._copies import copy_notes
-    from ruby_bluesky.runs._summary import gauge_names
+    from ruby_bluesky.runs.internal import copy_notes, gauge_names
 
     is_foreign = keywords["spectrum_key"] is not None
     found = [
@@ -221,7 +219,7 @@ class _Rows(Sequence[_output.Row]):
     """The rows of some tables, made as they are read: as dicts, they would fill the memory."""
 
     def __init__(self, tables: "list[pd.DataFrame]") -> None:
-        from ruby_bluesky.runs._replay import joined
+        from ruby_bluesky.runs.internal import joined
 
         self._table = joined(tables) if len(tables) > 1 else tables[0]
 

@@ -45,8 +45,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one HTML page about a run or a cell, with plots and a methods paragraph for a paper."""
-    from ruby_bluesky.runs._cells import open_cell
-    from ruby_bluesky.runs.export._text import file_stem
+    from ruby_bluesky.runs.internal import file_stem, open_cell
     from ruby_bluesky.views.report import write_cell_report, write_report
 
     options: dict[str, Any] = gauge.changes(files) | {"calibration": files.calibration}

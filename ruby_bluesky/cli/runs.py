@@ -33,7 +33,7 @@ def runs(
 
 
 def _print(rows: list[dict[str, Any]]) -> None:
-    from ruby_bluesky.runs._copies import copy_notes
+    from ruby_bluesky.runs.internal import copy_notes
 
     short = [
         row

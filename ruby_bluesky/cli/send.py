@@ -25,10 +25,8 @@ def send(
 ) -> None:
     """Send a station's Tiled server the runs that it lacks. It is safe to repeat."""
     from ruby_bluesky.runs import open_run
-    from ruby_bluesky.runs._finding import view_of
-    from ruby_bluesky.runs._store import empty_store, stored_runs
-    from ruby_bluesky.site._config import Config
-    from ruby_bluesky.site._tiled import ServerError
+    from ruby_bluesky.runs.internal import empty_store, stored_runs, view_of
+    from ruby_bluesky.site.internal import Config, ServerError
 
     station = Config(config)
     if (server := station.tiled) is None:

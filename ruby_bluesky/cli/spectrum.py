@@ -109,8 +109,7 @@ def _show(found: "list[StoredSpectrum]", *, as_json: bool) -> None:
 
 
 def _list(run: Any, gauge_name: str | None, *, as_json: bool) -> None:
-    from ruby_bluesky.runs._cells._joining import local_time
-    from ruby_bluesky.runs._spectra import list_spectra
+    from ruby_bluesky.runs.internal import list_spectra, local_time
 
     rows = [row | {"time": local_time(row["start_time"])} for row in list_spectra(run, gauge_name)]
     if as_json:

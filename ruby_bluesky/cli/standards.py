@@ -134,7 +134,7 @@ def papers(
     as_json: Json = False, out: Out = None, plot: Plot = None, overwrite: Overwrite = False
 ) -> None:
     """Compute the papers' published figures again, and redraw their comparisons."""
-    from ruby_bluesky.physics.standards._papers import results
+    from ruby_bluesky.physics.standards.internal import results
 
     _output.check_outputs(out, plot, overwrite=overwrite)
     found = results()

@@ -179,8 +179,7 @@ def _of_cell(
     name: str, store: str | None, which: FrameOptions, options: dict[str, Any]
 ) -> "tuple[pd.DataFrame, Any]":
     """Give the table, and the runs by uid."""
-    from ruby_bluesky.runs._cells import open_cell
-    from ruby_bluesky.runs._cells._tables import tagged
+    from ruby_bluesky.runs.internal import open_cell, tagged
 
     if which.frames or which.spectra:
         raise InputError("--frames tags files against one run, or --spectra: leave out --cell.")
@@ -205,7 +204,7 @@ def _of_run(
 
 
 def _check_output(path: Path, *, overwrite: bool) -> None:
-    from ruby_bluesky.runs.export._nexus import check_nexus_path
+    from ruby_bluesky.runs.internal import check_nexus_path
 
     if path.suffix.lower() == ".csv":
         _output.check_outputs(path, overwrite=overwrite)

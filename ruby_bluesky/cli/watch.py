@@ -39,7 +39,7 @@ def watch(
     overwrite: Overwrite = False,
 ) -> None:
     """Show the pressure of each spectrum that other software saves to a folder."""
-    from ruby_bluesky.spectra._watching import FolderWatcher
+    from ruby_bluesky.spectra.internal import FolderWatcher
     from ruby_bluesky.views.live import LiveFigure
 
     check_outputs(None, plot, overwrite=overwrite)

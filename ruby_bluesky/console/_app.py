@@ -27,7 +27,7 @@ from ruby_bluesky.console._json import Json, encode
 from ruby_bluesky.console._review import Review
 from ruby_bluesky.console._snapshot import position_at
 from ruby_bluesky.errors import RubyError
-from ruby_bluesky.runs.export._text import file_stem
+from ruby_bluesky.runs.internal import file_stem
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from ruby_bluesky.console._bench import Bench
 from ruby_bluesky.console._json import encode, spectrum_of
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._snapshot import state_of
-from ruby_bluesky.devices._clock import CLOCK
+from ruby_bluesky.devices.internal import CLOCK
 
 _PERIOD_S = 0.08
 _PERIOD_BESIDE_A_PLAN_S = 0.15

@@ -16,13 +16,12 @@ from ophyd.utils import RedundantStaging
 
 from ruby_bluesky.callbacks.state import flag_above_limit
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.devices._sharing import turn
+from ruby_bluesky.devices.internal import CLOCK, turn
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans.recording import ruby_places
+from ruby_bluesky.plans.internal import ruby_places
 
 logger = logging.getLogger(__name__)
 

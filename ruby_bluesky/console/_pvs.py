@@ -13,7 +13,7 @@ import numpy as np
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console._options import PvOptions
-from ruby_bluesky.devices._clock import CLOCK
+from ruby_bluesky.devices.internal import CLOCK
 from ruby_bluesky.errors import DeviceError, MissingExtraError
 
 try:

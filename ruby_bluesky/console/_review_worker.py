@@ -23,8 +23,7 @@ from ruby_bluesky import runs
 from ruby_bluesky.console._json import encode, flags_of, spectrum_of
 from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.runs._amendments._records import FOLDER as AMENDMENTS
-from ruby_bluesky.runs.export._text import csv_text
+from ruby_bluesky.runs.internal import FOLDER as AMENDMENTS, csv_text
 
 _NUMBERS = ("time", "membrane", "pressure_gpa", "pressure_sigma_gpa", "recorded_pressure_gpa")
 _OTHERS = ("scan_id", "seq_num", "direction", "flags", "reason", "sample")

@@ -15,7 +15,7 @@ from bluesky.utils import FailedStatus, RunEngineInterrupted
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.errors import HoldError, RubyError
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.internal import Plan
 
 logger = logging.getLogger(__name__)
 

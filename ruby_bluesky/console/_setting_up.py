@@ -9,7 +9,7 @@ from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._runner import Job
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.physics.numbers import kelvin
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.internal import Plan
 
 
 def new_cell(bench: Bench, form: Form) -> Order:

@@ -11,8 +11,8 @@ from ruby_bluesky.console._bench import Bench, Order, Question
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._readiness import checklist
 from ruby_bluesky.console._runner import Job
-from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.devices.internal import CLOCK
+from ruby_bluesky.plans.internal import Plan
 
 _LISTED_TARGETS = 12
 _NO_WAY_BACK = "A gasket that is unloaded may not hold the same pressure again."

@@ -33,8 +33,8 @@ def may_light(laser: _Switchable) -> bool:
     if laser not in _lit:
         _lit.add(laser)
         # Exit handlers run last to first, so this goes before the one that closes Channel Access.
-        atexit.unregister(_end)
-        atexit.register(_end)
+        atexit.unregister(switch_lasers_off)
+        atexit.register(switch_lasers_off)
     return not _ending.is_set()
 
 
@@ -47,12 +47,12 @@ class _OnTerminate:
             _switch_off_all()
             self._previous(number, frame)
         else:
-            _end()
+            switch_lasers_off()
             signal.signal(number, signal.SIG_DFL)
             os.kill(os.getpid(), number)
 
 
-def _end() -> None:
+def switch_lasers_off() -> None:
     _ending.set()
     _switch_off_all()
 

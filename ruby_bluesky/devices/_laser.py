@@ -5,8 +5,7 @@ import threading
 import time
 from typing import Any
 
-from ophyd import Component as Cpt
-from ophyd import Device, Signal
+from ophyd import Component as Cpt, Device, Signal
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._exit import may_light, watch_for_exit

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from ophyd import Component as Cpt
-from ophyd import Device
+from ophyd import Component as Cpt, Device
 from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices._calibrations import Calibrations, Setting, setting_text

@@ -18,7 +18,7 @@ from ruby_bluesky._saving import saving
 from ruby_bluesky.devices._memory import Cell, Changed, KeptReference, Loading, State
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.gauge import Reference
-from ruby_bluesky.gauge._settings import known_fields
+from ruby_bluesky.gauge.internal import known_fields
 from ruby_bluesky.gauge.record import SpectrumRecord
 
 logger = logging.getLogger(__name__)

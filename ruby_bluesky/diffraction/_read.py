@@ -11,9 +11,8 @@ from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.diffraction._pattern import MIN_POINTS, Pattern, xray_wavelength
 from ruby_bluesky.errors import FileError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats
-from ruby_bluesky.spectra.files._decode import decode
-from ruby_bluesky.spectra.files._dialect import find_dialect, is_comment
-from ruby_bluesky.spectra.files._raw import UnreadableError
+from ruby_bluesky.spectra.files import UnreadableError
+from ruby_bluesky.spectra.files.internal import decode, find_dialect, is_comment
 
 AXIS_UNITS = ("2th_deg", "2th_rad", "q_A^-1", "q_nm^-1", "d_A", "d_nm")  # pyFAI's names
 _MAX_BYTES, _MAX_LINES = 32_000_000, 500_000

@@ -10,8 +10,8 @@ from ruby_bluesky.devices import Exposure, RubyGauge
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Visit, move, sensor_temperature_k
 
 _LINE_PERIOD_S = 0.25

@@ -10,8 +10,8 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError, unknown_name
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
 from ruby_bluesky.spectra.calibration import Calibration, calibrate
 

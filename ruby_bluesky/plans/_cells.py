@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import bluesky.plan_stubs as bps
 
-from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._memory import Cell, Loading, State
-from ruby_bluesky.devices._sharing import gauges_on
+from ruby_bluesky.devices import Cell, RubyGauge
+from ruby_bluesky.devices.internal import Loading, State, gauges_on
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 
 # The queue server (0.0.27) marks a plan as running 20 ms after its start. If the plan is over by
 # then, that can stop the queue with "worker is not reset".

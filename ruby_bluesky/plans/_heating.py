@@ -12,8 +12,8 @@ from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.flags import explain
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
 
 _SHARES_OF_CAP = (0.1, 0.25, 0.5, 0.75, 1.0)

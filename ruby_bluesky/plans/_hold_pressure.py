@@ -13,9 +13,9 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import HoldError, InputError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.numbers import finite, positive
-from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._messages import GaugeMsg, Plan, is_dry_run, require_gauge, value_of
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common import _checks
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, require_gauge, value_of
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.driving import (
     Approach,
     DriveOptions,

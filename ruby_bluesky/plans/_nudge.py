@@ -10,9 +10,9 @@ from bluesky.protocols import Movable, Readable
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.physics.numbers import finite, positive
-from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common import _checks
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.drive import MAX_TARGETS, spare_gpa
 from ruby_bluesky.plans.driving import DriveOptions, Points, listed, prepared_approach
 

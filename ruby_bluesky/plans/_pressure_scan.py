@@ -9,10 +9,9 @@ from bluesky.protocols import Movable, Readable
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._by_hand import ByHand
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common import _checks
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.drive import typical_scan_s
 from ruby_bluesky.plans.driving import (
     DriveOptions,
@@ -24,6 +23,7 @@ from ruby_bluesky.plans.driving import (
     prepared_approach,
     rules_for,
 )
+from ruby_bluesky.plans.driving._by_hand import ByHand
 from ruby_bluesky.plans.recording import Recorder
 
 logger = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._messages import GaugeMsg, Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common import _checks
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.driving import Approach, DriveOptions, Points, listed, prepared_approach
 from ruby_bluesky.plans.recording import Interval, move, must_move, once, published
 

@@ -12,13 +12,13 @@ from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.flags import Flag, explain
 from ruby_bluesky.gauge import Reference
-from ruby_bluesky.gauge._averaging import reference_from
+from ruby_bluesky.gauge.internal import reference_from
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.numbers import finite, kelvin, positive
 from ruby_bluesky.physics.temperature import NEAR_ROOM_K, ROOM_K
-from ruby_bluesky.plans._checks import check_count
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._checks import check_count
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run, sensor_temperature_k
 
 

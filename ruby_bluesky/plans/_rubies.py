@@ -12,11 +12,11 @@ from bluesky.protocols import Movable
 from ruby_bluesky.devices import RubyGauge, RubyStage
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import Reading
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._progress import Progress
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._progress import Progress
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
-from ruby_bluesky.plans.recording._spotter import Cell, Point, Spotter, new_ruby_id, raster
+from ruby_bluesky.plans.recording._finder import Cell, Point, RubyFinder, new_ruby_id, raster
 
 _AROUND = [(di, dj) for di in (-1, 0, 1) for dj in (-1, 0, 1) if di or dj]
 
@@ -70,7 +70,7 @@ def find_ruby(
     if (yield from is_dry_run()):
         return
     recorder = Recorder(gauge)
-    search = recorder.visit.around(Spotter(recorder).find(stage), at=start)
+    search = recorder.visit.around(RubyFinder(recorder).find(stage), at=start)
     gauge.stage_xy = stage
     point = yield from recorded_run(recorder, search, {"plan_name": "find_ruby"} | (md or {}))
     if point is None:
@@ -121,13 +121,13 @@ def survey_rubies(
 
 
 def _survey(recorder: Recorder, stage: RubyStage, points: list[Point] | None) -> Plan[RubySurvey]:
-    spotter = Spotter(recorder)
+    finder = RubyFinder(recorder)
     found: dict[Point, Reading] = {}
-    for rough in points if points is not None else (yield from _bright_spots(spotter, stage)):
+    for rough in points if points is not None else (yield from _bright_spots(finder, stage)):
         yield from bps.checkpoint()
         seen: dict[Cell, float] = {}
-        yield from spotter.look(stage, rough, (0, 0), seen)
-        point, _ = yield from spotter.centre(stage, rough, (0, 0), seen)
+        yield from finder.look(stage, rough, (0, 0), seen)
+        point, _ = yield from finder.centre(stage, rough, (0, 0), seen)
         if all(math.dist(point, other) > stage.step for other in found):
             found[point] = yield from recorder.measure_as_frame([stage.x, stage.y])
     good = {point: reading.pressure_gpa for point, reading in found.items() if reading.ok}
@@ -146,12 +146,12 @@ def _survey(recorder: Recorder, stage: RubyStage, points: list[Point] | None) ->
     return survey
 
 
-def _bright_spots(spotter: Spotter, stage: RubyStage) -> Plan[list[Point]]:
-    origin = yield from spotter.position(stage)
+def _bright_spots(finder: RubyFinder, stage: RubyStage) -> Plan[list[Point]]:
+    origin = yield from finder.position(stage)
     seen: dict[Cell, float] = {}
     cells, progress = raster(stage), Progress()
     for cell in cells:
-        yield from spotter.look(stage, origin, cell, seen)
+        yield from finder.look(stage, origin, cell, seen)
         progress.show("of the raster", len(seen) / len(cells))
     progress.clear()
     return [

@@ -6,12 +6,12 @@ from typing import Any
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError, MeasurementError
-from ruby_bluesky.gauge._averaging import good_fits, thermometer_from
-from ruby_bluesky.gauge.kinds._kind import Quantity
+from ruby_bluesky.gauge.internal import good_fits, thermometer_from
+from ruby_bluesky.gauge.kinds import Quantity
 from ruby_bluesky.physics.numbers import kelvin
-from ruby_bluesky.plans import _checks
-from ruby_bluesky.plans._messages import Plan, is_dry_run, require_gauge
-from ruby_bluesky.plans._remote import remote_plan
+from ruby_bluesky.plans.common import _checks
+from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
+from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
 
 

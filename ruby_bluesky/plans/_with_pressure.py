@@ -8,7 +8,7 @@ from bluesky.utils import Msg
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.plans._messages import Plan, require_gauge
+from ruby_bluesky.plans.common._messages import Plan, require_gauge
 from ruby_bluesky.plans.recording import Recorder, follow
 
 P = ParamSpec("P")

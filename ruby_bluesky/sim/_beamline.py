@@ -11,7 +11,7 @@ from ophyd import Signal
 from ophyd.status import StatusBase
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._waiting import finished
+from ruby_bluesky.devices.internal import finished
 from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.sim._cell import CellResponse

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ophyd import Component as Cpt
-from ophyd import Device, SoftPositioner
+from ophyd import Component as Cpt, Device, SoftPositioner
 from ophyd.status import StatusBase
 
 from ruby_bluesky.sim._world import World

@@ -5,11 +5,9 @@ import time
 from typing import Any
 
 import numpy as np
-from ophyd import Component as Cpt
-from ophyd import Signal
+from ophyd import Component as Cpt, Signal
 
-from ruby_bluesky.devices import Exposure, Laser, Spectrometer
-from ruby_bluesky.devices._calibrations import Setting
+from ruby_bluesky.devices import Exposure, Laser, Setting, Spectrometer
 from ruby_bluesky.sim._lamp import neon
 from ruby_bluesky.sim._ruby import Floats
 from ruby_bluesky.sim._world import World

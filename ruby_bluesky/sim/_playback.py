@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from ophyd import Component as Cpt
-from ophyd import Signal
+from ophyd import Component as Cpt, Signal
 
-from ruby_bluesky.devices import Exposure, Spectrometer
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._signals import CheckedSignal
+from ruby_bluesky.devices import Exposure, Setting, Spectrometer
+from ruby_bluesky.devices.internal import CheckedSignal
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.spectra import Spectrum
 

@@ -13,12 +13,11 @@ import h5py
 import numpy as np
 from event_model import ComposeStreamResource, ComposeStreamResourceBundle
 from numpy.typing import NDArray
-from ophyd import Component as Cpt
-from ophyd import Device, Signal
+from ophyd import Component as Cpt, Device, Signal
 from ophyd.status import DeviceStatus
 from scipy.integrate import trapezoid
 
-from ruby_bluesky.devices._waiting import in_background
+from ruby_bluesky.devices.internal import in_background
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.sim import _gold
 from ruby_bluesky.sim._world import World

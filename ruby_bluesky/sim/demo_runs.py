@@ -25,11 +25,11 @@ from ruby_bluesky.plans import (
     with_pressure,
 )
 from ruby_bluesky.runs import Journal
-from ruby_bluesky.runs._store import stored_runs
+from ruby_bluesky.runs.internal import stored_runs
 from ruby_bluesky.sim._beamline import SimulatedBeamline
 from ruby_bluesky.sim._playback import PlaybackSpectrometer
 from ruby_bluesky.sim._world import REFERENCE_RUBY_MM, ROOM_K
-from ruby_bluesky.sim.ioc._demo import EpicsBeamline, epics_beamline
+from ruby_bluesky.sim.ioc.demo import EpicsBeamline, epics_beamline
 from ruby_bluesky.spectra import Spectrum
 
 TARGETS_GPA = (2, 4, 6, 8, 10, 12, 14, 16, 18, 20)

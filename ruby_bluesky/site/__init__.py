@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ruby_bluesky.console._options import ConsoleOptions, PvOptions
+    from ruby_bluesky.console.internal import ConsoleOptions, PvOptions
     from ruby_bluesky.site._services import Services, start_services
     from ruby_bluesky.site._session import session_plans, start_session
     from ruby_bluesky.site._station import Station, load_station

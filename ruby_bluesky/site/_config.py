@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ruby_bluesky.console._options import ConsoleOptions, PvOptions
+from ruby_bluesky.console.internal import ConsoleOptions, PvOptions
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._keys import checked, keys_of, nearest
 from ruby_bluesky.site._tiled import TiledServer

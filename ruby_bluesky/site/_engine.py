@@ -4,7 +4,7 @@ from bluesky import RunEngine
 
 from ruby_bluesky.callbacks import Alerts
 from ruby_bluesky.runs import Journal
-from ruby_bluesky.runs._store import stored_runs
+from ruby_bluesky.runs.internal import stored_runs
 from ruby_bluesky.site._forwarder import Forwarder
 from ruby_bluesky.site._station import Station
 

@@ -24,10 +24,8 @@ from ruby_bluesky.devices import (
 from ruby_bluesky.errors import DeviceError, StoreError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.plans import read_pressure
-from ruby_bluesky.plans._by_hand import _NO_WORD, WORDS
-from ruby_bluesky.plans._membrane import checked_limits
-from ruby_bluesky.plans._messages import Plan, value_of
-from ruby_bluesky.runs._documents import require_documents
+from ruby_bluesky.plans.internal import NO_WORD, WORDS, Plan, checked_limits, value_of
+from ruby_bluesky.runs.internal import require_documents
 from ruby_bluesky.site._tiled import TiledServer
 
 _CONNECT_S = 5.0
@@ -189,7 +187,7 @@ def probe_publish(gauge: Any, signals: dict[str, Any]) -> str:
 
 
 def probe_by_hand(signals: dict[str, Any]) -> str:
-    for word in (_NO_WORD, *WORDS):
+    for word in (NO_WORD, *WORDS):
         signals["word"].check_value(word)
     if "question" in signals:
         signals["question"].check_value("")

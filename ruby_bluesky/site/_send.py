@@ -4,7 +4,7 @@ import json
 import sys
 
 from ruby_bluesky.errors import RubyError
-from ruby_bluesky.runs._store import stored_runs
+from ruby_bluesky.runs.internal import stored_runs
 from ruby_bluesky.site._tiled import ServerError, TiledServer
 
 

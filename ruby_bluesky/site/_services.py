@@ -11,9 +11,7 @@ from bluesky.utils import DuringTask
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console import Monitor
-from ruby_bluesky.console._bench import Bench, Hands, is_simulated
-from ruby_bluesky.console._runner import Runner
-from ruby_bluesky.console._server import Console
+from ruby_bluesky.console.internal import Bench, Console, Hands, Runner, is_simulated
 from ruby_bluesky.site._engine import equip_engine
 from ruby_bluesky.site._owner import Ownership
 from ruby_bluesky.site._station import Station
@@ -79,7 +77,7 @@ def _start(
             state = LiveState(gauge, engine)
             undo.callback(state.close)
         if station.pvs:
-            from ruby_bluesky.console._pvs import PvServer  # it needs caproto
+            from ruby_bluesky.console.internal import PvServer
 
             undo.callback(PvServer(state, station.pvs).close)
         if station.console:

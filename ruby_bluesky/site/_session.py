@@ -13,7 +13,7 @@ from bluesky.callbacks.best_effort import BestEffortCallback
 
 from ruby_bluesky import plans
 from ruby_bluesky.callbacks import LiveView
-from ruby_bluesky.devices._exit import _end
+from ruby_bluesky.devices.internal import switch_lasers_off
 from ruby_bluesky.runs import open_catalog, open_run, replay
 from ruby_bluesky.site._engine import equip_engine
 from ruby_bluesky.site._refusals import show_refusals_briefly
@@ -59,7 +59,7 @@ def start_session(station: Station) -> dict[str, Any]:
     if optional["view"]:
         engine.subscribe(optional["view"])
     if multiprocessing.parent_process():  # the queue server's worker, which skips atexit
-        multiprocessing.util.Finalize(None, _end, exitpriority=0)
+        multiprocessing.util.Finalize(None, switch_lasers_off, exitpriority=0)
     with_gauge = plans.with_pressure_decorator(gauge)
     return {
         **{each.name: each for each in (*gauge.optics, *stage, *station.detectors)},

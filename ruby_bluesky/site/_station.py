@@ -8,7 +8,7 @@ from typing import Any
 
 import ophyd
 
-from ruby_bluesky.console._options import ConsoleOptions, PvOptions
+from ruby_bluesky.console.internal import ConsoleOptions, PvOptions
 from ruby_bluesky.devices import (
     AutoExposure,
     Laser,

@@ -6,7 +6,7 @@ from typing import Any
 
 from ruby_bluesky.devices import RubyGauge, RubyStage
 from ruby_bluesky.devices.epics import RecordMotor, SwitchedOptics
-from ruby_bluesky.devices.epics._notice import NoticePv
+from ruby_bluesky.devices.epics.internal import NoticePv
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._config import Config
 from ruby_bluesky.site._drivers import construct, driver_class, own_module

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import finite, positive
-from ruby_bluesky.plans.drive import DriveRules, Rehearsal, checked_options, checked_targets
+from ruby_bluesky.plans.internal import DriveRules, Rehearsal, checked_options, checked_targets
 
 _COLUMNS = ["target_gpa", "start_s", "end_s", "pressure_gpa", "position", "direction"]
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ruby_bluesky.physics.standards import EosFit
-from ruby_bluesky.physics.standards._eos_result import strain_and_stress
+from ruby_bluesky.physics.standards.internal import strain_and_stress
 from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import DATA_COLOUR, FIT_COLOUR, REFUSAL_COLOUR
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ruby_bluesky.diffraction import MarkerReading, Pattern
-from ruby_bluesky.diffraction._refine import columns
+from ruby_bluesky.diffraction.internal import columns
 from ruby_bluesky.physics.lattice_strain import gamma_axis
 from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import DATA_COLOUR, FIT_COLOUR, REFUSAL_COLOUR, WARNING_COLOUR

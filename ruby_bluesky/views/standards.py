@@ -9,7 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, SCALES, Scale
-from ruby_bluesky.physics.standards import ScaleCalibration, _papers
+from ruby_bluesky.physics.standards import ScaleCalibration
+from ruby_bluesky.physics.standards.internal import (
+    AGREEING,
+    Differences,
+    gold_differences,
+    grouped,
+    hugoniot_differences,
+    isochor_differences,
+    molybdenum_differences,
+    molybdenum_fit,
+    ruby2020_calibration,
+)
 from ruby_bluesky.views._notebook import new_figure
 from ruby_bluesky.views.fits import FIT_COLOUR
 
@@ -50,30 +61,30 @@ def papers_figure() -> Figure:
     """Draw the papers' comparisons from their tables."""
     figure = new_figure(13, 12)
     first, *panels = figure.subplots(3, 2).flat
-    names = ["mao1986", *(name for group in _papers.AGREEING.values() for name in group)]
+    names = ["mao1986", *(name for group in AGREEING.values() for name in group)]
     _draw_scales(first, [SCALES[name] for name in names], SCALES[DEFAULT_SCALE], 150)
     first.legend(fontsize="small", frameon=False, ncols=2, loc="lower left")
     first.set_title("Scales against Ruby2020 (Shen 2020, Fig. 2)")
-    calibration = _papers.ruby2020_calibration()
+    calibration = ruby2020_calibration()
     contents = {
         f"Ruby2020 calibrated again: {_coefficients(calibration)}": (
             _residuals(calibration),
             "marker − scale",
         ),
-        f"Mo isotherms (Shen 2020, Fig. S2): {_papers.molybdenum_fit().quoted('k0_prime')}": (
-            _papers.molybdenum_differences(),
+        f"Mo isotherms (Shen 2020, Fig. S2): {molybdenum_fit().quoted('k0_prime')}": (
+            molybdenum_differences(),
             "isotherm − AP2 fit",
         ),
         "Mo Hugoniot reduced to 298 K (Shen 2020, Table S1)": (
-            _papers.hugoniot_differences(),
+            hugoniot_differences(),
             "ours − published",
         ),
         "Isochors to 3000 K (Dorogokupets 2007)": (
-            _papers.isochor_differences(),
+            isochor_differences(),
             "ours − published",
         ),
         "Gold and ruby in one cell (Dewaele 2004), on two ruby scales": (
-            _papers.gold_differences(),
+            gold_differences(),
             "gold − ruby",
         ),
     }
@@ -102,7 +113,7 @@ def _draw_scales(axes: Axes, scales: Sequence[Scale], against: Scale, top_gpa: f
     axes.grid(alpha=0.25)
 
 
-def _draw_differences(axes: Axes, differences: _papers.Differences, label: str) -> None:
+def _draw_differences(axes: Axes, differences: Differences, label: str) -> None:
     for (name, points), symbol in zip(differences.items(), cycle(_SYMBOLS)):
         axes.plot(*points, symbol, ms=4, label=_plain(name))
     axes.axhline(0, c=FIT_COLOUR, lw=0.6)
@@ -112,8 +123,8 @@ def _draw_differences(axes: Axes, differences: _papers.Differences, label: str) 
     axes.grid(alpha=0.25)
 
 
-def _residuals(calibration: ScaleCalibration) -> _papers.Differences:
-    return _papers.grouped(calibration.groups, calibration.pressure_gpa, calibration.residual_gpa)
+def _residuals(calibration: ScaleCalibration) -> Differences:
+    return grouped(calibration.groups, calibration.pressure_gpa, calibration.residual_gpa)
 
 
 def _coefficients(calibration: ScaleCalibration) -> str:

@@ -41,7 +41,7 @@ def test_nine_measured_spectra_go_through_the_store_and_back(cli, real_spectra):
 
 
 def test_without_the_catalog_it_replays_from_the_journal(cli, ruby_spectrum, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.runs._catalog.find_spec", lambda name: None)
+    monkeypatch.setattr("ruby_bluesky.runs.catalog._open.find_spec", lambda name: None)
     for name, pixels, options in (("a", 1500, {}), ("b", 700, {}), ("c", 900, {"brightness": 0})):
         spectrum = ruby_spectrum(6, **options)
         np.savetxt(

@@ -3,8 +3,7 @@
 import time
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ruby_bluesky.console._access import Gate, Refusal
 from ruby_bluesky.console._form import MAX_TARGETS, Form

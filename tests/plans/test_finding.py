@@ -21,7 +21,7 @@ from ruby_bluesky.plans import (
     survey_rubies,
     with_pressure,
 )
-from ruby_bluesky.plans._messages import intercept
+from ruby_bluesky.plans.common._messages import intercept
 from ruby_bluesky.runs import replay
 from ruby_bluesky.sim import SimulatedBeamline, SimulatedRuby
 

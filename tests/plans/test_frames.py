@@ -9,8 +9,7 @@ import pytest
 from bluesky import Msg
 from bluesky.plans import count, list_scan
 from bluesky.utils import RunEngineInterrupted
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from ophyd import Signal, SoftPositioner
 from ophyd.sim import SynSignal, det
 

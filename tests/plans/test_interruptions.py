@@ -12,7 +12,7 @@ from bluesky.plans import count, scan
 from bluesky.utils import RunEngineInterrupted
 
 from ruby_bluesky.plans import align, measure_reference, with_pressure
-from ruby_bluesky.plans._messages import intercept
+from ruby_bluesky.plans.common._messages import intercept
 from ruby_bluesky.runs import replay
 
 

@@ -7,8 +7,7 @@ import msgpack
 import msgpack_numpy
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs import Journal, find_runs, open_run, replay

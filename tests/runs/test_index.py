@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs import Journal, _journal_catalog, open_catalog, open_run, replay
-from ruby_bluesky.runs._store import journal_folder
+from ruby_bluesky.runs import Journal, open_catalog, open_run, replay
+from ruby_bluesky.runs.catalog import _journal_catalog
+from ruby_bluesky.runs.store._folder import journal_folder
 from tests.runs.recording import TRUE_GPA, beamtime, stored
 
 

@@ -28,7 +28,7 @@ def test_a_mistake_that_fails_every_run_is_raised():
 
 
 def test_progress_reaches_a_log(capsys, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.runs._progress._LOG_PERIOD_S", 0)
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._progress._LOG_PERIOD_S", 0)
     replay_many([beamtime().scan] * 2, "mao1986")
     assert capsys.readouterr().err.endswith(" 50% Run 2 of 2\n100% Run 2 of 2\n")
 
@@ -61,7 +61,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
 def test_wrong_workers_are_explained(monkeypatch):
     pytest.importorskip("distributed")
     run = beamtime().scan
-    monkeypatch.setattr("ruby_bluesky.runs._workers._CONNECT_S", 0.2)
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._workers._CONNECT_S", 0.2)
     with pytest.raises(StoreError, match="Can't reach a dask scheduler"):
         replay(run, scheduler=f"tcp://127.0.0.1:{free_port()}")
     with pytest.raises(InputError, match="1 or more"):
@@ -84,7 +84,7 @@ def test_no_spectrum_stays_in_memory(tmp_path, monkeypatch, from_journal):
                 yield "event", event | {"seq_num": n + 1, "data": data}
 
     monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr("ruby_bluesky.runs._shelf._IN_MEMORY_BYTES", 1)
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._spool._IN_MEMORY_BYTES", 1)
     source = open_run(stored(tmp_path, documents())) if from_journal else documents()
     tracemalloc.start()
     try:

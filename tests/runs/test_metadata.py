@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bluesky.plans import scan
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from hypothesis.extra import numpy as arrays
 
 from ruby_bluesky.errors import StoreError

@@ -148,6 +148,6 @@ def test_a_run_without_ruby_says_so(bl, engine, docs):
 
 
 def test_a_missing_extra_is_named(store, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.runs._catalog.find_spec", lambda name: None)
+    monkeypatch.setattr("ruby_bluesky.runs.catalog._open.find_spec", lambda name: None)
     with pytest.raises(MissingExtraError, match=r"\.\[catalog\]"):
         open_catalog(store)

@@ -38,7 +38,7 @@ def test_a_run_on_a_server_replays_as_in_a_journal(url):
 
 
 def test_a_server_is_searched_without_its_spectra(url, monkeypatch):
-    monkeypatch.delattr("ruby_bluesky.runs._tiled.TiledRun.documents")
+    monkeypatch.delattr("ruby_bluesky.runs.catalog._tiled.TiledRun.documents")
     assert [run.start["scan_id"] for run in find_runs(url, min_pressure_gpa=10)] == [3]
     assert find_runs(url, until="2001-01-01") == []
 

@@ -245,7 +245,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
             return bool(is_drained or new[0] == number)
 
         watch.until(has_arrived, f"the frame never reached {image.array_data.pvname}", plugin_cure)
-        frame = self._read_frame()
+        frame = self.read_frame()
         if link.get(cam.array_counter) != number:
             raise DeviceError(
                 f"Another program took a frame on {cam.prefix} during the spectrum: stop it."
@@ -281,7 +281,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
     def _frame_id(self) -> tuple[int, float]:
         return self._link.get(self.image.unique_id), self._link.get(self.image.time_stamp)
 
-    def _read_frame(self) -> NDArray[Any]:
+    def read_frame(self) -> NDArray[Any]:
         link, image = self._link, self.image
         dimensions = link.get(image.ndimensions)
         if dimensions > 2:

@@ -4,8 +4,7 @@ import threading
 from typing import Any
 
 import numpy as np
-from ophyd import Component as Cpt
-from ophyd import Device, EpicsSignal, EpicsSignalRO
+from ophyd import Component as Cpt, Device, EpicsSignal, EpicsSignalRO
 from ophyd.areadetector import EpicsSignalWithRBV
 
 from ruby_bluesky.devices._calibrations import Setting

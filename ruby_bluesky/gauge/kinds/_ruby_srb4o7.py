@@ -12,14 +12,13 @@ import numpy as np
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings, Fit, Quantity
 from ruby_bluesky.gauge.kinds._ruby import Ruby
-from ruby_bluesky.gauge.kinds._srb4o7 import KIND as BORATE
-from ruby_bluesky.gauge.kinds._srb4o7 import borate_gpa
+from ruby_bluesky.gauge.kinds._srb4o7 import KIND as BORATE, borate_gpa
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import SCALES
 from ruby_bluesky.physics.temperature import ROOM_K, get_temperature_model
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import FitCurve, RubyFit, fit_ruby
-from ruby_bluesky.spectra.fit._companions import without_companions
+from ruby_bluesky.spectra.fit.internal import without_companions
 
 if TYPE_CHECKING:
     from ruby_bluesky.gauge._settings import GaugeSettings

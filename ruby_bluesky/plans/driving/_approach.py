@@ -15,13 +15,13 @@ from ruby_bluesky.errors import HoldError
 from ruby_bluesky.flags import Flag, explain
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord
-from ruby_bluesky.plans._messages import Plan
-from ruby_bluesky.plans._progress import Progress
-from ruby_bluesky.plans._view import View
+from ruby_bluesky.plans.common._messages import Plan
+from ruby_bluesky.plans.common._progress import Progress
 from ruby_bluesky.plans.drive import Arrived, Decision, Drive, DriveRules, Hold, Step, Stop, Wait
 from ruby_bluesky.plans.driving._gas import LeakWatch, empty_bottle, leak
 from ruby_bluesky.plans.driving._membranes import Membranes
-from ruby_bluesky.plans.recording import Recorder, Spotter
+from ruby_bluesky.plans.driving._view import View
+from ruby_bluesky.plans.recording import Recorder, RubyFinder
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class Approach:
         self.recorder, self.membranes, self.rules = recorder, membranes, rules
         self.view, self.progress = View(recorder, grating), Progress()
         self.next_reading_s = 0.0
-        self._gauge, self._spotter = recorder.gauge, Spotter(recorder)
+        self._gauge, self._finder = recorder.gauge, RubyFinder(recorder)
         self._leaks, self._next_leak_check_s = LeakWatch(membranes.devices), 0.0
         self._target_gpa: float | None = None
         self._is_lowering = self._is_by_travel = self._is_step_partial = False
@@ -177,7 +177,7 @@ class Approach:
                 yield from bps.sleep(min(left_s, _POLL_S) if self.membranes.moving else left_s)
                 continue
             # A search for the ruby takes long, so a step is stopped first.
-            gauge = self.recorder if self.membranes.moving else self._spotter
+            gauge = self.recorder if self.membranes.moving else self._finder
             reading = yield from gauge.measure("approach")
             if (pressure_gpa := (yield from self.decide(reading))) is not None:
                 return pressure_gpa

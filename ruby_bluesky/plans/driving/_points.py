@@ -13,8 +13,8 @@ from ophyd import Signal
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.plans._checks import check_detectors
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._checks import check_detectors
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording import Recorder, at_pressure, recorded_run
 
 

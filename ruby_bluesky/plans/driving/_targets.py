@@ -9,10 +9,10 @@ from ruby_bluesky.callbacks.alerts import GOES_ON
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import FileError, MeasurementError, RubyError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.plans._by_hand import ByHand
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.drive import Route, route_from
 from ruby_bluesky.plans.driving._approach import Approach
+from ruby_bluesky.plans.driving._by_hand import ByHand
 from ruby_bluesky.plans.driving._points import Points
 from ruby_bluesky.plans.recording import Recorder
 

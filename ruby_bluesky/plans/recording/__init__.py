@@ -7,29 +7,16 @@ gives each frame the result of ``gauge.join``. The ``Recorder`` owns the state o
 These names are for this package's own plans, and may change.
 """
 
-from ruby_bluesky.gauge.record import Interval
-from ruby_bluesky.plans.recording._blocks import at_pressure
-from ruby_bluesky.plans.recording._follower import follow, recorded_run
-from ruby_bluesky.plans.recording._moves import move, own, published
-from ruby_bluesky.plans.recording._pauses import once
-from ruby_bluesky.plans.recording._recorder import Recorder
-from ruby_bluesky.plans.recording._sensors import sensor_temperature_k
-from ruby_bluesky.plans.recording._spotter import Spotter
-from ruby_bluesky.plans.recording._visit import Visit, must_move, ruby_places
-
-__all__ = [
-    "Interval",
-    "Recorder",
-    "Spotter",
-    "Visit",
-    "at_pressure",
-    "follow",
-    "move",
-    "must_move",
-    "once",
-    "own",
-    "published",
-    "recorded_run",
-    "ruby_places",
-    "sensor_temperature_k",
-]
+from ruby_bluesky.gauge.record import Interval as Interval
+from ruby_bluesky.plans.recording._blocks import at_pressure as at_pressure
+from ruby_bluesky.plans.recording._finder import RubyFinder as RubyFinder
+from ruby_bluesky.plans.recording._follower import follow as follow, recorded_run as recorded_run
+from ruby_bluesky.plans.recording._moves import move as move, own as own, published as published
+from ruby_bluesky.plans.recording._pauses import once as once
+from ruby_bluesky.plans.recording._recorder import Recorder as Recorder
+from ruby_bluesky.plans.recording._sensors import sensor_temperature_k as sensor_temperature_k
+from ruby_bluesky.plans.recording._visit import (
+    Visit as Visit,
+    must_move as must_move,
+    ruby_places as ruby_places,
+)

@@ -7,7 +7,7 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import Msg, root_ancestor, short_uid
 
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.plans._messages import Plan, intercept
+from ruby_bluesky.plans.common._messages import Plan, intercept
 from ruby_bluesky.plans.recording._recorder import Recorder
 
 

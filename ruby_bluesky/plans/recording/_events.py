@@ -6,7 +6,7 @@ from typing import Any
 
 from bluesky.utils import Msg
 
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
 from ruby_bluesky.plans.recording._exposures import DetectorExposure
 from ruby_bluesky.plans.recording._frames import Frames

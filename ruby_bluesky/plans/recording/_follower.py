@@ -9,10 +9,10 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, RunEngineControlException
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._waiting import finished
+from ruby_bluesky.devices.internal import finished
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge.record import FrameTag
-from ruby_bluesky.plans._messages import GaugeMsg, Plan, intercept
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, intercept
 from ruby_bluesky.plans.recording._engine import is_in_outer_baseline
 from ruby_bluesky.plans.recording._events import EventTagger
 from ruby_bluesky.plans.recording._exposures import Taken

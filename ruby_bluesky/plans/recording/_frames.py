@@ -7,7 +7,7 @@ from bluesky.utils import Msg
 
 from ruby_bluesky.gauge.join import join
 from ruby_bluesky.gauge.record import FrameTag, Interval, no_tag
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import Detectors, are_related
 from ruby_bluesky.plans.recording._exposures import DetectorExposure, Taken
 from ruby_bluesky.plans.recording._pauses import mark

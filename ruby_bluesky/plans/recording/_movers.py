@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from ruby_bluesky.devices import Membrane, RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
+from ruby_bluesky.devices.internal import CLOCK
 
 _GAS_UNITS = frozenset({"bar", "mbar", "psi", "pa", "kpa", "mpa"})
 _SQUEEZING_UNITS = _GAS_UNITS | {"gpa", "k", "c", "°c", "degc", "kelvin"}

@@ -9,10 +9,9 @@ from bluesky.utils import short_uid
 from ophyd.signal import EpicsSignalBase, Signal
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._publish import published as published_to
-from ruby_bluesky.devices._waiting import finished
+from ruby_bluesky.devices.internal import finished, published as published_to
 from ruby_bluesky.gauge import Reading
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._pauses import until_undisturbed
 
 Places = Sequence[tuple[Any, Any]]

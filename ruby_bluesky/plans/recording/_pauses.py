@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 from bluesky.utils import Msg
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import math
 from numbers import Real
 from typing import Any, NamedTuple
 
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._movers import Effect, Move
 from ruby_bluesky.plans.recording._moves import OnlyInReplay, own
 from ruby_bluesky.plans.recording._pauses import replay_starts

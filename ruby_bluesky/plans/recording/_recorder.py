@@ -11,7 +11,7 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import Msg
 
 from ruby_bluesky.devices import AutoExposure, RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
+from ruby_bluesky.devices.internal import CLOCK
 from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
@@ -29,7 +29,7 @@ from ruby_bluesky.gauge.record import (
     reference_stream,
     start_entry,
 )
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._engine import engine_metadata
 from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._movers import MoveLog

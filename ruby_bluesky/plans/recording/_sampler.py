@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
+from ruby_bluesky.devices.internal import CLOCK
 from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.gauge.join import rate_gpa_per_s
 from ruby_bluesky.gauge.record import FRAME_ROLES
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._exposures import (
     TOGETHER_S,
     DetectorExposure,

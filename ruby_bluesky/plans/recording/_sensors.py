@@ -10,7 +10,7 @@ from bluesky.run_engine import get_bluesky_event_loop
 from bluesky.utils import maybe_await
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._pauses import mark
 
 _LOCATE_TIMEOUT_S = 1.0

@@ -6,8 +6,7 @@ from numbers import Real
 
 from ruby_bluesky.callbacks.fit import FitCallback
 from ruby_bluesky.devices import AutoExposure, RubyGauge
-from ruby_bluesky.devices._auto_exposure import is_clipped
-from ruby_bluesky.devices._sharing import Attempt
+from ruby_bluesky.devices.internal import Attempt, is_clipped
 from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading

@@ -5,8 +5,8 @@ from typing import Any
 
 from bluesky.utils import Msg
 
-from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.plans._messages import Plan
+from ruby_bluesky.devices.internal import CLOCK
+from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._exposures import DetectorExposure
 from ruby_bluesky.plans.recording._pauses import mark
 from ruby_bluesky.plans.recording._sampler import Sampler

@@ -2,12 +2,12 @@
 
 import math
 
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._exposures import DetectorExposure
+from ruby_bluesky.plans.recording._finder import RubyFinder
 from ruby_bluesky.plans.recording._movers import Effect
 from ruby_bluesky.plans.recording._moves import Places, move, published
 from ruby_bluesky.plans.recording._recorder import Recorder
-from ruby_bluesky.plans.recording._spotter import Spotter
 from ruby_bluesky.plans.recording._visit import ruby_places
 
 _POLL_S = 0.05
@@ -22,7 +22,7 @@ class Trips:
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._gauge, self._sampler = recorder, recorder.gauge, recorder.sampler
-        self._spotter = Spotter(recorder)
+        self._finder = RubyFinder(recorder)
 
     def before(self, exposure: DetectorExposure) -> Plan[None]:
         """Get a reading for a frame that is about to begin, and get ready for X-rays."""
@@ -102,7 +102,7 @@ class Trips:
 
         def measure() -> Plan[None]:
             try:
-                yield from self._spotter.measure("frame")
+                yield from self._finder.measure("frame")
             except Exception as error:
                 if error is not recorder.error:
                     raise

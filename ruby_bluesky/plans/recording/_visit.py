@@ -10,7 +10,7 @@ import bluesky.preprocessors as bpp
 from bluesky.protocols import Locatable
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.plans._messages import GaugeMsg, Plan, is_dry_run, value_of
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, value_of
 from ruby_bluesky.plans.recording._moves import Places, move
 from ruby_bluesky.plans.recording._pauses import once
 

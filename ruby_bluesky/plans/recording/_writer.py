@@ -10,12 +10,11 @@ from typing import Any
 from bluesky.utils import IllegalMessageSequence
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.devices._describe import Snapshot
+from ruby_bluesky.devices.internal import CLOCK, Snapshot
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import FRAME_ROLES, SpectrumRecord
-from ruby_bluesky.plans._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._pauses import once, read_into_event
 

@@ -18,8 +18,7 @@ from numpy.typing import NDArray
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.diffraction import Integrator, Pattern
-from ruby_bluesky.diffraction._images import check_pixels, read_image
-from ruby_bluesky.diffraction._integrate import UnknownOrientationError
+from ruby_bluesky.diffraction.internal import UnknownOrientationError, check_pixels, read_image
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge.record import VERSION
 from ruby_bluesky.runs.export._text import file_stem
@@ -68,7 +67,7 @@ def write_patterns(
     def write(index: int) -> None:
         row = rows[index]
         try:
-            pattern = integrator.integrate(_read_frame(row), row["file"])
+            pattern = integrator.integrate(read_frame(row), row["file"])
         except FileError as error:
             problems[index] = error.with_traceback(None)  # which would keep the image
             return
@@ -117,7 +116,7 @@ def _stem(row: Mapping[str, Any], number: int) -> str:
     return file_stem(Path(row["file"]).stem, f"{number:05d}")
 
 
-def _read_frame(row: Mapping[str, Any]) -> NDArray[Any]:
+def read_frame(row: Mapping[str, Any]) -> NDArray[Any]:
     path, index = Path(row["file"]), row["frame_index"]
     if not row["found"]:
         raise FileError(f"A frame of {path} was not found. Name its folder (--frames-dir).")

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ruby_bluesky.runs._contents import Moment
-from ruby_bluesky.runs._replay import replay_each
 from ruby_bluesky.runs.frames._rows import FLOWN, UNTIMED, Row, readings_of
+from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._replay import replay_each
 
 
 def tag_by_time(rows: Sequence[Row], run: Any, options: Mapping[str, Any]) -> pd.DataFrame:

@@ -18,15 +18,15 @@ from ruby_bluesky.gauge.join import TimedReading, around, join
 from ruby_bluesky.gauge.kinds import get_kind
 from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs._documents import pick_gauge, start_and_events
 from ruby_bluesky.runs.frames import _formats
 from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._rows import UNREADABLE, UNTIMED, Row, as_table
 from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
 from ruby_bluesky.runs.frames._tag import refuse_rewriting
+from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.files import list_files, read_spectra
-from ruby_bluesky.spectra.files._listing import _natural
+from ruby_bluesky.spectra.files.internal import natural_key
 
 logger = logging.getLogger(__name__)
 
@@ -104,7 +104,7 @@ def _frame_files(frames: AnyPath | Iterable[AnyPath]) -> list[Path]:
                 f"There are no frames at {path}. Name detector files, or a folder that holds "
                 f"{', '.join(_SUFFIXES)} files; subfolders are not searched."
             )
-        files += sorted(found, key=_natural)
+        files += sorted(found, key=natural_key)
     return list(dict.fromkeys(files))
 
 

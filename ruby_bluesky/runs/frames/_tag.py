@@ -10,8 +10,6 @@ import pandas as pd
 
 from ruby_bluesky.errors import FileError, InputError, StoreError, unknown_name
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs._documents import documents_of, pick_gauge, start_and_events
-from ruby_bluesky.runs._replay import replay
 from ruby_bluesky.runs.frames._audit import Audit, audit
 from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._finder import Exposure, FrameFinder
@@ -25,6 +23,8 @@ from ruby_bluesky.runs.frames._rows import (
     exposure_rows,
     readings_of,
 )
+from ruby_bluesky.runs.replaying._replay import replay
+from ruby_bluesky.runs.store._documents import documents_of, pick_gauge, start_and_events
 
 
 def tag_frames(

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 
-from ruby_bluesky.sim.ioc._server import serve
+from ruby_bluesky.sim.ioc.server import serve
 
 
 def _end_with_parent() -> None:

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from importlib import import_module, util
 from typing import Any
 
-from ruby_bluesky.devices._waiting import wait_until
-from ruby_bluesky.devices.epics._link import Link, Value, label_of
+from ruby_bluesky.devices.epics.internal import Link, Value, label_of
+from ruby_bluesky.devices.internal import wait_until
 from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 from ruby_bluesky.sim.ioc import _network
 

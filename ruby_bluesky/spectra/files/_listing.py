@@ -51,13 +51,13 @@ def _folder(folder: Path) -> list[Path]:
             f"{folder}: this folder holds no spectrum files. Subfolders are not searched: "
             "name the one that holds them."
         )
-    return sorted(files, key=_natural)
+    return sorted(files, key=natural_key)
 
 
 def _wildcard(pattern: Path) -> list[Path]:
     """Expand * and ?, which Windows shells leave to the program. Brackets are plain characters."""
     found = map(Path, glob.glob(str(pattern).replace("[", "[[]")))  # noqa: PTH207
-    return sorted(filter(_may_be_spectrum, found), key=_natural)
+    return sorted(filter(_may_be_spectrum, found), key=natural_key)
 
 
 def _may_be_spectrum(path: Path) -> bool:
@@ -70,7 +70,7 @@ def _may_be_spectrum(path: Path) -> bool:
     )
 
 
-def _natural(path: Path) -> tuple[list[str | int], str]:
+def natural_key(path: Path) -> tuple[list[str | int], str]:
     """Sort key that puts run2 before run10."""
     parts = re.split(r"([0-9]+)", str(path).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)

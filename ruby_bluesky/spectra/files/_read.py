@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 _LASER_RANGE_NM = (200.0, 1100.0)
 # A spectrograph's own axis is seldom further off than this; a moved grating is.
-_MAX_CORRECTION_NM = 2.0
+MAX_CORRECTION_NM = 2.0
 
 
 def read_spectra(
@@ -109,7 +109,7 @@ def _calibrated_nm(
     except UnreadableError:
         return axis_nm  # nothing to compare it with
     change_nm = np.abs(own_nm - axis_nm[np.isfinite(raw.axis)]).max()
-    if change_nm > _MAX_CORRECTION_NM:
+    if change_nm > MAX_CORRECTION_NM:
         raise UnreadableError(
             f"has its own axis, up to {change_nm:.1f} nm from the calibration, so the grating may "
             "have moved. Calibrate again, or disregard that axis with --axis-unit pixel "

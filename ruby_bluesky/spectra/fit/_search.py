@@ -17,8 +17,7 @@ from ruby_bluesky.spectra._engine.rules import (
     search,
 )
 from ruby_bluesky.spectra._engine.survey import Survey
-from ruby_bluesky.spectra.fit import _context_rules as context
-from ruby_bluesky.spectra.fit import _doublet_rules as own
+from ruby_bluesky.spectra.fit import _context_rules as context, _doublet_rules as own
 from ruby_bluesky.spectra.fit._attempt import attempt
 from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import COLD_K, Expectation, expect

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.runs._budget import (
+from ruby_bluesky.runs.internal import (
     SHARES,
     allowed_sigma_k,
     allowed_zero_sigma_gpa,

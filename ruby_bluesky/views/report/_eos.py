@@ -4,7 +4,7 @@ import pandas as pd
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.standards import EosFit
-from ruby_bluesky.runs._standards import eos_from_markers
+from ruby_bluesky.runs import eos_from_markers
 from ruby_bluesky.views.eos import eos_figure
 from ruby_bluesky.views.report._html import Section, counted, paragraph, picture, span
 from ruby_bluesky.views.report._study import Study

@@ -10,7 +10,7 @@ import pandas as pd
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
-from ruby_bluesky.runs._documents import start_and_events
+from ruby_bluesky.runs.internal import start_and_events
 from ruby_bluesky.spectra import Spectrum
 
 _MAX_STACKED = 12

@@ -11,17 +11,24 @@ from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading, Reference
 from ruby_bluesky.gauge.record import entry_of
-from ruby_bluesky.runs._amendments import Amended, amended
-from ruby_bluesky.runs._budget import with_budget
-from ruby_bluesky.runs._cells import StoredCell
-from ruby_bluesky.runs._cells._cell import closing_reference
-from ruby_bluesky.runs._cells._joining import directions, with_membrane
-from ruby_bluesky.runs._cells._tables import has_frames
-from ruby_bluesky.runs._copies import version_notes
-from ruby_bluesky.runs._documents import documents_of, pick_gauge, start_and_events
-from ruby_bluesky.runs._replay import replay
-from ruby_bluesky.runs._store import describe_run
-from ruby_bluesky.runs.frames._tag import refuse_rewriting, tag_frames
+from ruby_bluesky.runs import replay
+from ruby_bluesky.runs.frames import tag_frames
+from ruby_bluesky.runs.internal import (
+    Amended,
+    StoredCell,
+    amended,
+    closing_reference,
+    describe_run,
+    directions,
+    documents_of,
+    has_frames,
+    pick_gauge,
+    refuse_rewriting,
+    start_and_events,
+    version_notes,
+    with_budget,
+    with_membrane,
+)
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.views.report._examples import Acquisition, Examples
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.scales import Scale
-from ruby_bluesky.physics.standards._calibration import CALIBRATED
+from ruby_bluesky.physics.standards.internal import CALIBRATED
 
 BLUESKY = "Allan et al. 2019, Synchrotron Radiat. News 32(3), 19, doi 10.1080/08940886.2019.1608121"
 PYFAI = "Ashiotis et al. 2015, J. Appl. Cryst. 48, 510, doi 10.1107/S1600576715004306"

@@ -5,8 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ruby_bluesky.errors import InputError, MissingExtraError
 from ruby_bluesky.physics import RangeWarning, marker_pressure

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ruby_bluesky.errors import FileError
-from ruby_bluesky.runs.export._patterns import _read_frame
+from ruby_bluesky.runs.export._patterns import read_frame
 from ruby_bluesky.runs.frames import tag_files
 from ruby_bluesky.runs.frames._stacks import find_stack
 
@@ -42,7 +42,7 @@ def test_a_masters_frames_are_tagged_once(master, spectra):
     for frames in (master, master.parent):
         tags = tag_files(frames, spectra)
         assert list(tags["time"] - NOON) == [10, 20, 30]
-        assert [_read_frame(row)[0, 0] for row in tags.to_dict("records")] == [1, 2, 3]
+        assert [read_frame(row)[0, 0] for row in tags.to_dict("records")] == [1, 2, 3]
 
 
 def test_a_missing_data_file_is_named_and_costs_only_its_frames(master, spectra, caplog):

@@ -11,12 +11,12 @@ import pytest
 
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.runs import open_run
-from ruby_bluesky.runs._documents import start_and_events
+from ruby_bluesky.runs.store._documents import start_and_events
 from ruby_bluesky.sim._xrd import TRUE_PRESSURES
 from ruby_bluesky.sim.demo_runs import _engine, simulate_over_epics
 from ruby_bluesky.sim.ioc._network import is_free
 from ruby_bluesky.sim.ioc._process import PREFIXES
-from ruby_bluesky.sim.ioc._server import build
+from ruby_bluesky.sim.ioc.server import build
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
 

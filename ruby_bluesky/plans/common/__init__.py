@@ -1,0 +1,1 @@
+"""What every plan needs: messages, checks, progress, and calls from a queue."""

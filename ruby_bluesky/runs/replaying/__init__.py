@@ -1,0 +1,1 @@
+"""Fit and convert a run's spectra again, and join them to its frames."""

@@ -1,0 +1,250 @@
+"""What a replay changes about a run's settings."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any
+
+from ruby_bluesky.errors import InputError, MeasurementError
+from ruby_bluesky.gauge import GaugeSettings, Reference
+from ruby_bluesky.gauge.internal import known_fields
+from ruby_bluesky.gauge.kinds import get_kind
+from ruby_bluesky.runs.amendments import amended
+from ruby_bluesky.runs.replaying._recalibration import Recalibration
+from ruby_bluesky.runs.replaying._references import (
+    Records,
+    Referenced,
+    measured_again,
+    reference_of,
+)
+from ruby_bluesky.spectra import Spectrum
+from ruby_bluesky.spectra.calibration import Calibration
+from ruby_bluesky.spectra.files import read_spectra
+from ruby_bluesky.spectra.fit import FitOptions
+
+_FOR_THE_FIT = attrgetter("kind", "raman_laser_nm", "fit")
+_NEEDING_A_FIT = {"kind", "raman_laser_nm", "fit", "temperature_k"}
+_A_REFERENCE = {"lambda0_nm", "nu0_per_cm", "reference"}
+_ABOUT_A_REFERENCE = {"reference_temperature_k", "lambda0_sigma_nm"}
+_OF_THE_CONVERSION = {
+    "scale",
+    "temperature_k",
+    "temperature_sigma_k",
+    "temperature_model",
+    "medium",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The settings to replay a run with.
+
+    Attributes:
+        settings: The recorded ones, changed.
+        reference_spectra: The records behind their reference, darks included.
+        refit: Whether the recorded lines are put aside.
+    """
+
+    settings: GaugeSettings
+    reference_spectra: Records
+    refit: bool
+
+
+class Changes:
+    """The arguments of :func:`replay` that decide a pressure."""
+
+    def __init__(
+        self,
+        *,
+        kind: str | None = None,
+        raman_laser_nm: float | None = None,
+        lambda0_nm: float | None = None,
+        nu0_per_cm: float | None = None,
+        reference: Any = None,
+        reference_temperature_k: float | None = None,
+        lambda0_sigma_nm: float | None = None,
+        fit: FitOptions | Mapping[str, Any] | None = None,
+        calibration: Calibration | str | os.PathLike[str] | None = None,
+        gauge_name: str | None = None,
+        refit: bool | None = None,
+        **conversion: Any,
+    ) -> None:
+        if reference is not None and (lambda0_nm, nu0_per_cm) != (None, None):
+            raise InputError("Give either λ0 or a reference, not both.")
+        if not isinstance(calibration, Calibration | None):
+            calibration = Calibration.load(calibration)
+        for name in conversion.keys() - _OF_THE_CONVERSION:
+            raise InputError(f"replay has no option {name!r}: see help(replay).")
+        self.gauge_name = gauge_name
+        self.recalibration = Recalibration(calibration) if calibration else None
+        self._kind, self._laser_nm, self._calibration = kind, raman_laser_nm, calibration
+        self._lambda0_nm, self._nu0_per_cm = lambda0_nm, nu0_per_cm
+        self._lambda0_sigma_nm = lambda0_sigma_nm
+        self._reference, self._reference_k = _opened(reference, gauge_name), reference_temperature_k
+        self._fit, self._refit, self._conversion = fit, refit, conversion
+
+    def after(self, amendments: Sequence[Mapping[str, Any]], recorded: GaugeSettings) -> "Changes":
+        """Give these changes on top of those that a run's amendments make."""
+        if not amendments:
+            return self
+        own = self._conversion | {
+            "kind": self._kind,
+            "raman_laser_nm": self._laser_nm,
+            "lambda0_nm": self._lambda0_nm,
+            "nu0_per_cm": self._nu0_per_cm,
+            "reference": self._reference,
+            "reference_temperature_k": self._reference_k,
+            "lambda0_sigma_nm": self._lambda0_sigma_nm,
+            "fit": self._fit,
+        }
+        options = _merged([*map(_revived, amendments), own], recorded.gauge.material)
+        # The recorded lines were fitted with the settings that are known to be wrong.
+        needs_fit = any(each.keys() & _NEEDING_A_FIT for each in amendments)
+        return Changes(
+            **options,
+            calibration=self._calibration,
+            gauge_name=self.gauge_name,
+            refit=True if needs_fit else self._refit,
+        )
+
+    def applied_to(self, recorded: Referenced) -> Outcome:
+        """Give what to replay a run with."""
+        before = recorded.settings
+        settings = before.changed(
+            kind=self._kind, raman_laser_nm=self._laser_nm, **self._conversion
+        )
+        if settings.gauge.unit == "per_cm":
+            settings.laser_nm()  # raises once, where each fit would fail
+        settings, spectra = self._with_reference(settings, recorded)
+        # The fit's options come last: a range chosen for the sample would miss the ambient line.
+        settings = settings.changed(fit=self._fit_options(before.fit))
+
+        moves_lines = bool(self.recalibration) or _FOR_THE_FIT(settings) != _FOR_THE_FIT(before)
+        if moves_lines and self._refit is False:
+            raise InputError(
+                "Another calibration, kind of gauge, laser or fit option needs a new fit: leave "
+                "out --no-refit (refit=False)."
+            )
+        # The temperature tells the fit how strong R2 can be.
+        needs_fit = moves_lines or settings.temperature_k != before.temperature_k
+        is_check = self._is_empty()  # with nothing to change, a replay tests the record
+        refit = needs_fit or is_check if self._refit is None else self._refit
+        return Outcome(settings, spectra, refit)
+
+    def _is_empty(self) -> bool:
+        given = (self._lambda0_nm, self._nu0_per_cm, self._reference, self._reference_k)
+        return all(
+            each is None for each in (*given, self._lambda0_sigma_nm, *self._conversion.values())
+        )
+
+    def _fit_options(self, recorded: FitOptions) -> FitOptions | None:
+        if not isinstance(self._fit, Mapping):
+            return self._fit
+        try:
+            return replace(recorded, **self._fit)
+        except TypeError:
+            raise InputError(
+                f"The fit's options are {', '.join(vars(recorded))}, not {', '.join(self._fit)}."
+            ) from None
+
+    def _with_reference(self, settings: GaugeSettings, recorded: Referenced) -> Referenced:
+        given = self._reference
+        spectra: Records = ()
+        lambda0_nm, nu0_per_cm = self._lambda0_nm, self._nu0_per_cm
+        if isinstance(given, str | os.PathLike):
+            laser_nm, is_raman = settings.raman_laser_nm, settings.gauge.unit == "per_cm"
+            given = read_spectra(given, laser_nm, calibration=self._calibration, raman=is_raman)
+        elif isinstance(given, Referenced):
+            given, spectra = self._carried_over(given, settings)
+            given = given or self._reference.settings.reference  # of another material: refused
+        elif (given, lambda0_nm, nu0_per_cm) == (None, None, None):
+            given, spectra = self._carried_over(recorded, settings)
+        changed = settings.changed(
+            lambda0_nm=lambda0_nm,
+            nu0_per_cm=nu0_per_cm,
+            reference=given,
+            reference_temperature_k=self._reference_k,
+            lambda0_sigma_nm=self._lambda0_sigma_nm,
+        )
+        return Referenced(changed, spectra)
+
+    def _carried_over(
+        self, old: Referenced, settings: GaugeSettings
+    ) -> tuple[Reference | None, Records]:
+        """Give a recorded reference as the new axis and gauge see it; None if they can't."""
+        reference, spectra, axis = old.settings.reference, old.spectra, self.recalibration
+        same = (reference, spectra) if reference.material == settings.gauge.material else (None, ())
+        has_moved = bool(axis) or (
+            reference.nu0_per_cm is not None
+            and settings.raman_laser_nm != old.settings.raman_laser_nm
+        )
+        if reference.origin != "measured" or not (has_moved or settings.kind != old.settings.kind):
+            return same
+        if axis and spectra:
+            if not axis.suits(spectra[-1].setting):
+                return same  # it is then void, and flagged so
+            spectra = tuple(map(axis.applied_to, spectra))
+        try:
+            return measured_again(reference, spectra, settings), spectra
+        except MeasurementError as error:
+            if not (has_moved and same[0]):
+                return same  # the other gauge was not in the reference's spectra
+            cause = str(error) if spectra else "The run doesn't hold its spectra."
+            raise InputError(
+                f"The reference was measured on the old axis, and can't be fitted on the new one. "
+                f"{cause} Give the reference again, or λ0."
+            ) from None
+
+
+def _merged(layers: Sequence[Mapping[str, Any]], material: str) -> dict[str, Any]:
+    """Give the options that do at once what these do one after the other."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        given = {name: value for name, value in layer.items() if value is not None}
+        outdated: set[str] = set()
+        if given.keys() & _A_REFERENCE:
+            outdated = _A_REFERENCE | _ABOUT_A_REFERENCE
+        if "kind" in given and get_kind(given["kind"]).material != material:
+            material = get_kind(given["kind"]).material
+            outdated = _A_REFERENCE | _ABOUT_A_REFERENCE | {"scale"}
+        if isinstance(given.get("fit"), Mapping) and "fit" in merged:
+            given["fit"] = {**merged["fit"], **given["fit"]}
+        merged = {name: value for name, value in merged.items() if name not in outdated} | given
+    return merged
+
+
+def _revived(amendment: Mapping[str, Any]) -> dict[str, Any]:
+    """Give an amendment's plain values as the options that they stand for."""
+    options = dict(amendment)
+    if "reference" in options:
+        reference = Reference(**known_fields(Reference, options["reference"]))
+        laser_nm = reference.raman_laser_nm
+        settings = GaugeSettings(
+            kind=reference.material, reference=reference, raman_laser_nm=laser_nm
+        )
+        options["reference"] = Referenced(settings, ())
+    return options
+
+
+def _opened(reference: Any, gauge_name: str | None) -> Any:
+    """Read the reference of another run once. Give a single spectrum as a list."""
+    if isinstance(reference, Spectrum):
+        return [reference]
+    is_spectra = isinstance(reference, Sequence) and all(isinstance(s, Spectrum) for s in reference)
+    if is_spectra or isinstance(reference, Reference | Referenced | str | os.PathLike | None):
+        return reference
+    return reference_in(reference, gauge_name)
+
+
+def reference_in(run: Any, gauge_name: str | None) -> Referenced:
+    """Give the reference that a run measured or used, as the run's amendments leave it."""
+    start, name, recorded = reference_of(run, gauge_name)
+    changes = Changes().after(amended(run, start).settings(name), recorded.settings)
+    outcome = changes.applied_to(recorded)
+    if outcome.settings.reference.origin == "assumed":
+        raise InputError(
+            f"Run {start['uid'][:8]} has no reference. Choose a run of measure_reference, or one "
+            "that came after it."
+        )
+    return Referenced(outcome.settings, outcome.reference_spectra)

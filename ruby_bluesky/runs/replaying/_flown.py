@@ -1,0 +1,126 @@
+"""When each frame of a fly scan was exposed."""
+
+import bisect
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+from ruby_bluesky.gauge.record import Interval
+from ruby_bluesky.runs.replaying._series import Series
+
+ABSENT = -1  # in place of a spectrum that a frame names, and the run doesn't hold
+_LEAST_FRAME_S = 1e-5
+_LEAST_SPREAD = 0.1  # of an even spacing
+
+
+@dataclass
+class Flight:
+    """The frames that one stream got from a flyer, in one ``collect`` or in several.
+
+    Attributes:
+        parts: Each time from a kickoff until the flyer was done. Most flights have one.
+        spectrum_ids: Those taken for it; empty if the run didn't have them all by then.
+    """
+
+    stream: str
+    seq_nums: range
+    parts: list[Interval]
+    spectrum_ids: str
+    series: Series
+    _period_s: float | None = None  # by the frames' own times, if those can be believed
+
+    @cached_property
+    def rows(self) -> tuple[int, ...]:
+        """Its spectra."""
+        if self.spectrum_ids:
+            ids = self.spectrum_ids.split(",")
+            return tuple(self.series.rows.get(each, ABSENT) for each in ids)
+        whole = Interval(self.parts[0].start, self.parts[-1].end)
+        return self.series.around(whole) or self.series.until(whole)
+
+    def note_times(self, times: Sequence[float]) -> None:
+        """Take its frames' own times, unless they are bunched: then they tell of the `collect`."""
+        known = sorted(time for time in times if math.isfinite(time))
+        gaps_s = [later - time for time, later in pairwise(known)]
+        is_spread = bool(gaps_s) and statistics.median(gaps_s) > _LEAST_SPREAD * self._share_s
+        self._period_s = min(statistics.median(gaps_s), self._share_s) if is_spread else None
+
+    def interval_of(self, seq_num: int, time: float) -> tuple[Interval, bool]:
+        """Give a frame's interval about its own time, or else its even share; and which it is."""
+        if self._period_s is not None:
+            half_s = self._period_s / 2
+            part = self._part_near(time)
+            if part.start - half_s <= time <= part.end + half_s:
+                middle = min(max(time, part.start + half_s), part.end - half_s)
+                return Interval(middle - half_s, middle + half_s), True
+        half_s = self._share_s / 2
+        into_s = (seq_num - self.seq_nums.start + 0.5) * self._share_s
+        for part in self.parts:
+            middle, into_s = part.start + into_s, into_s - part.length_s
+            if into_s <= 0:
+                break
+        return Interval(middle - half_s, middle + half_s), False
+
+    def rows_around(self, interval: Interval) -> tuple[int, ...]:
+        """Give those of its spectra that a frame rests on."""
+        if ABSENT in self.rows:
+            return (ABSENT,)
+        rows, time_of = self.rows, self.series.mid_time.__getitem__
+        first = max(bisect.bisect_right(rows, interval.start, key=time_of) - 1, 0)
+        last = min(bisect.bisect_left(rows, interval.end, key=time_of), len(rows) - 1)
+        # Between two of its parts, each has a spectrum of its own at its edge.
+        part, found = self._part_near(interval.middle), rows[first : last + 1]
+        own = tuple(row for row in found if self._part_near(time_of(row)) is part)
+        return own if own and self.series.texts[own[0]].role == "fly" else found
+
+    def _part_near(self, time: float) -> Interval:
+        return min(self.parts, key=lambda each: max(each.start - time, time - each.end))
+
+    @cached_property
+    def _share_s(self) -> float:
+        return max(sum(part.length_s for part in self.parts) / len(self.seq_nums), _LEAST_FRAME_S)
+
+
+class Flights:
+    """The flights of a run."""
+
+    def __init__(self, stream: str, series: Series) -> None:
+        self._prefix, self._series = f"{stream}_", series
+        self._by_stream: dict[str, list[Flight]] = {}
+
+    def __iter__(self) -> Iterator[Flight]:
+        for flights in self._by_stream.values():
+            yield from flights
+
+    def add(self, data: Mapping[str, Any]) -> None:
+        """Take an event of the gauge's stream of flights."""
+        fields = {key.removeprefix(self._prefix): value for key, value in data.items()}
+        stream, part = str(fields["stream"]), Interval(fields["start_time"], fields["end_time"])
+        seq_nums = range(int(fields["first_seq_num"]), int(fields["last_seq_num"]) + 1)
+        flights = self._by_stream.setdefault(stream, [])
+        if flights and part in flights[-1].parts:  # it was collected once more
+            flights[-1].seq_nums = range(flights[-1].seq_nums.start, seq_nums.stop)
+        elif flights and flights[-1].seq_nums == seq_nums:
+            flights[-1].parts.append(part)
+        else:
+            flight = Flight(stream, seq_nums, [part], str(fields["spectrum_ids"]), self._series)
+            bisect.insort(flights, flight, key=lambda each: each.seq_nums.start)
+
+    def of(self, stream: str, seq_num: int) -> Flight | None:
+        """Give the flight of a frame, if it was flown."""
+        flights = self._by_stream.get(stream, ())
+        place = bisect.bisect(flights, seq_num, key=lambda each: each.seq_nums.start) - 1
+        return flights[place] if place >= 0 and seq_num in flights[place].seq_nums else None
+
+    def note_times(self, frames: Iterable[tuple[float, str, int]]) -> None:
+        """Tell each flight its frames' own times, each with its stream and ``seq_num``."""
+        times: dict[int, list[float]] = defaultdict(list)
+        for time, stream, seq_num in frames if self._by_stream else ():
+            times[id(self.of(stream, seq_num))].append(time)
+        for flight in self:
+            flight.note_times(times[id(flight)])

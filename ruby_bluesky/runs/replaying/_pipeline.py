@@ -1,0 +1,186 @@
+"""Feed the spectra of any number of runs to the workers, a bounded number at a time."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ruby_bluesky.errors import InputError, RubyError, StoreError
+from ruby_bluesky.runs.amendments import Amended, amended
+from ruby_bluesky.runs.catalog._tiled import is_on_tiled
+from ruby_bluesky.runs.replaying._changes import Changes
+from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._foreign import Keys, translated
+from ruby_bluesky.runs.replaying._job import Job
+from ruby_bluesky.runs.replaying._progress import Report
+from ruby_bluesky.runs.replaying._resave import save_replay
+from ruby_bluesky.runs.replaying._spool import Spool
+from ruby_bluesky.runs.replaying._workers import Workers
+from ruby_bluesky.runs.store._documents import (
+    AnyDocument,
+    Placed,
+    events_by_stream,
+    pick_gauge,
+    placed_documents,
+)
+from ruby_bluesky.runs.store._folder import StoredRun
+
+_TASKS_PER_SLOT = 3  # enough that no worker waits while this process reads or tabulates
+
+
+@dataclass
+class Replayed:
+    """What came of one run: a table, or an error.
+
+    Attributes:
+        position: Its place among the runs, from 0.
+        start: Its start document, if it has one.
+    """
+
+    position: int
+    start: AnyDocument | None = None
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    error: RubyError | None = None
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Keep what goes wrong, so that the other runs go on."""
+        try:
+            yield
+        except RubyError as error:
+            self.error = self.error or error
+        except BrokenProcessPool:
+            self.error = self.error or StoreError(
+                "A worker process was killed, perhaps for lack of memory: try fewer --workers."
+            )
+        except Exception as error:  # of any library, on documents of any shape
+            run = f"Run {self.start['uid']!s:.8}" if self.start else "The run"
+            failure = StoreError(
+                f"{run} can't be replayed ({type(error).__name__}: {error}). It may be damaged: "
+                "try another copy of it."
+            )
+            failure.__cause__ = error
+            self.error = self.error or failure
+
+
+class Pipeline:
+    """The arguments of a replay, ready for any number of runs."""
+
+    def __init__(
+        self,
+        *,
+        spectrum_key: str | None = None,
+        axis_key: str | None = None,
+        temperature_key: str | None = None,
+        saturation: float | None = None,
+        save: str | os.PathLike[str] | None = None,
+        as_recorded: bool = False,
+        frames: Sequence[Moment] | None = None,
+        **changes: Any,
+    ) -> None:
+        self._changes, self._save, self._keys = Changes(**changes), save, None
+        self._as_recorded, self._frames = as_recorded, frames
+        if not isinstance(save, str | os.PathLike | None) or (save and is_on_tiled(save)):
+            raise InputError(
+                "A replay is saved in a journal's folder: name one with --save-to (save=). "
+                "`ruby-bluesky send` puts it on Tiled."
+            )
+        if spectrum_key is not None:
+            if axis_key is None and self._changes.recalibration is None:
+                raise InputError("Give the spectrum's axis too: --axis-key, or --calibration.")
+            self._keys = Keys(spectrum_key, axis_key, temperature_key, saturation)
+        elif (axis_key, temperature_key, saturation) != (None, None, None):
+            raise InputError(
+                "--axis-key, --temperature-key and --saturation describe a run that was recorded "
+                "without this package: give its --spectrum-key too."
+            )
+
+    def run(self, runs: Iterable[Any], workers: Workers, report: Report) -> Iterator[Replayed]:
+        """Give the results in order. The next run's fits begin while the last one's end."""
+        under_way: deque[Callable[[], Replayed | None]] = deque()
+        for step in self._steps(runs, workers, report):
+            under_way.append(step)
+            while len(under_way) > _TASKS_PER_SLOT * workers.slots:
+                yield from filter(None, [under_way.popleft()()])
+        while under_way:
+            yield from filter(None, [under_way.popleft()()])
+
+    def _steps(
+        self, runs: Iterable[Any], workers: Workers, report: Report
+    ) -> Iterator[Callable[[], Replayed | None]]:
+        """Start the work, and give for each part of it what collects the result."""
+        spectra = 0
+        for position, source in enumerate(runs):
+            work = _Work(Replayed(position), report)
+            with work.result.catching():
+                # Saving reads the run a second time.
+                run = list(source) if self._save and isinstance(source, Iterator) else source
+                documents = self._documents(run)
+                start = work.result.start = next(documents)[1]
+                name, recorded = pick_gauge(start, self._changes.gauge_name)
+                work.run, work.amended = run, amended(run, start, as_recorded=self._as_recorded)
+                changes = self._changes.after(work.amended.settings(name), recorded)
+                with closing(
+                    Spool(run.path if isinstance(run, StoredRun) else None, name)
+                ) as spool:
+                    events = events_by_stream(documents)
+                    gauge, frames = (name, recorded), self._frames
+                    job = Job(work.amended.start(), events, gauge, changes, spool, frames)
+                    work.job, work.save = job, self._saver(run, job)
+                    spectra += job.to_fit.size
+                    for rows, task in job.tasks():
+                        yield work.collector(job, rows, workers.submit(task, spectra))
+                        if work.result.error:
+                            break
+            yield work.finish
+
+    def _documents(self, run: Any) -> Iterator[Placed]:
+        documents = placed_documents(run)
+        name = self._changes.gauge_name or "ruby"
+        return translated(documents, self._keys, name) if self._keys else documents
+
+    def _saver(self, run: Any, job: Job) -> Callable[[pd.DataFrame], str] | None:
+        if (store := self._save) is None:
+            return None
+        recalibration = self._changes.recalibration
+        return lambda table: save_replay(self._documents(run), job, table, recalibration, store)
+
+
+@dataclass
+class _Work:
+    """One run, on its way through."""
+
+    result: Replayed
+    report: Report
+    run: Any = None
+    amended: Amended | None = None
+    job: Job | None = None
+    save: Callable[[pd.DataFrame], str] | None = None
+    fitted: int = 0
+
+    def collector(self, job: Job, rows: list[int], future: Any) -> Callable[[], None]:
+        def collect() -> None:
+            with self.result.catching():
+                job.take(rows, future.result())
+            self.fitted += len(rows)
+            self.report(self.result.position + self.fitted / job.to_fit.size)
+
+        return collect
+
+    def finish(self) -> Replayed:
+        result = self.result
+        if self.job and self.amended and not result.error:
+            with result.catching():
+                result.table = self.job.table()
+                self.amended.mark(result.table)
+                if damage := list(getattr(self.run, "damage", ())):
+                    result.table.attrs["damage"] = damage
+                if self.save:
+                    result.table.attrs["saved_uid"] = self.save(result.table)
+        self.report(result.position + 1)
+        return result

@@ -1,0 +1,89 @@
+"""The reference of a replay: another run's, or the recorded spectra fitted again."""
+
+import logging
+import math
+import statistics
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ruby_bluesky.errors import InputError
+from ruby_bluesky.gauge import GaugeSettings, Reference
+from ruby_bluesky.gauge.internal import reference_from
+from ruby_bluesky.gauge.record import SpectrumRecord, recorded_gauges, reference_stream
+from ruby_bluesky.runs.store._documents import AnyDocument, pick_gauge, start_and_events
+
+logger = logging.getLogger(__name__)
+
+Records = tuple[SpectrumRecord, ...]
+
+
+class Referenced(NamedTuple):
+    """Settings, with the records behind their reference, darks included."""
+
+    settings: GaugeSettings
+    spectra: Records
+
+
+def reference_of(run: Any, gauge_name: str | None) -> tuple[AnyDocument, str, Referenced]:
+    """Give a run's start, its gauge's name, and the reference that it measured or else used."""
+    start, events = start_and_events(run)
+    is_alone = len(recorded_gauges(start)) == 1
+    name, settings = pick_gauge(start, None if is_alone else gauge_name)
+    stream = reference_stream(name)
+    records = (SpectrumRecord.from_event(e["data"], stream) for s, e in events if s == stream)
+    spectra = tuple({record.spectrum_id: record for record in records}.values())
+    lit = _lit(spectra)
+    if start.get("plan_name") == "measure_reference" and not lit:
+        raise InputError(f"Run {start['uid'][:8]} failed to measure a reference: choose another.")
+    if lit and settings.reference.time != lit[-1].end_time:  # its start holds the one before
+        known = _circumstances(start, settings, lit)
+        settings = replace(settings, reference=measured_again(known, spectra, settings))
+    return start, name, Referenced(settings, spectra)
+
+
+def measured_again(known: Reference, records: Records, settings: GaugeSettings) -> Reference:
+    """Fit a reference's spectra with these settings, and keep what else is known of it."""
+    by_id, lit, kind = {each.spectrum_id: each for each in records}, _lit(records), settings.gauge
+    spectra = [record.spectrum(by_id.get(record.dark_id)) for record in lit]
+    # This line passed for ambient once, perhaps on an axis that is known to be far off.
+    max_offset = math.inf if known.material == kind.material else None
+    found = reference_from(
+        spectra, settings, known.temperature_k, known.temperature_sigma_k, max_offset=max_offset
+    )
+    kept = {key: getattr(known, key) for key in ("source", "time", "laser_power_mw")}
+    if known.second(kind.name) and not kind.second_fields[0].endswith("_nm"):
+        kept["thermometer"] = known.thermometer  # calibrated by itself, and free of the axis
+    if lit[-1].setting == known.setting:
+        kept["carried_to"] = known.carried_to
+    return replace(found, setting=lit[-1].setting, **kept)
+
+
+def _lit(records: Records) -> list[SpectrumRecord]:
+    return sorted((each for each in records if each.role != "dark"), key=lambda r: r.end_time)
+
+
+def _circumstances(
+    start: AnyDocument, settings: GaugeSettings, lit: list[SpectrumRecord]
+) -> Reference:
+    """Give all but the line of the reference that a run measured."""
+    arguments = start.get("plan_args", {})
+    sensor_k = statistics.fmean(record.sensor_temperature_k for record in lit)
+    gauge_k = settings.temperature_k or (None if math.isnan(sensor_k) else sensor_k)
+    typed_k = arguments.get("temperature_k")
+    if gauge_k and "temperature_k" not in arguments:
+        logger.warning(
+            "The reference of run %.8s counts as measured at the gauge's %.1f K. If it was not, "
+            "give --reference-temperature.",
+            start["uid"],
+            gauge_k,
+        )
+    power_mw = lit[-1].laser_power_mw
+    return Reference.of(
+        settings.gauge,
+        settings.reference.zero,
+        temperature_k=typed_k or gauge_k,
+        temperature_sigma_k=0.0 if typed_k else settings.temperature_sigma_k,
+        source=start["uid"],
+        time=lit[-1].end_time,
+        laser_power_mw=None if math.isnan(power_mw) else power_mw,
+    )

@@ -1,0 +1,1 @@
+"""Keep runs as journal files, and read them back whole."""

@@ -1,0 +1,114 @@
+"""Write each document to disk as it comes."""
+
+import logging
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ruby_bluesky.errors import StoreError
+from ruby_bluesky.runs.finding._summary import Tally
+from ruby_bluesky.runs.store._codec import pack
+from ruby_bluesky.runs.store._folder import new_journal_path
+from ruby_bluesky.runs.store._records import is_start
+
+logger = logging.getLogger(__name__)
+
+# The key by which each kind of document names the one it belongs to.
+PARENT_KEYS = ("run_start", "descriptor", "resource", "stream_resource")
+PARENTS = ("start", "descriptor", "resource", "stream_resource")
+
+
+class Journal:
+    """A callback that keeps one append-only file per run: ``RE.subscribe(Journal("runs"))``.
+
+    Each event is on the disk before the plan goes on, so a crash loses no finished point.
+    Metadata that can't be stored ends the plan as it opens its run.
+
+    Args:
+        folder: The store. It is made if it doesn't exist.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self._paths: dict[str, Path] = {}  # by the uid of each parent in a run that is open
+        self._tallies: dict[Path, Tally] = {}
+        self._failed: set[Path] = set()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StoreError(
+                f"Can't make the store {self.folder}: {error.strerror}. Choose another folder."
+            ) from error
+
+    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
+        """Store a document."""
+        path = self._new_path(doc) if name == "start" else self._path_of(name, doc)
+        if path is None:
+            logger.warning("A %s document is not stored: the journal missed its run's start.", name)
+            return
+        if name == "stop":
+            self._close(path, doc)
+            return
+        try:
+            _append(path, pack(name, doc), is_new=name == "start", sync=name not in PARENTS)
+        except StoreError:
+            self._failed.add(path)
+            raise
+        if name in PARENTS:
+            self._paths[doc["uid"]] = path
+        if name == "start":
+            self._tallies[path] = Tally(doc)
+        self._tallies[path].add(name, doc)
+
+    def _new_path(self, start: Mapping[str, Any]) -> Path:
+        if not is_start("start", dict(start)):
+            raise StoreError(
+                "The journal can't store this run: its uid must be text, and its time the seconds "
+                "since 1970. Give your own metadata other names."
+            )
+        return new_journal_path(self.folder, start)
+
+    def _close(self, path: Path, stop: Mapping[str, Any]) -> None:
+        self._paths = {uid: each for uid, each in self._paths.items() if each != path}
+        try:
+            _append(path, pack("stop", self._tallies.pop(path).noted_in(stop)), sync=True)
+        except StoreError:
+            if path not in self._failed:  # or else it would hide the error that ended the run
+                raise
+        finally:
+            self._failed.discard(path)
+
+    def _path_of(self, name: str, doc: Mapping[str, Any]) -> Path | None:
+        for key in PARENT_KEYS:
+            if path := self._paths.get(doc.get(key, "")):
+                return path
+        if name in PARENTS and not doc.get("run_start") and self._paths:
+            return next(reversed(self._paths.values()))  # old detectors' resources name no run
+        return None
+
+
+def _append(path: Path, data: bytes, *, is_new: bool = False, sync: bool) -> None:
+    try:
+        with path.open("xb" if is_new else "r+b", buffering=0) as file:
+            end = file.seek(0, os.SEEK_END)
+            try:
+                left = memoryview(data)
+                while left:
+                    left = left[file.write(left) :]
+                if sync:
+                    os.fsync(file.fileno())
+            except OSError:
+                with suppress(OSError):
+                    file.truncate(end)  # other programs stop at half a document
+                    if is_new:
+                        path.unlink()
+                raise
+    except FileExistsError:
+        raise StoreError(f"This run is in {path} already: subscribe one Journal only.") from None
+    except OSError as error:
+        raise StoreError(
+            f"Can't write to {path}: {error.strerror}. Earlier points are intact. Free some space "
+            "or mend the disk, then start the plan again."
+        ) from error
