@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: demo test test-databroker1 test-softioc test-stacks lint install
+.PHONY: demo docs test test-databroker1 test-softioc test-stacks lint install
 
 demo: install
 	$(BIN)/ruby-bluesky demo
@@ -31,6 +31,10 @@ test-databroker1: | $(UV)
 	$(UV) run --quiet --isolated --no-project --python .tools/bin/python --with-editable . \
 		--with 'databroker<2,setuptools,pytest,pytest-timeout,hypothesis' \
 		pytest -q tests/runs/test_databroker_1.py
+
+# The manual as a site. Any warning fails it, such as a broken link or a page that is in no menu.
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 lint: install
 	$(BIN)/ruff check .

@@ -223,14 +223,14 @@ def open_cell(folder: Path, runs: int = 20, points: int = 10_000) -> None:
 
 
 def picture(folder: Path) -> None:
-    """Write docs/console.png, in the middle of a scan."""
+    """Write docs/images/console.png, in the middle of a scan."""
     with console_page(folder, color_scheme="dark") as (_, page):
         page.get_by_role("tab", name="Squeeze").click()
         page.fill("[name=targets_gpa]", "1.5, 3, 4.5, 6, 7.5, 9, 12")
         page.click("text=Run the scan")
         page.click("#confirm-yes")
         page.wait_for_function("() => parseFloat(pressure.textContent) > 9.3")
-        page.screenshot(path=Path(__file__).parents[1] / "docs/console.png")
+        page.screenshot(path=Path(__file__).parents[1] / "docs/images/console.png")
 
 
 if __name__ == "__main__":

@@ -214,7 +214,7 @@ def test_compare_and_convert(cli):
 
 def test_the_manual_has_the_figures_that_the_command_prints(cli):
     status, out, _ = cli("standards", "papers", "--plot", "papers.svg")
-    page = (Path(__file__).parents[2] / "docs" / "standards.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/explanations/standards.md").read_text("utf-8")
     listed = [line.replace("|", " ").split() for line in page.splitlines()]
     printed = [line.split() for line in out.splitlines()[1:]]
     assert (status, len(printed)) == (0, 29)

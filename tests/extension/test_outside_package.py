@@ -66,7 +66,7 @@ def test_its_format_is_read_by_the_command_line(python, tmp_path):
 
 
 def test_the_manual_shows_this_package():
-    page = (HERE.parents[1] / "docs/extending.md").read_text(encoding="utf-8")
+    page = (HERE.parents[1] / "docs/how-to/extend.md").read_text(encoding="utf-8")
     kind = (PACKAGE / "acme_gauge/kind.py").read_text().replace("  # noqa: RUF012", "")
     entries = (PACKAGE / "pyproject.toml").read_text().partition('outside"\n\n')[2]
     assert (kind in page, entries in page) == (True, True)

@@ -29,7 +29,7 @@ def test_it_is_found_and_needs_only_msgpack():
 
 
 def test_the_manual_names_every_key_of_a_new_run():
-    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/format.md").read_text("utf-8")
     run = beamtime().scan
     data = events(run)[0]["data"] | events(run, "ruby")[0]["data"]
     keys = {key.removeprefix("ruby_") for key in data if key.startswith("ruby_")}

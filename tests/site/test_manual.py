@@ -1,4 +1,4 @@
-"""The two pages for sites say what the code does."""
+"""The pages for sites say what the code does."""
 
 import re
 import tomllib
@@ -12,9 +12,14 @@ from ruby_bluesky.site._station import _GAUGE_OBJECTS
 from ruby_bluesky.testing import SpectrometerContract
 from tests.site.stations import PROFILES
 
-BEAMLINE, OWN_DRIVERS = (
+DEVICES, KEYS, STATION, OWN_DRIVERS = (
     (PROFILES.parent / f"docs/{page}.md").read_text(encoding="utf-8")
-    for page in ("beamline", "drivers")
+    for page in (
+        "reference/devices",
+        "reference/station-file",
+        "how-to/station",
+        "how-to/write-driver",
+    )
 )
 KINDS = ("spectrometer", "laser", "shutter", "membrane", "optics")
 
@@ -27,13 +32,13 @@ def test_every_driver_and_key_is_listed(tmp_path):
     keys = set(keys_of(RubyGauge, without=_GAUGE_OBJECTS))
     for kind in KINDS:
         for name in driver_names(kind):
-            assert f"| {kind} | `{name}` |" in BEAMLINE
+            assert f"| {kind} | `{name}` |" in DEVICES
             keys |= set(keys_of(driver_class(kind, name, tmp_path), without=["registry"]))
-    assert keys - set(re.findall(r"`(\w+)`", BEAMLINE)) == set()
+    assert keys - set(re.findall(r"`(\w+)`", KEYS)) == set()
 
 
 def test_the_short_file_has_only_real_keys(tmp_path):
-    tables = tomllib.loads(blocks(BEAMLINE, "toml")[0])
+    tables = tomllib.loads(blocks(STATION, "toml")[0])
     for kind, table in tables.items():
         cls = driver_class(kind, table.pop("driver"), tmp_path) if kind in KINDS else RubyGauge
         assert table.keys() <= keys_of(cls).keys()

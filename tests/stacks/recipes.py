@@ -1,9 +1,12 @@
-"""The recipes of docs/stacks.md, as files."""
+"""The recipes for other stacks in docs/how-to, as files."""
 
 import re
 from pathlib import Path
 
-PAGE = (Path(__file__).parents[2] / "docs/stacks.md").read_text(encoding="utf-8")
+PAGE = "".join(
+    (Path(__file__).parents[2] / f"docs/how-to/{name}.md").read_text(encoding="utf-8")
+    for name in ("own-profile", "apsbits", "blueapi", "queue-server")
+)
 
 
 def block(language):

@@ -28,7 +28,7 @@ def neon(fwhm_nm, shift_nm=0.0):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != UNKNOWABLE])
 def test_a_sample_of_each_kind(kind):
     total = tally(kind, range(15))
-    # A lamp line of R1's own width can hide inside it; docs/fit.md gives the rate.
+    # A lamp line of R1's own width can hide inside it; the manual gives the rate.
     assert total.wrong <= (kind == "wide_lamp_in_view")
     if KINDS[kind][0] == ANSWER:
         assert total.answered >= 14

@@ -1,0 +1,126 @@
+"""Write a page for each public module and each command, from the code itself."""
+
+import pkgutil
+import re
+from collections.abc import Iterator
+from importlib import import_module
+from inspect import cleandoc, isclass, isroutine
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import typer
+from sphinx.application import Sphinx
+
+import ruby_bluesky
+from ruby_bluesky._loopback import pin_epics_to_loopback
+from ruby_bluesky.cli._app import app as app_of_commands
+
+
+def _heading(text: str, line: str) -> str:
+    return f"{text}\n{line * len(text)}\n\n"
+
+
+def _public_modules(package: ModuleType) -> Iterator[ModuleType]:
+    if hasattr(package, "__all__"):
+        yield package
+    for found in pkgutil.iter_modules(getattr(package, "__path__", [])):
+        if not found.name.startswith("_") and found.name != "cli":
+            yield from _public_modules(import_module(f"{package.__name__}.{found.name}"))
+
+
+def _module_page(module: ModuleType, homes: dict[int, str]) -> str:
+    """Describe a module. ``homes`` holds where each class and function is described already."""
+    page = _heading(module.__name__.removeprefix("ruby_bluesky."), "=")
+    page += f".. automodule:: {module.__name__}\n\n"
+    for name in sorted(module.__all__, key=lambda name: not isroutine(getattr(module, name))):
+        value = getattr(module, name)
+        path = f"{module.__name__}.{name}"
+        if not (isclass(value) or isroutine(value)):
+            page += f".. py:data:: {name}\n\n"
+        elif (home := homes.setdefault(id(value), path)) != path:
+            page += f".. py:data:: {name}\n\n   The same as :py:obj:`{home}`.\n\n"
+        elif isclass(value):
+            page += f".. autoclass:: {name}\n   :members:\n\n"
+        else:
+            page += f".. autofunction:: {name}\n\n"
+    return page
+
+
+def _plain(text: str | None) -> str:
+    """Keep help text from being read as reStructuredText."""
+    return re.sub(r"([*|_])", r"\\\1", cleandoc(text or "")).replace("``", "`").replace("`", "``")
+
+
+def _parameter_row(parameter: Any) -> str:
+    if parameter.param_type_name == "argument":
+        name = parameter.metavar or parameter.name.upper()
+    else:
+        name = " / ".join([*parameter.opts, *parameter.secondary_opts])
+        if not parameter.is_flag:
+            name += f" {parameter.metavar or 'VALUE'}"
+    text = " ".join(_plain(parameter.help).split())
+    if parameter.required:
+        text += " Required."
+    elif parameter.show_default and parameter.default and parameter.default is not True:
+        text += f" Default: ``{parameter.default}``."
+    return f"   * - ``{name}``\n     - {text}\n"
+
+
+def _command_page(words: str, command: Any, line: str = "=") -> str:
+    page = _heading(words, line) + _plain(command.help) + "\n\n"
+    if subcommands := getattr(command, "commands", None):
+        return page + "".join(
+            _command_page(f"{words} {name}", each, "-") for name, each in subcommands.items()
+        )
+    shown = [each for each in command.params if not each.hidden]
+    usage = [f"ruby-bluesky {words}"]
+    panels: dict[str, list[str]] = {}
+    for parameter in shown:
+        if is_argument := parameter.param_type_name == "argument":
+            name = parameter.metavar or parameter.name.upper()
+            usage.append(name if parameter.required or name.startswith("[") else f"[{name}]")
+        panel = parameter.rich_help_panel or ("Arguments" if is_argument else "Options")
+        panels.setdefault(panel, []).append(_parameter_row(parameter))
+    page += f".. code-block:: text\n\n   {' '.join(usage)} [OPTIONS]\n\n"
+    for panel in sorted(panels, key=lambda title: (title != "Arguments", title != "Options")):
+        page += f".. rubric:: {panel}\n\n.. list-table::\n   :widths: 2 3\n\n"
+        page += "".join(panels[panel]) + "\n"
+    return page
+
+
+def _replace_pages(folder: Path, pages: dict[str, str]) -> None:
+    """Leave an unchanged page alone, so that Sphinx need not build it again."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in folder.iterdir():
+        if path.stem not in pages:
+            path.unlink()
+    for name, text in pages.items():
+        path = folder / f"{name}.rst"
+        if not path.exists() or path.read_text("utf-8") != text:
+            path.write_text(text, "utf-8")
+
+
+def _write_pages(app: Sphinx) -> None:
+    pin_epics_to_loopback()
+    folder = Path(app.srcdir) / "reference" / "generated"
+    homes: dict[int, str] = {}
+    pages = {each.__name__: _module_page(each, homes) for each in _public_modules(ruby_bluesky)}
+    _replace_pages(folder / "api", pages)
+    group: Any = typer.main.get_command(app_of_commands)
+    pages = {name: _command_page(name, command) for name, command in group.commands.items()}
+    _replace_pages(folder / "commands", pages)
+
+
+def _escape_types(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: Any) -> None:
+    """Keep a type such as ``numpy.str_`` from being read as a link."""
+    for number, line in enumerate(lines):
+        if line.startswith(":vartype "):
+            lines[number] = re.sub(r"(?<=\w)_\b", r"\\_", line)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register with Sphinx."""
+    app.connect("builder-inited", _write_pages)
+    app.connect("autodoc-process-docstring", _escape_types, priority=900)  # after napoleon
+    return {"parallel_read_safe": True}
