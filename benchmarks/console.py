@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
+from ruby_bluesky.devices.internal import on_each_spectrum
 
 pin_epics_to_loopback()
 
@@ -191,7 +192,7 @@ def memory(folder: Path, readings: int = 50_000) -> None:
     console = start_services(station, engine).console
     bl.spectrometer.exposure_s.put(0.002)
     monitor, sizes_mb, counter = Monitor(bl.gauge, engine, period_s=0), [], itertools.count()
-    bl.gauge.watch(lambda *_: next(counter))
+    on_each_spectrum(bl.gauge, lambda *_: next(counter))
     with viewing(console.address, 1):
         for _ in range(10):
             monitor.start(3600, num=readings // 10)

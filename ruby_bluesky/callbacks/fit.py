@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import announce
 from ruby_bluesky.flags import Flag, join_flags
 from ruby_bluesky.gauge import GaugeSettings, Reading
+from ruby_bluesky.gauge.internal import with_flags
 from ruby_bluesky.gauge.record import FRAME_ROLES, SpectrumRecord, measure_record, no_tag
 
 
@@ -46,9 +48,9 @@ class FitCallback:
                 reasons.append(f"The cell's limit is {self._limit_gpa:g} GPa.")
             reason = " ".join(reasons)
             record = replace(record, history_flags=join_flags(flags), history_reason=reason)
-            reading = reading.flagged(flags, reason)
+            reading = with_flags(reading, flags, reason)
         shown = None if record.role == "lamp" else reading
-        self._gauge.announce(record, shown, self._settings.scale.name)
+        announce(self._gauge, record, shown, self._settings.scale.name)
         return record, reading
 
     def _is_above_limit(self, reading: Reading) -> bool:

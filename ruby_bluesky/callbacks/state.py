@@ -11,9 +11,11 @@ from typing import Any, Literal, NamedTuple
 from event_model import DocumentRouter
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import on_each_spectrum
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.history import HISTORY_FLAGS
+from ruby_bluesky.gauge.internal import with_flags
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 
 Activity = Literal["idle", "running", "paused", "suspended", "stopping"]
@@ -119,7 +121,7 @@ class LiveState(DocumentRouter):
         self._cell = gauge.cell
         self._pressure: Measured | None = None
         self._trail: list[TrailPoint] = []
-        self._unwatch = gauge.watch(self._take)
+        self._unwatch = on_each_spectrum(gauge, self._take)
         self._token = engine.subscribe(self)
         self.question: Note | None = None
         self._question_token = gauge.question.subscribe(self._asked, run=False)
@@ -170,7 +172,7 @@ class LiveState(DocumentRouter):
         if last and last.reading and last is self.spectrum and not last.record.dark_id:
             kept = [flag for flag in last.reading.flags if flag in HISTORY_FLAGS]
             reading = flag_above_limit(measure_record(last.record, settings), self.gauge)
-            reading = reading.flagged(kept)
+            reading = with_flags(reading, kept)
             if last is self.spectrum:
                 again = Measured(next(self._numbers), last.record, reading, settings)
                 self.spectrum = self._pressure = again
@@ -256,7 +258,7 @@ def flag_above_limit(reading: Reading, gauge: RubyGauge) -> Reading:
     """Judge a reading that no run has judged by the limit of its cell."""
     limit_gpa = gauge.cell.max_pressure_gpa
     if limit_gpa and reading.pressure_gpa > limit_gpa + reading.gauge.tolerance_gpa:
-        return reading.flagged([Flag.ABOVE_LIMIT], f"The cell's limit is {limit_gpa:g} GPa.")
+        return with_flags(reading, [Flag.ABOVE_LIMIT], f"The cell's limit is {limit_gpa:g} GPa.")
     return reading
 
 

@@ -57,7 +57,7 @@ class FileOptions:
 
     def read(self, path: Path, kind: str | None = None) -> "list[Spectrum]":
         """Read a file with these options, for this kind of gauge."""
-        from ruby_bluesky.gauge.kinds import get_kind
+        from ruby_bluesky.gauge.internal import get_kind
         from ruby_bluesky.spectra.files import read_spectra
 
         return read_spectra(

@@ -17,7 +17,8 @@ def scales(
     as_json: Json = False,
 ) -> None:
     """List the kinds of gauge, their pressure scales, and ruby's temperature models."""
-    from ruby_bluesky.gauge.kinds import KINDS, get_kind
+    from ruby_bluesky._plugins import plugin_names
+    from ruby_bluesky.gauge.internal import get_kind
     from ruby_bluesky.physics import TEMPERATURE_MODELS
 
     kind = get_kind(gauge)
@@ -35,5 +36,5 @@ def scales(
             for m in TEMPERATURE_MODELS.values()
         ]
         print_table(models, list(models[0]))
-    print(f"\nKinds of gauge, for --gauge: {', '.join(KINDS)}.")
+    print(f"\nKinds of gauge, for --gauge: {', '.join(plugin_names('gauges'))}.")
     print("The first of each list is the default.")

@@ -26,7 +26,7 @@ def send(
     """Send a station's Tiled server the runs that it lacks. It is safe to repeat."""
     from ruby_bluesky.runs import open_run
     from ruby_bluesky.runs.internal import empty_store, stored_runs, view_of
-    from ruby_bluesky.site.internal import Config, ServerError
+    from ruby_bluesky.site.internal import Config, ServerError, TiledConnection
 
     station = Config(config)
     if (server := station.tiled) is None:
@@ -37,10 +37,10 @@ def send(
         raise empty_store(folder)
     arrived = 0
     try:
-        client = server.connect()
+        connection = TiledConnection(server)
         for each in runs:
             try:
-                print(f"{each}: {server.send(client, each)}", flush=True)
+                print(f"{each}: {connection.send(each)}", flush=True)
                 arrived += 1
                 if view_of(each, as_recorded=False).amendments:
                     print("  It is amended, and the server has it as recorded. Copy the store too.")

@@ -49,7 +49,11 @@ class Gate:
     def __init__(self, options: ConsoleOptions) -> None:
         self.token = secrets.token_urlsafe(18)
         self._options = options
-        own = [] if options.is_local else [options.host, socket.gethostname(), socket.getfqdn()]
+        own = (
+            []
+            if is_loopback(options.host)
+            else [options.host, socket.gethostname(), socket.getfqdn()]
+        )
         self._names = {name.lower() for name in (*own, *options.host_names)}
 
     def admit(self, headers: dict[str, str], address: str) -> Visitor:
@@ -85,7 +89,7 @@ class Gate:
             if "@" in host or is_loopback(name) or name in self._names:
                 return "@" not in host
             # Only a name can be pointed at this computer by someone else.
-            return not self._options.is_local and bool(ipaddress.ip_address(name))
+            return not is_loopback(self._options.host) and bool(ipaddress.ip_address(name))
         except ValueError:
             return False
 

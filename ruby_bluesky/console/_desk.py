@@ -13,6 +13,7 @@ from ruby_bluesky.console._access import Control, Refusal, Visitor
 from ruby_bluesky.console._bench import Bench, Order
 from ruby_bluesky.console._form import Form
 from ruby_bluesky.console._json import Json
+from ruby_bluesky.console._monitor import last_request
 from ruby_bluesky.console._review import Review
 from ruby_bluesky.console._runner import Job
 from ruby_bluesky.console._snapshot import activity_of
@@ -147,7 +148,7 @@ class Desk:
     def mind_the_light(self) -> None:
         """End light that the page switched on, if the page has gone."""
         bench = self._bench
-        if self._lit_by and self._lit_by is bench.monitor.request and not bench.monitor.is_on:
+        if self._lit_by and self._lit_by is last_request(bench.monitor) and not bench.monitor.is_on:
             self._lit_by = None
             if bench.monitor.error:
                 bench.state.note("error", str(bench.monitor.error))
@@ -156,7 +157,7 @@ class Desk:
 
     def _end_light(self) -> bool:
         bench = self._bench
-        is_monitoring = bench.monitor.is_on and self._lit_by is bench.monitor.request
+        is_monitoring = bench.monitor.is_on and self._lit_by is last_request(bench.monitor)
         if is_monitoring:
             bench.monitor.stop(wait=False)
         job = bench.runner.job
@@ -172,7 +173,7 @@ class Desk:
             bench.runner.wait()
         if self._stops != stops:
             raise Refusal("Nothing was done, because Stop came meanwhile.")
-        asked_for = bench.monitor.request
+        asked_for = last_request(bench.monitor)
         if isinstance(work, Job):
             logger.info("From the console: %s", work.label)
             if order.question:
@@ -180,8 +181,8 @@ class Desk:
             bench.runner.start(work)
         else:
             work()
-        if bench.monitor.request is not asked_for:
-            self._lit_by = bench.monitor.request
+        if last_request(bench.monitor) is not asked_for:
+            self._lit_by = last_request(bench.monitor)
         if self._stops != stops:  # it came too early to see what has just begun
             bench.monitor.stop(wait=False)
             bench.runner.stop()

@@ -16,7 +16,7 @@ from ophyd.utils import RedundantStaging
 
 from ruby_bluesky.callbacks.state import flag_above_limit
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices.internal import CLOCK, turn
+from ruby_bluesky.devices.internal import CLOCK, announce, turn
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
@@ -85,16 +85,6 @@ class Monitor:
         return self._request is not None and not self._request.ended.is_set()
 
     @property
-    def is_reading(self) -> bool:
-        """Whether it has the instruments at this moment."""
-        return self._spell is not None
-
-    @property
-    def request(self) -> object:
-        """What stands for the last call of ``start``, to tell it from a later one."""
-        return self._request
-
-    @property
     def left_s(self) -> float:
         """The time until it ends by itself."""
         request = self._request
@@ -109,7 +99,7 @@ class Monitor:
         """
         until_s = time.monotonic() + positive(timeout_s, "timeout_s")
         left = math.inf if num is None else positive(num, "num")
-        self.check_in_place()
+        check_in_place(self._gauge)
         self.stop()
         with self._lock:
             self.error = None
@@ -133,19 +123,8 @@ class Monitor:
         if self._thread and self._thread is not threading.current_thread():
             self._thread.join()
 
-    def check_in_place(self) -> None:
-        """Refuse while the optics or the stage are not at the ruby, since it moves neither."""
-        gauge = self._gauge
-        places = [*((motor, to) for motor, (to, _) in gauge.optics.items()), *ruby_places(gauge)]
-        for motor, place in places:
-            if not _is_at(motor, place):
-                raise InputError(
-                    f"The monitor moves nothing, and {motor.name} is not at the ruby ({place}). "
-                    "Move it there, or run align, which does."
-                )
-
     def __repr__(self) -> str:
-        doing = "reading" if self.is_reading else "waiting for the plan"
+        doing = "reading" if self._spell else "waiting for the plan"
         state = f"{doing}, {self.left_s:.0f} s left" if self.is_on else "off"
         return f"Monitor of {self._gauge.name}: {state}. {self.error or self.reading or ''}".strip()
 
@@ -218,7 +197,7 @@ class Monitor:
         with ExitStack() as undo:
             undo.callback(spell.is_dark.set)
             undo.callback(setattr, self, "_spell", None)
-            self.check_in_place()
+            check_in_place(self._gauge)
             undo.enter_context(turn(spectrometer, laser))
             with suppress(RedundantStaging):  # a plan that waits for beam has staged it
                 spectrometer.stage()
@@ -266,10 +245,26 @@ class Monitor:
     def _announce(self, record: SpectrumRecord) -> None:
         gauge = self._gauge
         self.reading = reading = flag_above_limit(measure_record(record, gauge.settings), gauge)
-        gauge.announce(record, reading)
+        announce(gauge, record, reading)
         # The exposure of a plan that waits is the plan's own.
         if gauge.auto_exposure and self._engine.state == "idle":
             gauge.spectrometer.exposure_s.put(gauge.auto_exposure.next_s(record, reading))
+
+
+def last_request(monitor: Monitor) -> object:
+    """Give what stands for the last call of ``start``, to tell it from a later one."""
+    return monitor._request
+
+
+def check_in_place(gauge: RubyGauge) -> None:
+    """Refuse while the optics or the stage are not at the ruby, since a monitor moves neither."""
+    places = [*((motor, to) for motor, (to, _) in gauge.optics.items()), *ruby_places(gauge)]
+    for motor, place in places:
+        if not _is_at(motor, place):
+            raise InputError(
+                f"The monitor moves nothing, and {motor.name} is not at the ruby ({place}). "
+                "Move it there, or run align, which does."
+            )
 
 
 def _is_at(motor: Any, place: object) -> bool:

@@ -62,11 +62,6 @@ class ConsoleOptions:
         if place is not None and len([finite(each, "reference_at") for each in place]) != 2:
             raise InputError("reference_at must be two numbers, [x, y].")
 
-    @property
-    def is_local(self) -> bool:
-        """Whether only this computer can reach it."""
-        return is_loopback(self.host)
-
 
 @dataclass(frozen=True, kw_only=True)
 class PvOptions:

@@ -6,6 +6,7 @@ from functools import partial
 from ruby_bluesky.console._access import Refusal
 from ruby_bluesky.console._bench import Bench, Order
 from ruby_bluesky.console._form import Form, about, bad
+from ruby_bluesky.console._monitor import check_in_place
 from ruby_bluesky.console._runner import Job
 from ruby_bluesky.devices import AutoExposure
 from ruby_bluesky.errors import InputError
@@ -125,5 +126,5 @@ def _monitoring(bench: Bench, num: int | None = None) -> Order:
         raise Refusal("The laser stays dark while hands may be on the cell. Use Measure.")
     if bench.state.activity in ("running", "stopping") and not bench.is_only_looking():
         raise Refusal("A plan has the laser, and its spectra are shown. Try again when it ends.")
-    bench.monitor.check_in_place()
+    check_in_place(bench.gauge)
     return Order(lambda: bench.monitor.start(bench.options.light_s, num=num), needs_idle=False)

@@ -160,11 +160,6 @@ class CellKeeper:
         """Measure there from now on; with None, wherever the stage is."""
         self._note(ruby_at=point, ruby_id=ruby_id, ruby_found_again=found_again)
 
-    def keep_scan(self, targets_gpa: Sequence[float] | None, finished: int = 0) -> None:
-        """Note how far a scan of this cell has come; with None, that none is under way."""
-        scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))
-        self._note(scan=scan)
-
     def keep_cell(self, cell: Cell) -> None:
         """Mount a new cell, which has no reference yet."""
         self._mount(Loading(cell, described_to=self.name))
@@ -277,6 +272,12 @@ class CellKeeper:
             )
         elif changed.value != changed.made_with:
             logger.warning("The %s of %s is still %s.", words, self.name, now)
+
+
+def keep_scan(gauge: CellKeeper, targets_gpa: Sequence[float] | None, finished: int = 0) -> None:
+    """Note how far a scan of the mounted cell has come; with None, that none is under way."""
+    scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))
+    gauge._note(scan=scan)
 
 
 def _plain(settings: GaugeSettings) -> dict[str, Any]:

@@ -171,33 +171,6 @@ class RubyGauge(CellKeeper, Device):
         """The last result."""
         return self._tag.reading
 
-    def show(self, tag: FrameTag, *, ahead: bool = False) -> None:
-        """Give this on the next ``read``; with ``ahead``, even if a ``trigger`` comes first."""
-        self._tag, self._is_read_ahead = tag, ahead
-
-    def watch(self, callback: Watcher) -> Callable[[], None]:
-        """Call ``callback(record, reading)`` for every spectrum, and give what ends that.
-
-        The call comes from any thread. ``reading`` is None for a lamp's spectrum.
-        """
-        self._watchers = [*self._watchers, callback]
-
-        def unwatch() -> None:
-            self._watchers = [each for each in self._watchers if each is not callback]
-
-        return unwatch
-
-    def announce(self, record: SpectrumRecord, reading: Reading | None, scale: str = "") -> None:
-        """Tell the watchers and the published signals of a spectrum. No frame is affected."""
-        if reading is not None:
-            self._announced = reading, time.monotonic()
-            publish_now(self.publish, reading, scale or self.settings.scale.name)
-        for callback in self._watchers:
-            try:
-                callback(record, reading)
-            except Exception:  # a screen must not cost a frame
-                logger.exception("A watcher of %s failed", self.name)
-
     def __repr__(self) -> str:
         settings = self.settings
         kind, reference = settings.gauge, settings.reference
@@ -261,7 +234,7 @@ class RubyGauge(CellKeeper, Device):
             return finished()
         if self._tag.combination != "unstored":
             logger.warning("%s stores no spectra here: wrap the plan in with_pressure.", self.name)
-        self.show(self.no_tag)
+        set_result(self, self.no_tag)
         settings = self.settings
 
         def fit(attempt: Attempt) -> None:
@@ -269,8 +242,8 @@ class RubyGauge(CellKeeper, Device):
                 raise attempt.error
             if attempt.record and attempt is self.taker.attempt:
                 reading = measure_record(attempt.record, settings, attempt.dark)
-                self.show(FrameTag(reading, (), "unstored", attempt.record.mid_time))
-                self.announce(attempt.record, reading)
+                set_result(self, FrameTag(reading, (), "unstored", attempt.record.mid_time))
+                announce(self, attempt.record, reading)
 
         return self.taker.trigger(then=fit)
 
@@ -322,3 +295,38 @@ class RubyGauge(CellKeeper, Device):
         self._tag, self._announced = self.no_tag, None
         self.history.forget()
         publish_now(self.publish, self.no_tag.reading, "")
+
+
+# For our own plans and screens. These are no methods, so that users are not offered them.
+
+
+def set_result(gauge: RubyGauge, tag: FrameTag, *, ahead: bool = False) -> None:
+    """Have the gauge give this at its next ``read``; with ``ahead``, even after a ``trigger``."""
+    gauge._tag, gauge._is_read_ahead = tag, ahead
+
+
+def on_each_spectrum(gauge: RubyGauge, callback: Watcher) -> Callable[[], None]:
+    """Call ``callback(record, reading)`` for every spectrum. The returned function ends that.
+
+    The call comes from any thread. ``reading`` is None for a lamp's spectrum.
+    """
+    gauge._watchers = [*gauge._watchers, callback]
+
+    def unwatch() -> None:
+        gauge._watchers = [each for each in gauge._watchers if each is not callback]
+
+    return unwatch
+
+
+def announce(
+    gauge: RubyGauge, record: SpectrumRecord, reading: Reading | None, scale: str = ""
+) -> None:
+    """Tell the watchers and the published signals of a spectrum. No frame is affected."""
+    if reading is not None:
+        gauge._announced = reading, time.monotonic()
+        publish_now(gauge.publish, reading, scale or gauge.settings.scale.name)
+    for callback in gauge._watchers:
+        try:
+            callback(record, reading)
+        except Exception:  # a screen must not cost a frame
+            logger.exception("A watcher of %s failed", gauge.name)

@@ -3,9 +3,15 @@
 from ruby_bluesky.devices._any_signal import put_now as put_now
 from ruby_bluesky.devices._auto_exposure import is_clipped as is_clipped
 from ruby_bluesky.devices._calibrations import setting_text as setting_text
+from ruby_bluesky.devices._cell_keeper import keep_scan as keep_scan
 from ruby_bluesky.devices._clock import CLOCK as CLOCK
 from ruby_bluesky.devices._describe import Snapshot as Snapshot
 from ruby_bluesky.devices._exit import switch_lasers_off as switch_lasers_off
+from ruby_bluesky.devices._gauge import (
+    announce as announce,
+    on_each_spectrum as on_each_spectrum,
+    set_result as set_result,
+)
 from ruby_bluesky.devices._memory import Loading as Loading, State as State
 from ruby_bluesky.devices._publish import published as published
 from ruby_bluesky.devices._sharing import Attempt as Attempt, gauges_on as gauges_on, turn as turn

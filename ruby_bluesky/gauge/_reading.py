@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from ruby_bluesky.flags import Flag, join_flags, refused
-from ruby_bluesky.gauge.kinds import Fit, Kind, get_kind
+from ruby_bluesky.gauge.kinds import Fit, Kind
 from ruby_bluesky.gauge.kinds._kind import SHARED_FIELDS
+from ruby_bluesky.gauge.kinds._registry import get_kind
 
 NAN = math.nan
 
@@ -73,13 +74,6 @@ class Reading:
         """Whether there is a pressure."""
         return not refused(self.flags) and math.isfinite(self.pressure_gpa)
 
-    def flagged(self, flags: Iterable[Flag], reason: str = "") -> Self:
-        """Give it with these flags too. One that refuses takes the pressure away."""
-        if not (new := tuple(flag for flag in flags if flag not in self.flags)):
-            return self
-        more = replace(self, flags=(*self.flags, *new), reason=f"{self.reason} {reason}".strip())
-        return replace(more, pressure_gpa=NAN, pressure_sigma_gpa=NAN) if refused(new) else more
-
     def as_row(self) -> dict[str, Any]:
         """Give the fields as events and tables hold them: floats, ``ok``, and flags as text."""
         numbers = {name: float(getattr(self, name)) for name in self.gauge.number_fields}
@@ -101,3 +95,13 @@ class Reading:
             value += f" at {self.temperature_k:.1f} ± {self.temperature_sigma_k:.1f} K"
         notes = f" ({', '.join(self.flags)})" if self.flags else ""
         return (value if self.ok else "no pressure") + notes
+
+
+def with_flags(reading: Reading, flags: Iterable[Flag], reason: str = "") -> Reading:
+    """Give the reading with these flags too. One that refuses takes the pressure away."""
+    if not (new := tuple(flag for flag in flags if flag not in reading.flags)):
+        return reading
+    more = replace(
+        reading, flags=(*reading.flags, *new), reason=f"{reading.reason} {reason}".strip()
+    )
+    return replace(more, pressure_gpa=NAN, pressure_sigma_gpa=NAN) if refused(new) else more

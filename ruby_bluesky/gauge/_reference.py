@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ruby_bluesky.gauge.kinds import Kind, get_kind
+from ruby_bluesky.gauge.kinds import Kind
+from ruby_bluesky.gauge.kinds._registry import get_kind
 from ruby_bluesky.physics.numbers import Floats, finite, kelvin, positive
 from ruby_bluesky.physics.scales import LAMBDA0_NM
 

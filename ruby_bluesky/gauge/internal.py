@@ -11,5 +11,7 @@ from ruby_bluesky.gauge._convert import (
     Readings as Readings,
     flags_of_fit as flags_of_fit,
 )
+from ruby_bluesky.gauge._reading import with_flags as with_flags
 from ruby_bluesky.gauge._settings import known_fields as known_fields
 from ruby_bluesky.gauge.kinds._kind import AnyScale as AnyScale
+from ruby_bluesky.gauge.kinds._registry import get_kind as get_kind

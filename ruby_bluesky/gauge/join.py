@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge._convert import useless_sigma_gpa
-from ruby_bluesky.gauge._reading import NAN, Reading
+from ruby_bluesky.gauge._reading import NAN, Reading, with_flags
 from ruby_bluesky.gauge.kinds import Kind
 from ruby_bluesky.gauge.record import FrameTag, Interval, SpectrumRecord, no_tag
 
@@ -118,7 +118,7 @@ def join_untimed(readings: Sequence[TimedReading], kind: Kind) -> FrameTag:
     tag = replace(tag, interval=Interval(NAN, NAN))
     if len(readings) > 2 and (range_gpa := spread_of(readings)) > least_change_gpa(tag.reading):
         reason = f"The pressure ranged over {range_gpa:.2f} GPa while this frame could be taken."
-        return replace(tag, reading=tag.reading.flagged([Flag.UNKNOWN_EXPOSURE], reason))
+        return replace(tag, reading=with_flags(tag.reading, [Flag.UNKNOWN_EXPOSURE], reason))
     return tag
 
 
@@ -270,14 +270,16 @@ def _judged(
     """Add what must be said about the mean."""
     if unread := _unread_share(readings, interval):
         reason = f"No spectrum shows the pressure between two moves, for {unread:.0%} of the frame."
-        mean = mean.flagged([Flag.UNREAD_MOVE if unread > 0.5 else Flag.PRESSURE_CHANGED], reason)
+        mean = with_flags(
+            mean, [Flag.UNREAD_MOVE if unread > 0.5 else Flag.PRESSURE_CHANGED], reason
+        )
     elif range_gpa > least_change_gpa(mean):
         reason = f"The pressure ranged over {range_gpa:.2f} GPa."
-        mean = mean.flagged([Flag.PRESSURE_CHANGED], reason)
+        mean = with_flags(mean, [Flag.PRESSURE_CHANGED], reason)
     useless_gpa = float(useless_sigma_gpa(mean.gauge, mean.pressure_gpa))
     if combination == "before" and interval.start > readings[-1].end_time:
         mean = replace(mean, pressure_sigma_gpa=math.hypot(mean.pressure_sigma_gpa, useless_gpa))
-        return mean.flagged([Flag.LARGE_SIGMA], "The run has no spectrum after this frame.")
+        return with_flags(mean, [Flag.LARGE_SIGMA], "The run has no spectrum after this frame.")
     if mean.pressure_sigma_gpa > useless_gpa:
-        return mean.flagged([Flag.LARGE_SIGMA])
+        return with_flags(mean, [Flag.LARGE_SIGMA])
     return mean

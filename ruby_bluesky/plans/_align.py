@@ -7,6 +7,7 @@ import bluesky.preprocessors as bpp
 import numpy as np
 
 from ruby_bluesky.devices import Exposure, RubyGauge
+from ruby_bluesky.devices.internal import announce
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 from ruby_bluesky.physics.numbers import positive
@@ -70,7 +71,7 @@ def _height(gauge: RubyGauge, exposure: Exposure, sensor_k: float) -> tuple[floa
         setting=gauge.spectrometer.setting_text(),
     )
     reading = measure_record(record, gauge.settings)
-    gauge.announce(record, reading)
+    announce(gauge, record, reading)
     if reading.fit and reading.fit.ok and reading.fit.curve:
         return float(np.ptp(reading.fit.curve.model)), reading
     counts = np.nan_to_num(exposure.counts, posinf=0, neginf=0)

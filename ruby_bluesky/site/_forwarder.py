@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ruby_bluesky.site._tiled import TiledServer
+from ruby_bluesky.site._tiled import TiledServer, without_key
 
 logger = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Forwarder:
             lines = output.read().decode(errors="replace").strip().split("\n")
             last_line = lines[-1]
             return dict(json.loads(next((x for x in lines if x.startswith('{"sent"')), "")))
-        why = server.without_key(last_line)
+        why = without_key(server, last_line)
         return {"sent": [], "notes": [f"The process that sends runs to Tiled failed: {why}."]}
 
     def _tell_at_exit(self) -> None:

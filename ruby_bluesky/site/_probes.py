@@ -26,7 +26,7 @@ from ruby_bluesky.gauge import Reading
 from ruby_bluesky.plans import read_pressure
 from ruby_bluesky.plans.internal import NO_WORD, WORDS, Plan, checked_limits, value_of
 from ruby_bluesky.runs.internal import require_documents
-from ruby_bluesky.site._tiled import TiledServer
+from ruby_bluesky.site._tiled import TiledConnection, TiledServer
 
 _CONNECT_S = 5.0
 _AT_R2_NM = (1.0, 3.0)  # below R1
@@ -204,7 +204,7 @@ def probe_live_view(view: bool | Path) -> str:
 
 
 def probe_tiled(server: TiledServer) -> str:
-    require_documents(server.connect(), server.url)
+    require_documents(TiledConnection(server).client, server.url)
     return f"{server.url} answers, and accepts the key."
 
 

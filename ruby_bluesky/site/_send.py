@@ -5,7 +5,7 @@ import sys
 
 from ruby_bluesky.errors import RubyError
 from ruby_bluesky.runs.internal import stored_runs
-from ruby_bluesky.site._tiled import ServerError, TiledServer
+from ruby_bluesky.site._tiled import ServerError, TiledConnection, TiledServer
 
 
 def main(store: str, url: str, api_key_env: str, *uids: str) -> None:
@@ -13,10 +13,10 @@ def main(store: str, url: str, api_key_env: str, *uids: str) -> None:
     sent, notes = [], []
     try:
         server = TiledServer(url, api_key_env)
-        client = server.connect()
+        connection = TiledConnection(server)
         for run in (run for run in stored_runs(store) if run.start["uid"] in uids):
             try:
-                outcome = server.send(client, run)
+                outcome = connection.send(run)
                 sent.append(run.start["uid"])
             except ServerError:
                 raise

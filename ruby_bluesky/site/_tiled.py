@@ -59,8 +59,13 @@ class TiledServer:
                 "api_key_env is the name of an environment variable, in capitals, and not the key."
             )
 
-    def connect(self) -> Any:
-        """Give a client."""
+
+class TiledConnection:
+    """A connection to the server, through which runs are sent."""
+
+    def __init__(self, server: TiledServer) -> None:
+        self._server, self.url = server, server.url
+        key = _key(server)
         # The journal waits, so a long wait gains nothing. Tiled reads this when it is imported.
         os.environ.setdefault("TILED_RETRY_ATTEMPTS", "3")
         try:
@@ -68,11 +73,11 @@ class TiledServer:
             from tiled.client import from_uri
         except ImportError as error:
             raise MissingExtraError("Writing to Tiled", "catalog") from error
-        if not self._key():
-            raise ServerError(f"There is no API key for {self.url}: set {self.api_key_env}.")
+        if not key:
+            raise ServerError(f"There is no API key for {self.url}: set {server.api_key_env}.")
         try:
             with self._explained():
-                return from_uri(self.url, api_key=self._key(), remember_me=False)
+                self.client = from_uri(self.url, api_key=key, remember_me=False)
         except ServerError:
             raise
         except Exception as error:
@@ -80,7 +85,7 @@ class TiledServer:
                 f"{self.url} is not a Tiled container ({self._safe(error)}): check url."
             ) from None
 
-    def send(self, client: Any, run: StoredRun) -> str:
+    def send(self, run: StoredRun) -> str:
         """Make the server's copy of a run whole, and say what that took."""
         from filelock import FileLock
 
@@ -88,19 +93,14 @@ class TiledServer:
         lock = FileLock(run.path.with_name(".send.lock"), timeout=_LOCK_WAIT_S)
         try:
             with lock if os.access(run.path.parent, os.W_OK) else nullcontext(), self._explained():
-                return self._send(client, run)
+                return self._send(run)
         except StoreError:
             raise
         except Exception as error:
             raise StoreError(f"{self.url} did not take it: {self._safe(error)}.") from None
 
-    def without_key(self, text: str) -> str:
-        """Make a library's message fit to show."""
-        text = text.replace(self._key(), "<key>") if self._key() else text
-        return " ".join(text.split())[:300].rstrip(".")
-
-    def _send(self, client: Any, run: StoredRun) -> str:
-        uid = run.start["uid"]
+    def _send(self, run: StoredRun) -> str:
+        client, uid = self.client, run.start["uid"]
         stop = next(doc for name, doc in mended(run) if name == "stop")
         # The stop is written last. A run that was sent unfinished has an earlier one.
         if (there := _metadata(client, uid).get("stop")) and there["time"] >= stop["time"]:
@@ -139,7 +139,9 @@ class TiledServer:
         except httpx.HTTPStatusError as error:
             status = error.response.status_code
             if status in (401, 403):
-                cure = f"check that {self.api_key_env} holds a key that may write and delete"
+                cure = (
+                    f"check that {self._server.api_key_env} holds a key that may write and delete"
+                )
             elif status == 405:
                 cure = "the server needs writable_storage"
             elif status == 429 or status >= 502:
@@ -148,11 +150,18 @@ class TiledServer:
                 raise
             raise ServerError(f"{self.url} refuses (HTTP {status}): {cure}.", status) from None
 
-    def _key(self) -> str:
-        return os.environ.get(self.api_key_env, "").strip()
-
     def _safe(self, error: Exception) -> str:
-        return self.without_key(str(error) or type(error).__name__)
+        return without_key(self._server, str(error) or type(error).__name__)
+
+
+def without_key(server: TiledServer, text: str) -> str:
+    """Make a library's message fit to show."""
+    text = text.replace(key, "<key>") if (key := _key(server)) else text
+    return " ".join(text.split())[:300].rstrip(".")
+
+
+def _key(server: TiledServer) -> str:
+    return os.environ.get(server.api_key_env, "").strip()
 
 
 def _status_of(error: Exception) -> int | None:

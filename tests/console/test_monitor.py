@@ -10,6 +10,7 @@ from ophyd import Signal
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console import Monitor
 from ruby_bluesky.devices import Cell
+from ruby_bluesky.devices.internal import announce
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import new_cell
 from tests.console.consoles import wait_for
@@ -117,6 +118,6 @@ def test_the_trail_stays_short_and_keeps_its_first_reading(bl, engine, monitor):
     last = state.pressure
     for second in range(1, 9000):
         times = dict.fromkeys(("start_time", "end_time"), last.record.end_time + second)
-        bl.gauge.announce(replace(last.record, **times), last.reading)
+        announce(bl.gauge, replace(last.record, **times), last.reading)
     assert len(state.trail) <= 2000
     assert state.trail[-1].time - state.trail[0].time == pytest.approx(8999, abs=1)

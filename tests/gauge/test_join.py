@@ -5,8 +5,8 @@ from hypothesis import given, strategies as st
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import Reading
+from ruby_bluesky.gauge.internal import get_kind
 from ruby_bluesky.gauge.join import TimedReading, around, join, join_untimed
-from ruby_bluesky.gauge.kinds import get_kind
 from ruby_bluesky.gauge.record import Interval
 
 RUBY = get_kind("ruby")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ruby_bluesky._plugins import plugin_names
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge import GaugeSettings, LineScale, convert, measure
-from ruby_bluesky.gauge.kinds import KINDS
 from ruby_bluesky.sim import _ruby
 from ruby_bluesky.sim._emitters import LOADINGS
 from ruby_bluesky.sim._lamp import neon
@@ -153,7 +153,7 @@ def test_the_ratio_needs_its_calibration():
     assert "no_temperature" in reading.flags
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", plugin_names("gauges"))
 def test_settings_survive_json(kind):
     settings = referenced(kind)
     assert GaugeSettings.from_dict(json.loads(json.dumps(settings.to_dict()))) == settings

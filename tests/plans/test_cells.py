@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import keep_scan
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.plans import calibrate_axis, measure_reference, new_cell, read_pressure
 from ruby_bluesky.plans._cells import switch_cell
@@ -29,7 +30,7 @@ def test_each_cell_keeps_its_own_through_swaps_and_a_restart(start, engine, docs
     engine(new_cell(gauge, "Fe", "He", 60, name="A", culet_um=300, gasket="rhenium"))
     engine(measure_reference(gauge, 2))
     gauge.keep_ruby_at((0.02, 0.01))
-    gauge.keep_scan([1, 2], 1)
+    keep_scan(gauge, [1, 2], 1)
     first = gauge.settings
     engine(new_cell(gauge, "MgO", "Ne", 10))
     assert (gauge.settings.reference.origin, gauge.ruby_at) == ("assumed", None)

@@ -7,6 +7,7 @@ from bluesky.utils import FailedPause, RunEngineControlException
 
 from ruby_bluesky.callbacks.alerts import GOES_ON
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import keep_scan
 from ruby_bluesky.errors import FileError, MeasurementError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.plans.common._messages import Plan
@@ -121,6 +122,6 @@ class TargetScan:
             return  # a single move between two parts of a scan must not erase its place
         try:
             is_over = finished == len(self._targets_gpa)
-            self._gauge.keep_scan(None if is_over else self._targets_gpa, finished)
+            keep_scan(self._gauge, None if is_over else self._targets_gpa, finished)
         except FileError as error:
             logger.warning("The scan's place won't survive a restart. %s", error)

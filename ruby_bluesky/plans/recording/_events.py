@@ -6,6 +6,7 @@ from typing import Any
 
 from bluesky.utils import Msg
 
+from ruby_bluesky.devices.internal import set_result
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
 from ruby_bluesky.plans.recording._exposures import DetectorExposure
@@ -164,7 +165,7 @@ class EventTagger:
         self._writer.add_spectra(spectra)
         self._writer.explain(tag.reading)
         self._writer.awaits_spectrum |= tag.combination == "pending"
-        self._gauge.show(tag)
+        set_result(self._gauge, tag)
         yield from self._recorder.flush()
 
     def _raise_fault(self, exposures: list[DetectorExposure]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from bluesky.utils import Msg
 
+from ruby_bluesky.devices.internal import set_result
 from ruby_bluesky.gauge.record import flight_stream
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
@@ -142,7 +143,7 @@ class FlightLog:
         self._recorder.sampler.forget(exposures)
         if is_whole:
             writer.explain(tag.reading)
-            gauge.show(tag)
+            set_result(gauge, tag)
         yield from self._recorder.flush()
         error = next((each.error for each in exposures if each.error), None)
         if error and is_first and not (is_last or gauge.go_on_without_spectra):

@@ -9,7 +9,7 @@ import bluesky.preprocessors as bpp
 from bluesky.utils import Msg, RunEngineControlException
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices.internal import finished
+from ruby_bluesky.devices.internal import finished, set_result
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge.record import FrameTag
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, intercept
@@ -236,7 +236,7 @@ class _Follower:
         if not is_in_outer_baseline(self._gauge):
             return None
         tag, spectra = yield from self._read_now()
-        self._gauge.show(tag, ahead=True)
+        set_result(self._gauge, tag, ahead=True)
         return spectra[-1] if spectra else None
 
     def _read_now(self) -> Plan[tuple[FrameTag, list[Taken]]]:

@@ -11,7 +11,7 @@ import bluesky.plan_stubs as bps
 from bluesky.utils import Msg
 
 from ruby_bluesky.devices import AutoExposure, RubyGauge
-from ruby_bluesky.devices.internal import CLOCK
+from ruby_bluesky.devices.internal import CLOCK, set_result
 from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
@@ -125,7 +125,7 @@ class Recorder:
         self.sampler.last = None
         if gauge.membrane is None:  # the cell may be one that is tightened by hand
             gauge.history.last = None
-        gauge.show(gauge.no_tag)
+        set_result(gauge, gauge.no_tag)
         yield GaugeMsg("stage", gauge)
         self.is_dry_run = not (yield from mark(lambda: None))
 
@@ -209,7 +209,7 @@ class Recorder:
     def finish(self, role: str | None = None) -> Plan[Reading]:
         """Store the spectrum that was waited for, under another role if one is given."""
         if (taken := self._request.result) is None:
-            self.gauge.show(no_tag(self.settings.gauge, reason=str(self.error or "")))
+            set_result(self.gauge, no_tag(self.settings.gauge, reason=str(self.error or "")))
             return self.gauge.reading
         self.record = taken.record = replace(taken.record, role=role or taken.record.role)
         taken.is_spent = True
@@ -219,7 +219,7 @@ class Recorder:
             self._readings.append(taken.timed._replace(reading=replace(taken.reading, fit=None)))
         for writer in self.runs.values():
             writer.add_spectra([taken])
-        self.gauge.show(self.tag_of_moment(taken))
+        set_result(self.gauge, self.tag_of_moment(taken))
         yield from self.flush()
         return taken.reading
 
@@ -272,7 +272,7 @@ class Recorder:
             readings.popleft()
         places = around([each.time for each in readings], interval)
         tag = join([readings[place] for place in places], interval, self.settings.gauge)
-        self.gauge.show(tag if places else self.pending_tag(interval))
+        set_result(self.gauge, tag if places else self.pending_tag(interval))
         if places:
             self._outermost.explain(tag.reading)
         yield from once(self.gauge, self._outermost.save_event("primary", [*devices, self.gauge]))

@@ -6,7 +6,7 @@ from numbers import Real
 
 from ruby_bluesky.callbacks.fit import FitCallback
 from ruby_bluesky.devices import AutoExposure, RubyGauge
-from ruby_bluesky.devices.internal import Attempt, is_clipped
+from ruby_bluesky.devices.internal import Attempt, announce, is_clipped
 from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
@@ -83,7 +83,7 @@ class Reader:
         request.rejected += [attempt.dark] if attempt.dark else []
         if self._exposes_again(record, reading, request):
             request.rejected.append(replace(record, role="retaken"))
-            self._gauge.announce(record, reading)
+            announce(self._gauge, record, reading)
             return
         flags = (*request.flags, *(self.frame_flags if request.role != "approach" else ()))
         record, reading = self._fit.judge(self._with_circumstances(record), reading, flags)

@@ -14,8 +14,8 @@ import pandas as pd
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.gauge import GaugeSettings, measure
+from ruby_bluesky.gauge.internal import get_kind
 from ruby_bluesky.gauge.join import TimedReading, around, join
-from ruby_bluesky.gauge.kinds import get_kind
 from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.physics.numbers import finite
 from ruby_bluesky.runs.frames import _formats

@@ -8,8 +8,7 @@ from typing import Any
 
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import GaugeSettings, Reference
-from ruby_bluesky.gauge.internal import known_fields
-from ruby_bluesky.gauge.kinds import get_kind
+from ruby_bluesky.gauge.internal import get_kind, known_fields
 from ruby_bluesky.runs.amendments import amended
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ruby_bluesky.flags import Flag, join_flags, refused
 from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.gauge.internal import Flags, Readings
+from ruby_bluesky.gauge.internal import Flags, Readings, with_flags
 from ruby_bluesky.gauge.join import NEAR_S, TimedReading, join, join_untimed, spread_of
 from ruby_bluesky.gauge.kinds import Kind
 from ruby_bluesky.gauge.record import FrameTag, Interval, no_tag
@@ -120,7 +120,9 @@ def _fill_by_row(
         for index, row in enumerate(rows):
             texts = spectra.texts[row]
             flags = filter(None, map(_KNOWN_FLAGS.get, texts.history_flags.split(",")))
-            timed[row] = spectra.timed(row, readings[index].flagged(flags, texts.history_reason))
+            timed[row] = spectra.timed(
+                row, with_flags(readings[index], flags, texts.history_reason)
+            )
     flights = {id(f.flight): f.flight for f in frames.values() if f.flight and not f.fault}
     spreads_gpa = {key: spread_of([timed[row] for row in f.rows]) for key, f in flights.items()}
     for place, frame in frames.items():
