@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,16 +11,15 @@ from ruby_bluesky.flags import Flag, explain
 from ruby_bluesky.gauge._reference import Reference
 from ruby_bluesky.gauge.kinds import Fit
 from ruby_bluesky.gauge.kinds._kind import Quantity
+from ruby_bluesky.gauge.kinds._registry import get_kind
+from ruby_bluesky.gauge.kinds._settings import KindSettings, with_fit_options
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.spectra import Spectrum
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 
 def reference_from(
     spectra: Sequence[Spectrum],
-    settings: "GaugeSettings",
+    settings: KindSettings,
     temperature_k: float | None = None,
     temperature_sigma_k: float = 0.0,
     *,
@@ -33,8 +31,8 @@ def reference_from(
         MeasurementError: Half of the fits or more were refused, they disagree, or the line can't
             be at ambient pressure.
     """
-    kind = settings.gauge
-    unguided = replace(settings, fit=replace(settings.fit, guide=None))  # a guide is for the cell
+    kind = get_kind(settings.kind)
+    unguided = with_fit_options(settings, guide=None)  # a guide is for the cell
     fits = good_fits(spectra, unguided, temperature_k, "reference")
     zero, sigma = _mean(fits, kind.position_field, kind.sigma_field)
     positions, sigmas = (_column(fits, name) for name in (kind.position_field, kind.sigma_field))
@@ -71,10 +69,10 @@ def reference_from(
 
 
 def good_fits(
-    spectra: Sequence[Spectrum], settings: "GaugeSettings", temperature_k: float | None, aim: str
+    spectra: Sequence[Spectrum], settings: KindSettings, temperature_k: float | None, aim: str
 ) -> list[Fit]:
     """Give the fits that were not refused, if they are the majority."""
-    fits = [settings.gauge.fit(each, settings, temperature_k) for each in spectra]
+    fits = [get_kind(settings.kind).fit(each, settings, temperature_k) for each in spectra]
     good = [fit for fit in fits if fit.ok]
     if 2 * len(good) <= len(fits):
         reasons = dict.fromkeys(flag for fit in fits for flag in fit.flags if flag.refuses)
@@ -87,10 +85,10 @@ def good_fits(
 
 
 def thermometer_from(
-    fits: Sequence[Fit], settings: "GaugeSettings", temperature: Quantity | None
+    fits: Sequence[Fit], settings: KindSettings, temperature: Quantity | None
 ) -> tuple[str, float, float] | None:
     """Give ``Reference.thermometer``, if the kind has one and these fits settle it."""
-    kind = settings.gauge
+    kind = get_kind(settings.kind)
     if not kind.second_fields:
         return None
     second = _mean(fits, *kind.second_fields)

@@ -10,8 +10,8 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge._averaging import reference_from
 from ruby_bluesky.gauge._reference import Reference
 from ruby_bluesky.gauge.kinds import Kind
-from ruby_bluesky.gauge.kinds._kind import AnyScale
 from ruby_bluesky.gauge.kinds._registry import get_kind
+from ruby_bluesky.gauge.kinds._settings import AnyScale
 from ruby_bluesky.physics.line_scales import LineScale, shifted_nm
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.physics.scales import Scale

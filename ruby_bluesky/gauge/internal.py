@@ -13,5 +13,5 @@ from ruby_bluesky.gauge._convert import (
 )
 from ruby_bluesky.gauge._reading import with_flags as with_flags
 from ruby_bluesky.gauge._settings import known_fields as known_fields
-from ruby_bluesky.gauge.kinds._kind import AnyScale as AnyScale
 from ruby_bluesky.gauge.kinds._registry import get_kind as get_kind
+from ruby_bluesky.gauge.kinds._settings import AnyScale as AnyScale

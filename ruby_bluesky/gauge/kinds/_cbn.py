@@ -1,18 +1,16 @@
 """The Raman TO mode of cubic boron nitride, which is inert and calibrated when hot."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.gauge.kinds._single_line import SingleLine
 from ruby_bluesky.physics.line_scales import LineScale
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.lines import CBN, LineFit, fit_line
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 _COLD_PER_CM = 1058.3  # the mode at no pressure, extrapolated to 0 K (Datchi and Canny 2004)
 
@@ -52,15 +50,15 @@ class _CubicBoronNitride(SingleLine):
         # The smaller root of shift = slope P + bend P². The other lies near 300 GPa.
         return np.asarray(2 * shift / (slope + np.sqrt(slope**2 + 4 * bend * shift)))
 
-    def ambient(self, settings: "GaugeSettings", temperature_k: float) -> float:
+    def ambient(self, settings: KindSettings, temperature_k: float) -> float:
         scale = self.scale(settings.scale)
         now, room = (_softening_per_cm(k, *scale.coefficients[:2]) for k in (temperature_k, ROOM_K))
         return float(scale.ambient + now - room)
 
-    def temperature_range_k(self, settings: "GaugeSettings") -> tuple[float, float]:
+    def temperature_range_k(self, settings: KindSettings) -> tuple[float, float]:
         return 273.0, 900.0 if settings.scale.form == "murnaghan" else 723.0
 
-    def temperature_citation(self, settings: "GaugeSettings") -> str:
+    def temperature_citation(self, settings: KindSettings) -> str:
         return settings.scale.citation
 
 

@@ -1,17 +1,15 @@
 """The high-frequency edge of the anvil's Raman band, at the centre of the culet."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.gauge.kinds._single_line import SingleLine
 from ruby_bluesky.physics.line_scales import LineScale
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.lines import LineFit, fit_edge
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 
 class _Diamond(SingleLine):
@@ -42,13 +40,13 @@ class _Diamond(SingleLine):
         x, (a, b) = position / zero - 1, scale.coefficients
         return a * x + (a * (b - 1) / 2 if scale.form == "bulk_modulus" else b) * x**2
 
-    def ambient(self, settings: "GaugeSettings", temperature_k: float) -> float:
+    def ambient(self, settings: KindSettings, temperature_k: float) -> float:
         return self.scale(settings.scale).ambient
 
-    def temperature_range_k(self, settings: "GaugeSettings") -> tuple[float, float]:
+    def temperature_range_k(self, settings: KindSettings) -> tuple[float, float]:
         return 273.0, 323.0  # every scale was made at room temperature
 
-    def temperature_citation(self, settings: "GaugeSettings") -> str:
+    def temperature_citation(self, settings: KindSettings) -> str:
         return ""
 
 

@@ -3,24 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.physics.line_scales import LineScale
+from ruby_bluesky.gauge.kinds._settings import AnyScale, KindSettings
 from ruby_bluesky.physics.numbers import Floats, as_floats
-from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import FitCurve
 
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
-
-AnyScale = Scale | LineScale
 Columns = Mapping[str, Floats]
 Findings = dict[Flag, Any]  # where each flag applies: a mask of the rows, or one truth for all
 
@@ -114,9 +109,7 @@ class Kind(ABC):
     finest_sigma_gpa: float = 0.0
 
     @abstractmethod
-    def fit(
-        self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
-    ) -> Fit:
+    def fit(self, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None) -> Fit:
         """Find the line, or say why it can't be trusted."""
 
     @abstractmethod
@@ -126,20 +119,20 @@ class Kind(ABC):
         zero: Floats,
         temperature_k: Floats,
         reference_k: Floats,
-        settings: "GaugeSettings",
+        settings: KindSettings,
     ) -> Floats:
         """Convert positions, given the ambient one at ``reference_k``. NaN is off the scale."""
 
     @abstractmethod
-    def ambient(self, settings: "GaugeSettings", temperature_k: float) -> float:
+    def ambient(self, settings: KindSettings, temperature_k: float) -> float:
         """Give the textbook's position at ambient pressure."""
 
     @abstractmethod
-    def temperature_range_k(self, settings: "GaugeSettings") -> tuple[float, float]:
+    def temperature_range_k(self, settings: KindSettings) -> tuple[float, float]:
         """Give the temperatures at which :meth:`pressure_gpa` holds."""
 
     @abstractmethod
-    def temperature_citation(self, settings: "GaugeSettings") -> str:
+    def temperature_citation(self, settings: KindSettings) -> str:
         """Name the source of the temperature correction; empty if there is none."""
 
     @abstractmethod
@@ -147,12 +140,12 @@ class Kind(ABC):
         """Give the scale for a name, a scale, or the mapping that a run holds of one."""
 
     @abstractmethod
-    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: "GaugeSettings") -> Floats:
+    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: KindSettings) -> Floats:
         """Give the scale's own uncertainty, or NaN."""
 
     @abstractmethod
     def needs_nm(
-        self, position: float, width: float, settings: "GaugeSettings"
+        self, position: float, width: float, settings: KindSettings
     ) -> tuple[float, float]:
         """Give the wavelengths that must be in view for a fit of the line."""
 
@@ -160,11 +153,11 @@ class Kind(ABC):
         """With ``second_fields``: give what a reference keeps of the second thing, if anything."""
         return second
 
-    def second_reference(self, settings: "GaugeSettings") -> tuple[Quantity, Findings]:
+    def second_reference(self, settings: KindSettings) -> tuple[Quantity, Findings]:
         """With ``second_fields``: give what the second thing is compared with, and its flags."""
         raise NotImplementedError
 
-    def temperature_k(self, values: Columns, settings: "GaugeSettings") -> Floats:
+    def temperature_k(self, values: Columns, settings: KindSettings) -> Floats:
         """With ``second_fields``: give the temperature, or NaN.
 
         ``values`` holds ``position``, ``zero``, ``second``, ``second_reference`` and
@@ -176,7 +169,7 @@ class Kind(ABC):
         """With ``second_fields``: give the 1σ of that temperature which no fit's σ shows."""
         return np.zeros_like(temperature_k)
 
-    def judge(self, numbers: Columns, settings: "GaugeSettings") -> tuple[Columns, Findings]:
+    def judge(self, numbers: Columns, settings: KindSettings) -> tuple[Columns, Findings]:
         """Give the ``derived_fields``, and the warnings that follow from them."""
         return {}, {}
 
@@ -205,7 +198,7 @@ class Kind(ABC):
             )
         return values
 
-    def position_at(self, pressure_gpa: ArrayLike, settings: "GaugeSettings") -> Floats:
+    def position_at(self, pressure_gpa: ArrayLike, settings: KindSettings) -> Floats:
         """Give about where the line lies at these pressures, at room temperature."""
         positions = np.linspace(*self.plausible, 2001)
         zero, room_k = np.array(settings.reference.zero), np.array(ROOM_K)

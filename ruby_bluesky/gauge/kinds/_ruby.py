@@ -1,11 +1,12 @@
 """Ruby's R1 line."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings, Fit, Kind
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.gauge.kinds._stress import judge_stress
 from ruby_bluesky.physics.internal import PLAUSIBLE_NM
 from ruby_bluesky.physics.numbers import Floats
@@ -14,9 +15,6 @@ from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, SCALES, Scale
 from ruby_bluesky.physics.temperature import get_temperature_model
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import RubyFit, fit_ruby
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 _LEAST_VIEW_NM = 1.5
 
@@ -43,9 +41,7 @@ class Ruby(Kind):
     # to the red, so less is allowed on that side: 0.5 nm is 1.4 GPa.
     ambient_offsets, unusual_offset, agreement = (-1.0, 0.5), 0.25, 0.02
 
-    def fit(
-        self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
-    ) -> Fit:
+    def fit(self, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None) -> Fit:
         x_nm, counts, full = spectrum.wavelength_nm, spectrum.counts, spectrum.saturation
         return self.from_doublet(fit_ruby(x_nm, counts, temperature_k, full, options=settings.fit))
 
@@ -62,26 +58,26 @@ class Ruby(Kind):
         zero: Floats,
         temperature_k: Floats,
         reference_k: Floats,
-        settings: "GaugeSettings",
+        settings: KindSettings,
     ) -> Floats:
         model = get_temperature_model(settings.temperature_model)
         shift_nm = model.shift_nm(temperature_k, reference_k)
         return np.asarray(self.scale(settings.scale).pressure_gpa(position - shift_nm, zero))
 
-    def ambient(self, settings: "GaugeSettings", temperature_k: float) -> float:
+    def ambient(self, settings: KindSettings, temperature_k: float) -> float:
         model = get_temperature_model(settings.temperature_model)
         return float(LAMBDA0_NM + model.shift_nm(temperature_k))
 
-    def temperature_range_k(self, settings: "GaugeSettings") -> tuple[float, float]:
+    def temperature_range_k(self, settings: KindSettings) -> tuple[float, float]:
         return get_temperature_model(settings.temperature_model).range_k
 
-    def temperature_citation(self, settings: "GaugeSettings") -> str:
+    def temperature_citation(self, settings: KindSettings) -> str:
         return get_temperature_model(settings.temperature_model).citation
 
     def scale(self, scale: Any) -> Scale:
         return Scale(**scale) if isinstance(scale, Mapping) else get_scale(scale)
 
-    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: "GaugeSettings") -> Floats:
+    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: KindSettings) -> Floats:
         scale = self.scale(settings.scale)
         if scale.relative_uncertainty is not None:
             return np.abs(pressure_gpa) * scale.relative_uncertainty
@@ -89,12 +85,12 @@ class Ruby(Kind):
         return np.array([scale.uncertainty_gpa(each, LAMBDA0_NM) for each in lines_nm])
 
     def needs_nm(
-        self, position: float, width: float, settings: "GaugeSettings"
+        self, position: float, width: float, settings: KindSettings
     ) -> tuple[float, float]:
         margin_nm = max(_LEAST_VIEW_NM, 2 * width)
         return position - SPLITTING_NM - margin_nm, position + margin_nm
 
-    def judge(self, numbers: Columns, settings: "GaugeSettings") -> tuple[Columns, Findings]:
+    def judge(self, numbers: Columns, settings: KindSettings) -> tuple[Columns, Findings]:
         return judge_stress(numbers, settings, self.scale(settings.scale))
 
 

@@ -5,20 +5,16 @@ ruby's orientation and on the optics' polarisation, so it has no default: it is 
 """
 
 import math
-from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings, Fit, Quantity
 from ruby_bluesky.gauge.kinds._ruby import Ruby
+from ruby_bluesky.gauge.kinds._settings import KindSettings, with_fit_options
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.r_lines import SPLITTING_K, r2_population
 from ruby_bluesky.spectra import Spectrum
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 # Areas of lines that differ in width, as warm and cold ones do, compare no better than this.
 _SHAPE_DOUBT = 0.02
@@ -33,10 +29,8 @@ class _RubyThermometer(Ruby):
     is_calibrated_in_place = True
     line_fields = (*Ruby.line_fields, *second_fields)
 
-    def fit(
-        self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
-    ) -> Fit:
-        free = replace(settings, fit=replace(settings.fit, any_ratio=True))
+    def fit(self, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None) -> Fit:
+        free = with_fit_options(settings, any_ratio=True)
         return super().fit(spectrum, free, None)
 
     def calibration(self, second: Quantity, temperature: Quantity | None) -> Quantity | None:
@@ -47,10 +41,10 @@ class _RubyThermometer(Ruby):
         doubt = math.hypot(second.sigma / second.value, from_temperature, _SHAPE_DOUBT)
         return Quantity(eta, eta * doubt)
 
-    def second_reference(self, settings: "GaugeSettings") -> tuple[Quantity, Findings]:
+    def second_reference(self, settings: KindSettings) -> tuple[Quantity, Findings]:
         return Quantity(*settings.reference.second(self.name) or (math.nan, math.nan)), {}
 
-    def temperature_k(self, values: Columns, settings: "GaugeSettings") -> Floats:
+    def temperature_k(self, values: Columns, settings: KindSettings) -> Floats:
         # With R2 lost in the noise, the ruby is so cold that R1 no longer moves.
         ratio = np.maximum(values["second"], 1e-6)
         found_k = SPLITTING_K / np.log(values["second_reference"] / ratio)
@@ -59,7 +53,7 @@ class _RubyThermometer(Ruby):
     def temperature_doubt_k(self, temperature_k: Floats, lines: Columns) -> Floats:
         return np.where(lines[self.width_field] > _WIDEST_NM, np.inf, 0.0)
 
-    def judge(self, numbers: Columns, settings: "GaugeSettings") -> tuple[Columns, Findings]:
+    def judge(self, numbers: Columns, settings: KindSettings) -> tuple[Columns, Findings]:
         derived, found = super().judge(numbers, settings)
         found_k = numbers["temperature_k"]
         is_outside = (found_k < _USEFUL_K[0]) | (found_k > _USEFUL_K[1])

@@ -5,13 +5,13 @@ The borate's line gives the pressure. What is left of ruby's shift is the temper
 
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings, Fit, Quantity
 from ruby_bluesky.gauge.kinds._ruby import Ruby
+from ruby_bluesky.gauge.kinds._settings import KindSettings, with_fit_options
 from ruby_bluesky.gauge.kinds._srb4o7 import KIND as BORATE, borate_gpa
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import SCALES
@@ -19,9 +19,6 @@ from ruby_bluesky.physics.temperature import ROOM_K, get_temperature_model
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import FitCurve, RubyFit, fit_ruby
 from ruby_bluesky.spectra.fit.internal import without_companions
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 # The borate's scale was made against this one of ruby, so together they are the measured relation
 # between the two lines. Any other pair would pass the scales' difference off as 5 K per 0.1 GPa.
@@ -33,10 +30,8 @@ class _RubyWithBorate(Ruby):
     line_fields = (*Ruby.line_fields, *BORATE.line_fields)
     second_fields = (BORATE.position_field, BORATE.sigma_field)
 
-    def fit(
-        self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
-    ) -> Fit:
-        unguided = replace(settings, fit=replace(settings.fit, guide=None))  # a guide is for R1
+    def fit(self, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None) -> Fit:
+        unguided = with_fit_options(settings, guide=None)  # a guide is for R1
         borate = BORATE.fit(spectrum, unguided, temperature_k)
         ruby = self.from_doublet(_ruby_beside(borate, spectrum, settings, temperature_k))
         flags = tuple(dict.fromkeys(ruby.flags + borate.flags))
@@ -48,7 +43,7 @@ class _RubyWithBorate(Ruby):
         numbers = {**ruby.numbers, **borate.numbers}
         return replace(ruby, flags=flags, numbers=numbers, curve=curve, reason=reason)
 
-    def second_reference(self, settings: "GaugeSettings") -> tuple[Quantity, Findings]:
+    def second_reference(self, settings: KindSettings) -> tuple[Quantity, Findings]:
         reference = settings.reference
         if measured := reference.second(self.name):
             return Quantity(*measured), {}
@@ -57,7 +52,7 @@ class _RubyWithBorate(Ruby):
         assumed = Quantity(_BORATE_SCALE.ambient + offset_nm, reference.zero_sigma)
         return assumed, {Flag.ASSUMED_LAMBDA0: True}
 
-    def temperature_k(self, values: Columns, settings: "GaugeSettings") -> Floats:
+    def temperature_k(self, values: Columns, settings: KindSettings) -> Floats:
         model, reference_k = (
             get_temperature_model(settings.temperature_model),
             values["reference_k"],
@@ -79,7 +74,7 @@ class _RubyWithBorate(Ruby):
         heat = temperature_k / 550
         return np.asarray(3 * np.maximum(heat**3, heat**10))
 
-    def judge(self, numbers: Columns, settings: "GaugeSettings") -> tuple[Columns, Findings]:
+    def judge(self, numbers: Columns, settings: KindSettings) -> tuple[Columns, Findings]:
         derived, found = super().judge(numbers, settings)
         # In a hot doublet that blend moves R2 by more than stress would.
         is_resolved = numbers["temperature_k"] < 400
@@ -88,7 +83,7 @@ class _RubyWithBorate(Ruby):
         }
 
     def needs_nm(
-        self, position: float, width: float, settings: "GaugeSettings"
+        self, position: float, width: float, settings: KindSettings
     ) -> tuple[float, float]:
         # The borate moves 0.7 times as fast as R1, of whose shift up to 2 nm may be thermal.
         borate_nm = _BORATE_SCALE.ambient + 0.7 * max(position - 696.25, 0)
@@ -96,7 +91,7 @@ class _RubyWithBorate(Ruby):
 
 
 def _ruby_beside(
-    borate: Fit, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
+    borate: Fit, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None
 ) -> RubyFit:
     """Fit ruby, and again without the borate's faint lines if any lie under it."""
     x_nm, full = spectrum.wavelength_nm, spectrum.saturation

@@ -2,20 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.gauge.kinds._kind import Fit, Kind
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.physics.line_scales import LineScale, shifted_nm
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.lines import LineFit
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 
 class SingleLine(Kind):
@@ -60,7 +58,7 @@ class SingleLine(Kind):
         zero: Floats,
         temperature_k: Floats,
         reference_k: Floats,
-        settings: "GaugeSettings",
+        settings: KindSettings,
     ) -> Floats:
         if settings.reference.origin == "measured":
             # What a reference finds is the axis's offset, which a ratio to it would not cancel.
@@ -69,9 +67,7 @@ class SingleLine(Kind):
         scale = self.scale(settings.scale)
         return self.formula_gpa(position, zero, temperature_k, reference_k, scale)
 
-    def fit(
-        self, spectrum: Spectrum, settings: "GaugeSettings", temperature_k: float | None
-    ) -> Fit:
+    def fit(self, spectrum: Spectrum, settings: KindSettings, temperature_k: float | None) -> Fit:
         laser_nm = None if self.unit == "nm" else spectrum.laser_nm or settings.laser_nm()
         line = self.find(
             spectrum,
@@ -99,11 +95,11 @@ class SingleLine(Kind):
             raise InputError(f"The {found.form} form takes {self.forms[found.form]} coefficients.")
         return found
 
-    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: "GaugeSettings") -> Floats:
+    def scale_uncertainty_gpa(self, pressure_gpa: Floats, settings: KindSettings) -> Floats:
         return np.abs(pressure_gpa) * (settings.scale.relative_uncertainty or np.nan)
 
     def needs_nm(
-        self, position: float, width: float, settings: "GaugeSettings"
+        self, position: float, width: float, settings: KindSettings
     ) -> tuple[float, float]:
         margin = max(self.least_view, 2 * width)
         ends = np.array([position - margin, position + margin])

@@ -1,17 +1,15 @@
 """The 0-0 line of SrB4O7:Sm²⁺, which stays sharp when hot and hardly moves with temperature."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.gauge.kinds._single_line import SingleLine
 from ruby_bluesky.physics.line_scales import LineScale
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.lines import SRB4O7, LineFit, fit_line
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 
 def thermal_shift_nm(temperature_k: Any) -> Any:
@@ -53,13 +51,13 @@ class _Borate(SingleLine):
     ) -> Floats:
         return borate_gpa(position, zero, temperature_k, reference_k, scale)
 
-    def ambient(self, settings: "GaugeSettings", temperature_k: float) -> float:
+    def ambient(self, settings: KindSettings, temperature_k: float) -> float:
         return float(self.scale(settings.scale).ambient + thermal_shift_nm(temperature_k))
 
-    def temperature_range_k(self, settings: "GaugeSettings") -> tuple[float, float]:
+    def temperature_range_k(self, settings: KindSettings) -> tuple[float, float]:
         return 20.0, 900.0
 
-    def temperature_citation(self, settings: "GaugeSettings") -> str:
+    def temperature_citation(self, settings: KindSettings) -> str:
         return "Datchi et al. 1997, J. Appl. Phys. 81, 3333"
 
 

@@ -2,19 +2,16 @@
 
 from collections.abc import Callable
 from math import nan
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings
+from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import Scale
 from ruby_bluesky.physics.stress import SPLITTING_CM, thermal_broadening_nm, thermal_splitting_cm
 from ruby_bluesky.physics.temperature import NM_CM, ROOM_K, get_temperature_model
-
-if TYPE_CHECKING:
-    from ruby_bluesky.gauge._settings import GaugeSettings
 
 # The least changes worth a warning; each must also exceed 3σ. 0.1 nm of width is a spread of about
 # 0.3 GPa, and 0.06 nm of splitting about 2 GPa of uniaxial stress (Syassen 2008, High Press. Res.
@@ -26,7 +23,7 @@ _THERMAL_DOUBT = 0.5
 
 
 def judge_stress(
-    numbers: Columns, settings: "GaugeSettings", scale: Scale
+    numbers: Columns, settings: KindSettings, scale: Scale
 ) -> tuple[Columns, Findings]:
     """Give the broadening, the change of splitting, the pressure from R2, and their warnings."""
     reference = settings.reference
