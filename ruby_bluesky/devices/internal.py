@@ -1,23 +1,27 @@
 """What higher layers may use of ``devices``. Users can't rely on it."""
 
-from ruby_bluesky.devices._any_signal import put_now as put_now
-from ruby_bluesky.devices._auto_exposure import is_clipped as is_clipped
-from ruby_bluesky.devices._calibrations import setting_text as setting_text
-from ruby_bluesky.devices._cell_keeper import keep_scan as keep_scan
-from ruby_bluesky.devices._clock import CLOCK as CLOCK
-from ruby_bluesky.devices._describe import Snapshot as Snapshot
-from ruby_bluesky.devices._exit import switch_lasers_off as switch_lasers_off
-from ruby_bluesky.devices._gauge import (
+from ruby_bluesky.devices.base._calibrations import setting_text as setting_text
+from ruby_bluesky.devices.base._exit import switch_lasers_off as switch_lasers_off
+from ruby_bluesky.devices.common._any_signal import put_now as put_now
+from ruby_bluesky.devices.common._describe import Snapshot as Snapshot
+from ruby_bluesky.devices.common._signals import CheckedSignal as CheckedSignal
+from ruby_bluesky.devices.common._waiting import (
+    finished as finished,
+    in_background as in_background,
+    wait_until as wait_until,
+)
+from ruby_bluesky.devices.gauge._auto_exposure import is_clipped as is_clipped
+from ruby_bluesky.devices.gauge._cell_keeper import keep_scan as keep_scan
+from ruby_bluesky.devices.gauge._clock import CLOCK as CLOCK
+from ruby_bluesky.devices.gauge._gauge import (
     announce as announce,
     on_each_spectrum as on_each_spectrum,
     set_result as set_result,
 )
-from ruby_bluesky.devices._memory import Loading as Loading, State as State
-from ruby_bluesky.devices._publish import published as published
-from ruby_bluesky.devices._sharing import Attempt as Attempt, gauges_on as gauges_on, turn as turn
-from ruby_bluesky.devices._signals import CheckedSignal as CheckedSignal
-from ruby_bluesky.devices._waiting import (
-    finished as finished,
-    in_background as in_background,
-    wait_until as wait_until,
+from ruby_bluesky.devices.gauge._memory import Loading as Loading, State as State
+from ruby_bluesky.devices.gauge._publish import published as published
+from ruby_bluesky.devices.gauge._sharing import (
+    Attempt as Attempt,
+    gauges_on as gauges_on,
+    turn as turn,
 )

@@ -29,7 +29,7 @@ def _shared_ioc():
 def ioc(monkeypatch):
     """The simulated IOC, as it boots."""
     # Python's exit would otherwise look for the lasers of every test.
-    monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
+    monkeypatch.setattr("ruby_bluesky.devices.base._exit._lit", set())
     monkeypatch.setattr(
         "ruby_bluesky.site._owner._held", {}
     )  # a session's claim ends with its test

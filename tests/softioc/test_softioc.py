@@ -46,7 +46,7 @@ def soft_ioc(tmp_path_factory):
 
 @pytest.fixture
 def ioc(soft_ioc, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
+    monkeypatch.setattr("ruby_bluesky.devices.base._exit._lit", set())
     for pv in ("T:RefusesPower", "T:Jammed", "T:Source", "Pace:Control", "Pace:SlewMode"):
         soft_ioc.put(pv, 0)
     soft_ioc.put("T:Power", 200)

@@ -30,7 +30,7 @@ def jive():
 
 @pytest.fixture
 def laser(jive, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
+    monkeypatch.setattr("ruby_bluesky.devices.base._exit._lit", set())
     with PtyServer(jive) as server:
         driver = CoboltLaser(server.port, name="laser", reply_timeout_s=30, command_gap_s=0)
         yield driver

@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
-from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.base._laser import Laser
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.direct._line import Dialect, Line, RefusedError
 from ruby_bluesky.devices.direct._ports import SerialPort
 from ruby_bluesky.errors import DeviceError

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._spectrometer import Exposure, Spectrometer
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.base._spectrometer import Exposure, Spectrometer
 from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 from ruby_bluesky.physics.numbers import Floats, positive
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakValueDictionary
 
-from ruby_bluesky.devices._membrane import Membrane, module_suffix
+from ruby_bluesky.devices.base._membrane import Membrane, module_suffix
 from ruby_bluesky.devices.direct._line import Dialect, Line
 from ruby_bluesky.devices.direct._ports import SerialPort, TcpPort
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from ophyd.areadetector import AndorDetectorCam
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._positioners import Turret

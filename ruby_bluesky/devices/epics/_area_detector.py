@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from ophyd.areadetector import CamBase, ImagePlugin
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._spectrometer import Exposure
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics import _frames
 from ruby_bluesky.devices.epics._axis_file import AxisFile, NoAxisError, PathLike
 from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch

@@ -5,7 +5,7 @@ import json
 import os
 from pathlib import Path
 
-from ruby_bluesky.devices._calibrations import Setting
+from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.spectra.files import read_spectra

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from ruby_bluesky.devices import _exit
-from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._shutter import Shutter
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.base._laser import Laser
+from ruby_bluesky.devices.base._shutter import Shutter
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.devices.epics._switch import Interlock, Switch
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 from ophyd.areadetector import ADComponent, EpicsSignalWithRBV, LightFieldDetectorCam
 
-from ruby_bluesky.devices._calibrations import Setting
+from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._link import RefusedWriteError

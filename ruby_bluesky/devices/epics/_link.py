@@ -10,7 +10,7 @@ import numpy as np
 import ophyd
 from ophyd import EpicsSignal, EpicsSignalRO
 
-from ruby_bluesky.devices._waiting import POLL_S, wait_until
+from ruby_bluesky.devices.common._waiting import POLL_S, wait_until
 from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 
 Value = str | int | float

@@ -5,8 +5,8 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from ruby_bluesky.devices._membrane import Membrane
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.base._membrane import Membrane
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive

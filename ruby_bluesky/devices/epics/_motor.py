@@ -6,7 +6,7 @@ from typing import Any
 from ophyd import EpicsMotor
 from ophyd.utils import StatusTimeoutError
 
-from ruby_bluesky.devices._waiting import in_background, wait_until
+from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import positive

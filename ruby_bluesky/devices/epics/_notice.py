@@ -6,7 +6,7 @@ import numpy as np
 from ophyd import Signal
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._waiting import in_background
+from ruby_bluesky.devices.common._waiting import in_background
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError
 

@@ -10,8 +10,8 @@ from typing import Any
 from ophyd import Component as Cpt, Device, EpicsSignal, EpicsSignalRO
 from ophyd.areadetector import EpicsSignalWithRBV
 
-from ruby_bluesky.devices._membrane import Membrane, module_suffix
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.base._membrane import Membrane, module_suffix
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link, label_of
 from ruby_bluesky.devices.epics._membrane import LONGEST_ANSWER_S
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name

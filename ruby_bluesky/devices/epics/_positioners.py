@@ -6,7 +6,7 @@ from typing import Any
 from ophyd import Device
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._waiting import in_background, wait_until
+from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value
 from ruby_bluesky.devices.epics._switch import Interlock, Switch
 from ruby_bluesky.errors import DeviceError, InputError

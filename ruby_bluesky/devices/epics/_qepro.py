@@ -7,8 +7,8 @@ import numpy as np
 from ophyd import Component as Cpt, Device, EpicsSignal, EpicsSignalRO
 from ophyd.areadetector import EpicsSignalWithRBV
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._spectrometer import Exposure
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive

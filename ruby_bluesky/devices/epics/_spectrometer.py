@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._spectrometer import Spectrometer
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.base._spectrometer import Spectrometer
 from ruby_bluesky.devices.epics._link import Link, label_of
 from ruby_bluesky.errors import DeviceError, InputError
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ruby_bluesky.devices._waiting import wait_until
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value, label_of
 from ruby_bluesky.errors import DeviceError, InputError
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ruby_bluesky.devices._calibrations import Setting
-from ruby_bluesky.devices._spectrometer import Exposure
+from ruby_bluesky.devices.base._calibrations import Setting
+from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics._link import Value
 from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name

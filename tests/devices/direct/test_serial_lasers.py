@@ -37,7 +37,7 @@ def wire(source):
 @pytest.fixture
 def laser(source, wire, monkeypatch):
     # Python's exit would otherwise look for lasers that are long gone.
-    monkeypatch.setattr("ruby_bluesky.devices._exit._lit", set())
+    monkeypatch.setattr("ruby_bluesky.devices.base._exit._lit", set())
     driver = DRIVERS[type(source)](wire.port, name="laser", reply_timeout_s=30, command_gap_s=0)
     yield driver
     driver.destroy()

@@ -14,18 +14,18 @@ from bluesky.utils import NoReplayAllowed
 from ophyd import Device, Signal, Staged
 from ophyd.status import StatusBase
 
-from ruby_bluesky.devices._auto_exposure import AutoExposure
-from ruby_bluesky.devices._cell_keeper import CellKeeper
-from ruby_bluesky.devices._describe import data_keys, readings
-from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._publish import publish_now
-from ruby_bluesky.devices._sharing import Attempt, watch
-from ruby_bluesky.devices._spectrometer import Spectrometer
-from ruby_bluesky.devices._stacks import find_device, mend_spec_writer
-from ruby_bluesky.devices._stage import RubyStage
-from ruby_bluesky.devices._taker import SpectrumTaker
-from ruby_bluesky.devices._thermometer import Thermometer
-from ruby_bluesky.devices._waiting import finished
+from ruby_bluesky.devices.base._laser import Laser
+from ruby_bluesky.devices.base._spectrometer import Spectrometer
+from ruby_bluesky.devices.base._thermometer import Thermometer
+from ruby_bluesky.devices.common._describe import data_keys, readings
+from ruby_bluesky.devices.common._stacks import find_device, mend_spec_writer
+from ruby_bluesky.devices.common._waiting import finished
+from ruby_bluesky.devices.gauge._auto_exposure import AutoExposure
+from ruby_bluesky.devices.gauge._cell_keeper import CellKeeper
+from ruby_bluesky.devices.gauge._publish import publish_now
+from ruby_bluesky.devices.gauge._sharing import Attempt, watch
+from ruby_bluesky.devices.gauge._stage import RubyStage
+from ruby_bluesky.devices.gauge._taker import SpectrumTaker
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings, LineScale, Reading
 from ruby_bluesky.gauge.history import History

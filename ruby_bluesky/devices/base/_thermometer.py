@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from ruby_bluesky.devices._any_signal import Reader
+from ruby_bluesky.devices.common._any_signal import Reader
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.physics.numbers import positive
 

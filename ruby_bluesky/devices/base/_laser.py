@@ -8,11 +8,11 @@ from typing import Any
 from ophyd import Component as Cpt, Device, Signal
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._exit import may_light, watch_for_exit
-from ruby_bluesky.devices._shutter import Shutter
-from ruby_bluesky.devices._signals import CheckedSignal
-from ruby_bluesky.devices._stacks import find_device, note_device
-from ruby_bluesky.devices._waiting import in_background, wait_until
+from ruby_bluesky.devices.base._exit import may_light, watch_for_exit
+from ruby_bluesky.devices.base._shutter import Shutter
+from ruby_bluesky.devices.common._signals import CheckedSignal
+from ruby_bluesky.devices.common._stacks import find_device, note_device
+from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
 

@@ -15,7 +15,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ruby_bluesky._saving import saving
-from ruby_bluesky.devices._memory import Cell, Changed, KeptReference, Loading, State
+from ruby_bluesky.devices.gauge._memory import Cell, Changed, KeptReference, Loading, State
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.gauge import Reference
 from ruby_bluesky.gauge.internal import known_fields

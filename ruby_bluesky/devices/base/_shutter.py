@@ -4,7 +4,7 @@ from typing import Any
 
 from ophyd import Device
 
-from ruby_bluesky.devices._stacks import note_device
+from ruby_bluesky.devices.common._stacks import note_device
 
 
 class Shutter(Device):

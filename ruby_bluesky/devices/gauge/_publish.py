@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from ruby_bluesky.devices._any_signal import put_now
+from ruby_bluesky.devices.common._any_signal import put_now
 from ruby_bluesky.gauge import Reading
 
 logger = logging.getLogger(__name__)

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._memory import Cell, Changed, KeptReference, Loading, Memory, State
-from ruby_bluesky.devices._spectrometer import Spectrometer
-from ruby_bluesky.devices._state_file import StateFile
-from ruby_bluesky.devices._thermometer import Thermometer
+from ruby_bluesky.devices.base._laser import Laser
+from ruby_bluesky.devices.base._spectrometer import Spectrometer
+from ruby_bluesky.devices.base._thermometer import Thermometer
+from ruby_bluesky.devices.gauge._memory import Cell, Changed, KeptReference, Loading, Memory, State
+from ruby_bluesky.devices.gauge._state_file import StateFile
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge import GaugeSettings, LineScale, Reference
 from ruby_bluesky.gauge.record import SpectrumRecord

@@ -10,12 +10,12 @@ import numpy as np
 from ophyd import Device
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._clock import CLOCK
-from ruby_bluesky.devices._laser import Laser
-from ruby_bluesky.devices._sharing import Attempt, join_or_lead, turn
-from ruby_bluesky.devices._spectrometer import Spectrometer
-from ruby_bluesky.devices._thermometer import Thermometer
-from ruby_bluesky.devices._waiting import in_background
+from ruby_bluesky.devices.base._laser import Laser
+from ruby_bluesky.devices.base._spectrometer import Spectrometer
+from ruby_bluesky.devices.base._thermometer import Thermometer
+from ruby_bluesky.devices.common._waiting import in_background
+from ruby_bluesky.devices.gauge._clock import CLOCK
+from ruby_bluesky.devices.gauge._sharing import Attempt, join_or_lead, turn
 from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.gauge.record import SpectrumRecord
 

@@ -12,11 +12,11 @@ import numpy as np
 from ophyd import Component as Cpt, Device
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._calibrations import Calibrations, Setting, setting_text
-from ruby_bluesky.devices._describe import data_keys, readings
-from ruby_bluesky.devices._signals import CheckedSignal
-from ruby_bluesky.devices._stacks import note_device
-from ruby_bluesky.devices._waiting import POLL_S, in_background
+from ruby_bluesky.devices.base._calibrations import Calibrations, Setting, setting_text
+from ruby_bluesky.devices.common._describe import data_keys, readings
+from ruby_bluesky.devices.common._signals import CheckedSignal
+from ruby_bluesky.devices.common._stacks import note_device
+from ruby_bluesky.devices.common._waiting import POLL_S, in_background
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.physics.numbers import Floats, positive
 from ruby_bluesky.spectra.calibration import Calibration

@@ -8,9 +8,9 @@ from typing import Any
 from ophyd import Device
 from ophyd.status import DeviceStatus
 
-from ruby_bluesky.devices._describe import readings
-from ruby_bluesky.devices._stacks import note_device
-from ruby_bluesky.devices._waiting import in_background, wait_until
+from ruby_bluesky.devices.common._describe import readings
+from ruby_bluesky.devices.common._stacks import note_device
+from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.errors import DeviceError, InputError, RubyError
 from ruby_bluesky.physics.numbers import finite, positive
 

@@ -1,0 +1,1 @@
+"""The base classes of the instruments, which every driver builds on."""

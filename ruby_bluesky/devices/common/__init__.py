@@ -1,0 +1,1 @@
+"""Helpers for ophyd and Bluesky that any device may use."""
