@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ruby_bluesky.devices import _exit
+from ruby_bluesky.devices.base import _exit
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.base._shutter import Shutter
 from ruby_bluesky.devices.common._waiting import wait_until
