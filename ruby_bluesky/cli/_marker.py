@@ -13,7 +13,7 @@ from ruby_bluesky.flags import split_flags
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import StoredCell, Tables
+    from ruby_bluesky.runs.internal import Run, StoredCell, Tables
 
 EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
 PONI_HELP = "pyFAI's calibration of the detector."
@@ -57,7 +57,7 @@ class MarkerOptions:
         Path | None, _option(_PANEL, "--frames-dir", "DIR", "Where the frames have moved to.")
     ] = None
 
-    def cross_check(self, run: Any, **options: Any) -> "pd.DataFrame | None":
+    def cross_check(self, run: "Run", **options: Any) -> "pd.DataFrame | None":
         """Give the table of ``cross_check``, or None if no marker was named."""
         if self == MarkerOptions():
             return None
@@ -82,7 +82,7 @@ class MarkerOptions:
         """Give the table of each run of a cell that has frames; none if no marker was named."""
         from ruby_bluesky.runs.internal import has_frames
 
-        def checked(run: Any, **options: Any) -> "pd.DataFrame | None":
+        def checked(run: "Run", **options: Any) -> "pd.DataFrame | None":
             options["save"] = None
             return self.cross_check(run, **options) if has_frames(run, self.detector) else None
 
@@ -95,8 +95,8 @@ class MarkerOptions:
         return tables
 
     def cross_check_each(
-        self, runs: list[Any], failures: list[tuple[str, RubyError]], **options: Any
-    ) -> "tuple[list[Any], list[pd.DataFrame | None]]":
+        self, runs: "list[Run]", failures: list[tuple[str, RubyError]], **options: Any
+    ) -> "tuple[list[Run], list[pd.DataFrame | None]]":
         """Give the runs whose frames can be checked, and their tables. The rest are failures."""
         kept, tables = [], []
         for run in runs:

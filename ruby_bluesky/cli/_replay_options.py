@@ -10,7 +10,7 @@ _FOREIGN = "A run recorded without this package"
 
 
 @dataclass(frozen=True)
-class ReplayOptions:
+class RefitOptions:
     """What only a replay can change, and where it runs."""
 
     reference_run: ReferenceRun = None

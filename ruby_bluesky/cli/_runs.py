@@ -14,12 +14,12 @@ from ruby_bluesky.cli._output import print_paragraph
 from ruby_bluesky.errors import InputError, StoreError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.runs.internal import StoredCell
+    from ruby_bluesky.runs.internal import Run, StoredCell
 
 RUN_HELP = "The start of a uid, a scan number, or -2 for the last but one."
 LATEST = "-1"
 
-Run = Annotated[str, typer.Argument(metavar="[RUN]", help=RUN_HELP)]
+RunName = Annotated[str, typer.Argument(metavar="[RUN]", help=RUN_HELP)]
 # Text, as a Path would make one slash of a URL's two.
 RunStore = Annotated[
     str | None,
@@ -72,7 +72,7 @@ class SearchOptions:
         """Whether there is any condition."""
         return self != SearchOptions()
 
-    def within(self, store: str | None, **how: bool) -> list[tuple[Any, dict[str, Any]]]:
+    def within(self, store: str | None, **how: bool) -> "list[tuple[Run, dict[str, Any]]]":
         """Give each run that matches, with its summary."""
         from ruby_bluesky.runs.internal import Search
 
@@ -97,7 +97,7 @@ def store_of(store: str | None) -> str | Path:
     return store or chosen_store(None)
 
 
-def open_chosen_run(run: str, store: str | None) -> Any:
+def open_chosen_run(run: str, store: str | None) -> "Run":
     """Open RUN. It has ``start`` and ``documents()``, and ``str`` gives its short description.
 
     Only a run from a journal has a ``path``.
@@ -128,7 +128,7 @@ def gauge_changes(
     return gauge.changes(files)
 
 
-def run_notes(run: Any, *, as_recorded: bool, with_versions: bool = True) -> Iterator[str]:
+def run_notes(run: "Run", *, as_recorded: bool, with_versions: bool = True) -> Iterator[str]:
     """Give a run's amendments, and say if it has another version in its store."""
     from ruby_bluesky.runs.internal import amended, version_notes
 

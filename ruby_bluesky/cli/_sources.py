@@ -28,7 +28,7 @@ from ruby_bluesky.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import StoredCell
+    from ruby_bluesky.runs.internal import Run, StoredCell
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw it there.")]
 
@@ -71,7 +71,7 @@ class RunOptions:
         own = {"gauge_name": self.gauge_name, "as_recorded": self.as_recorded}
         return gauge.changes(FileOptions()) | own
 
-    def _named(self) -> list[Any]:
+    def _named(self) -> "list[Run]":
         from ruby_bluesky.runs.internal import version_notes
 
         stored = [open_chosen_run(run, self.store) for run in self.runs or [LATEST]]

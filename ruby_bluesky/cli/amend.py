@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -21,6 +21,9 @@ from ruby_bluesky.cli._runs import (
     store_of,
 )
 from ruby_bluesky.errors import InputError
+
+if TYPE_CHECKING:
+    from ruby_bluesky.runs.internal import Run
 
 JOB = Job.RUNS
 _PANEL = "Correction"
@@ -105,7 +108,7 @@ def _refuse_shared_numbers(names: Sequence[str], store: str | None) -> None:
             )
 
 
-def _make(runs: Sequence[Any], changes: dict[str, Any], *, as_json: bool) -> None:
+def _make(runs: "Sequence[Run]", changes: dict[str, Any], *, as_json: bool) -> None:
     from ruby_bluesky.runs.internal import keep, propose
 
     if len(runs) > 1 and "exclude" in changes:
@@ -134,7 +137,7 @@ def _list(amendments: Sequence[tuple[Any, Any]], *, as_json: bool) -> None:
         print("There are no amendments.", file=sys.stderr)
 
 
-def _row(run: Any, amendment: Any) -> dict[str, Any]:
+def _row(run: "Run", amendment: Any) -> dict[str, Any]:
     from ruby_bluesky.runs.internal import local_time
 
     return {

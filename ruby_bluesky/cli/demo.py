@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,7 @@ from ruby_bluesky.errors import InputError
 
 if TYPE_CHECKING:
     from ruby_bluesky.gauge import Reading
+    from ruby_bluesky.runs.internal import AnyRun
 
 JOB = Job.TRY
 
@@ -77,13 +78,13 @@ def demo(
     _output.exit_if_refused(table.to_dict("records"))
 
 
-def _open(store: Path, uid: str) -> Any:
+def _open(store: Path, uid: str) -> "AnyRun":
     from ruby_bluesky.errors import MissingExtraError
     from ruby_bluesky.runs import open_catalog, open_run
 
     print("\nOpening the stored run...", flush=True)
     try:
-        run = open_catalog(store)[uid]
+        run: AnyRun = open_catalog(store)[uid]
     except MissingExtraError as error:
         _output.print_paragraph(f"Replaying from the journal, without databroker: {error}")
         return open_run(store, uid)
@@ -91,7 +92,7 @@ def _open(store: Path, uid: str) -> Any:
     return run
 
 
-def _readings(run: Any) -> "list[Reading]":
+def _readings(run: "AnyRun") -> "list[Reading]":
     """Fit the frames' spectra for their curves, which a run doesn't store."""
     from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
     from ruby_bluesky.runs.internal import pick_gauge, start_and_events

@@ -12,7 +12,7 @@ from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._marker import MarkerOptions, beside, print_cross_check
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Out, Overwrite
-from ruby_bluesky.cli._replay_options import ReplayOptions
+from ruby_bluesky.cli._replay_options import RefitOptions
 from ruby_bluesky.cli._runs import (
     LATEST,
     RUN_HELP,
@@ -31,7 +31,7 @@ from ruby_bluesky.errors import InputError, RubyError, StoreError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import StoredCell
+    from ruby_bluesky.runs.internal import Run, StoredCell
 
 JOB = Job.RUNS
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
@@ -42,7 +42,7 @@ _ROWS_AT_ONCE = 1000
 def replay(
     gauge: GaugeOptions,
     files: FileOptions,
-    options: ReplayOptions,
+    options: RefitOptions,
     search: SearchOptions,
     marker: MarkerOptions,
     names: Annotated[list[str] | None, typer.Argument(metavar="RUN", help=RUN_HELP)] = None,
@@ -112,20 +112,20 @@ def _of_cell(cell: "StoredCell", marker: MarkerOptions, as_json: bool) -> "list[
 
 
 def _of_runs(
-    runs: list[Any],
+    runs: "list[Run]",
     failures: list[tuple[str, RubyError]],
     marker: MarkerOptions,
     keywords: dict[str, Any],
     shown: _Shown,
 ) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs.internal import replay_each, version_notes
+    from ruby_bluesky.runs.internal import ReplayOptions, replay_each, version_notes
 
     # Both before the replay, so that a wrong .poni leaves no saved run behind, and a run that is
     # saved now is not told of as an earlier copy.
     runs, checks = marker.cross_check_each(runs, failures, **keywords | {"save": None})
     versions = [[] if shown.is_search else list(version_notes(run)) for run in runs]
     tables: list[pd.DataFrame] = []
-    for result in replay_each(runs, progress=True, **keywords):
+    for result in replay_each(runs, ReplayOptions(progress=True, **keywords)):
         run = runs[result.position]
         if result.error or result.table.empty:
             empty = StoreError(f"Run {run} has no frames. `ruby-bluesky runs` lists those that do.")
@@ -169,7 +169,7 @@ def print_replay(table: "pd.DataFrame") -> None:
         print(f"{how}. The largest difference from the record is {largest_gpa:+z.3f} GPa.")
 
 
-def _found(search: SearchOptions, store: str | None, keywords: dict[str, Any]) -> list[Any]:
+def _found(search: SearchOptions, store: str | None, keywords: dict[str, Any]) -> "list[Run]":
     """Give the runs that a search means. Saved replays count only if it asks for them."""
     from ruby_bluesky.runs.internal import copy_notes, gauge_names
 
@@ -187,7 +187,9 @@ def _found(search: SearchOptions, store: str | None, keywords: dict[str, Any]) -
     return [run for run, _ in found]
 
 
-def _named(names: list[str], store: str | None, failures: list[tuple[str, RubyError]]) -> list[Any]:
+def _named(
+    names: list[str], store: str | None, failures: list[tuple[str, RubyError]]
+) -> "list[Run]":
     runs = {}
     for name in names:
         try:
@@ -207,7 +209,7 @@ def _report(failures: list[tuple[str, RubyError]], *, is_all: bool) -> None:
         raise StoreError(f"None of the {len(failures)} runs could be replayed.")
 
 
-def _say_saved(run: Any, table: "pd.DataFrame") -> None:
+def _say_saved(run: "Run", table: "pd.DataFrame") -> None:
     if uid := table.attrs.get("saved_uid"):
         sys.stdout.flush()
         print(f"Saved run {run.start['uid'][:8]} again as {uid[:8]}.", file=sys.stderr)

@@ -24,15 +24,14 @@ def send(
     ] = None,
 ) -> None:
     """Send a station's Tiled server the runs that it lacks. It is safe to repeat."""
-    from ruby_bluesky.runs import open_run
-    from ruby_bluesky.runs.internal import empty_store, stored_runs, view_of
+    from ruby_bluesky.runs.internal import empty_store, open_stored_run, stored_runs, view_of
     from ruby_bluesky.site.internal import Config, ServerError, TiledConnection
 
     station = Config(config)
     if (server := station.tiled) is None:
         raise InputError(f"{station.path} has no [tiled] table: add one, with the server's url.")
     folder = store or station.store
-    runs = stored_runs(folder) if run is None else [open_run(folder, run)]
+    runs = stored_runs(folder) if run is None else [open_stored_run(folder, run)]
     if not runs:
         raise empty_store(folder)
     arrived = 0

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,7 @@ from ruby_bluesky.cli._runs import (
     LATEST,
     AsRecorded,
     GaugeName,
-    Run,
+    RunName,
     RunStore,
     Stream,
     gauge_changes,
@@ -26,6 +26,7 @@ from ruby_bluesky.errors import InputError
 
 if TYPE_CHECKING:
     from ruby_bluesky.runs import StoredSpectrum
+    from ruby_bluesky.runs.internal import Run
 
 JOB = Job.RUNS
 
@@ -33,7 +34,7 @@ JOB = Job.RUNS
 def spectrum(
     gauge: GaugeOptions,
     files: FileOptions,
-    run: Run = LATEST,
+    run: RunName = LATEST,
     point: Annotated[
         int | None, typer.Option(metavar="SEQ_NUM", help="The spectra behind this point.")
     ] = None,
@@ -108,7 +109,7 @@ def _show(found: "list[StoredSpectrum]", *, as_json: bool) -> None:
     print_notes((f"Amended: {note}." for note in found[0].notes), as_json=as_json)
 
 
-def _list(run: Any, gauge_name: str | None, *, as_json: bool) -> None:
+def _list(run: "Run", gauge_name: str | None, *, as_json: bool) -> None:
     from ruby_bluesky.runs.internal import list_spectra, local_time
 
     rows = [row | {"time": local_time(row["start_time"])} for row in list_spectra(run, gauge_name)]

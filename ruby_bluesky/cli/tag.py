@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ruby_bluesky.diffraction import Integrator
+    from ruby_bluesky.runs.internal import Run
 
 JOB = Job.RUNS
 _COLUMNS = ("pressure_gpa", "pressure_sigma_gpa", "scale_uncertainty_gpa", "flags")
@@ -195,11 +196,11 @@ def _of_run(
     from ruby_bluesky.runs.frames import tag_files, tag_frames
 
     name, frames = _run_and_frames(arguments, which)
-    run = None if which.spectra else open_chosen_run(name, store)
+    if which.spectra:
+        return tag_files(frames, which.spectra, read=read, dataset=which.dataset, **options), None
+    run = open_chosen_run(name, store)
     if frames:
-        return tag_files(
-            frames, which.spectra or run, read=read, dataset=which.dataset, **options
-        ), run
+        return tag_files(frames, run, read=read, dataset=which.dataset, **options), run
     return tag_frames(run, detector=which.detector, frames_dir=which.frames_dir, **options), run
 
 
@@ -230,7 +231,7 @@ def _run_and_frames(arguments: list[str], which: FrameOptions) -> tuple[str, lis
     return names[0] if names else LATEST, [*(which.frames or ()), *map(Path, more)]
 
 
-def _print(table: "pd.DataFrame", run: Any) -> None:
+def _print(table: "pd.DataFrame", run: "Run") -> None:
     from ruby_bluesky.gauge import GaugeSettings
 
     shown = shortened(table)

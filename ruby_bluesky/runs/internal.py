@@ -64,6 +64,7 @@ from ruby_bluesky.runs.frames._stacks import (
     missing_part as missing_part,
 )
 from ruby_bluesky.runs.frames._tag import refuse_rewriting as refuse_rewriting
+from ruby_bluesky.runs.replaying._options import ReplayOptions as ReplayOptions
 from ruby_bluesky.runs.replaying._replay import joined as joined, replay_each as replay_each
 from ruby_bluesky.runs.replaying._stored_spectra import list_spectra as list_spectra
 from ruby_bluesky.runs.store._codec import pack as pack, unpack as unpack
@@ -76,6 +77,8 @@ from ruby_bluesky.runs.store._documents import (
 from ruby_bluesky.runs.store._folder import (
     describe_run as describe_run,
     empty_store as empty_store,
+    open_stored_run as open_stored_run,
     stored_runs as stored_runs,
 )
 from ruby_bluesky.runs.store._journal import PARENT_KEYS as PARENT_KEYS, PARENTS as PARENTS
+from ruby_bluesky.runs.store._run import AnyRun as AnyRun, Run as Run

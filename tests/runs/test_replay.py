@@ -1,7 +1,10 @@
 import copy
+import dataclasses
+import inspect
 import math
 import random
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ from event_model import pack_event_page
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.plans import measure_reference, with_pressure
 from ruby_bluesky.runs import open_run, replay
+from ruby_bluesky.runs.internal import ReplayOptions
 from ruby_bluesky.sim import SimulatedBeamline
 from tests.runs.recording import (
     AXIS_ERROR_NM,
@@ -211,3 +215,13 @@ def test_a_damaged_event_is_an_error_of_the_store():
     del events(run, "ruby")[1]["data"]["ruby_counts"]
     with pytest.raises(StoreError, match=r"ruby_counts.*damaged"):
         replay(run)
+
+
+def test_every_argument_of_replay_reaches_its_options(monkeypatch):
+    names = list(inspect.signature(replay).parameters)[1:]
+    assert set(names) == {each.name for each in dataclasses.fields(ReplayOptions)}
+    options = Mock(side_effect=StopIteration)
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._replay.ReplayOptions", options)
+    with pytest.raises(StopIteration):
+        replay([], **{name: name for name in names})
+    options.assert_called_once_with(**{name: name for name in names})

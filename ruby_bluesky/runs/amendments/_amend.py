@@ -30,7 +30,8 @@ from ruby_bluesky.runs.amendments._records import (
 )
 from ruby_bluesky.runs.finding._summary import gauge_names
 from ruby_bluesky.runs.replaying._replay import replay
-from ruby_bluesky.runs.store._documents import AnyDocument, pick_gauge, start_and_events
+from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ _RANGE = ("min_pressure_gpa", "max_pressure_gpa")
 
 
 def amend(
-    run: Any,
+    run: AnyRun,
     *,
     why: str,
     sample: str | None = None,
@@ -72,13 +73,13 @@ def amend(
     return keep(run, amendment)
 
 
-def list_amendments(run: Any) -> list[Amendment]:
+def list_amendments(run: AnyRun) -> list[Amendment]:
     """Give a run's amendments in the order they were made, the withdrawn ones too."""
     folder = folder_of(run, _start(run))
     return read_amendments(folder) if folder else []
 
 
-def withdraw_amendment(run: Any, number: int, *, why: str) -> Amendment:
+def withdraw_amendment(run: AnyRun, number: int, *, why: str) -> Amendment:
     """Put an amendment out of force. It stays in the list, with this reason."""
     why, folder = _reason(why), _folder(run)
     known = {each.number: each for each in read_amendments(folder)}
@@ -97,7 +98,7 @@ def withdraw_amendment(run: Any, number: int, *, why: str) -> Amendment:
 
 
 def propose(
-    run: Any,
+    run: AnyRun,
     *,
     why: str,
     sample: str | None = None,
@@ -143,13 +144,13 @@ def propose(
     return amendment, [*about_settings(settings, before, after), *_about_others(run, amendment)]
 
 
-def keep(run: Any, amendment: Amendment) -> Amendment:
+def keep(run: AnyRun, amendment: Amendment) -> Amendment:
     """Write an amendment that :func:`propose` gave, and give it with its number."""
     write_amendment(_folder(run), amendment)
     return next(each for each in list_amendments(run) if each.id == amendment.id)
 
 
-def amended_summary(run: Any, row: Mapping[str, Any], view: Amended) -> dict[str, Any]:
+def amended_summary(run: AnyRun, row: Mapping[str, Any], view: Amended) -> dict[str, Any]:
     """Give a run's row in a listing, as its amendments leave it."""
     names = {"sample": view.sample, "cell": view.cell, "amendments": view.texts}
     if not any(each.settings or each.exclude for each in view.amendments):
@@ -169,14 +170,14 @@ def amended_summary(run: Any, row: Mapping[str, Any], view: Amended) -> dict[str
     return {**row, **names, **found}
 
 
-def _about_others(run: Any, amendment: Amendment) -> list[str]:
+def _about_others(run: AnyRun, amendment: Amendment) -> list[str]:
     try:
         return list(about_others(amendment, amended(run, _start(run)), _folder(run).parents[1]))
     except StoreError as error:  # another run's damage must not stop this one's mending
         return [str(error)]
 
 
-def _replayed(run: Any, amendment: Amendment) -> list[pd.DataFrame]:
+def _replayed(run: AnyRun, amendment: Amendment) -> list[pd.DataFrame]:
     """Give the table that the amendment's settings bear on, if it has any and the run replays."""
     try:
         return [replay(run, gauge_name=amendment.gauge_name)] if amendment.settings else []
@@ -184,12 +185,12 @@ def _replayed(run: Any, amendment: Amendment) -> list[pd.DataFrame]:
         return []
 
 
-def _start(run: Any) -> AnyDocument:
+def _start(run: AnyRun) -> AnyDocument:
     start = getattr(run, "start", None)
     return start if isinstance(start, Mapping) else start_and_events(run)[0]
 
 
-def _folder(run: Any) -> Path:
+def _folder(run: AnyRun) -> Path:
     if (folder := folder_of(run, _start(run))) is None:
         raise InputError(
             "Amendments are kept beside a run's journal, so only a run in a journal's folder can "

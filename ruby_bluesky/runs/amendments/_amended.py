@@ -12,8 +12,8 @@ from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import entry_key, entry_of
 from ruby_bluesky.runs.amendments._records import Amendment, read_amendments, run_folder
-from ruby_bluesky.runs.store._documents import AnyDocument
 from ruby_bluesky.runs.store._folder import journal_folder
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 # In the start of a saved replay: the points that its source's amendments left out.
 _LEFT_OUT_KEY = "ruby_left_out"
@@ -105,14 +105,14 @@ class Amended:
         return is_named.where(table["stream"] != "", shares).astype(bool)
 
 
-def amended(run: Any, start: AnyDocument, *, as_recorded: bool = False) -> Amended:
+def amended(run: AnyRun, start: AnyDocument, *, as_recorded: bool = False) -> Amended:
     """Give a run with its amendments. Bare documents, and runs on a Tiled server, have none."""
     folder = None if as_recorded else folder_of(run, start)
     in_force = (each for each in read_amendments(folder) if not each.withdrawn) if folder else ()
     return Amended(start, tuple(in_force))
 
 
-def folder_of(run: Any, start: AnyDocument) -> Path | None:
+def folder_of(run: AnyRun, start: AnyDocument) -> Path | None:
     """Give where a run's amendments are kept, if it is in a journal's folder."""
     store = journal_folder(run)
     return store and run_folder(store, str(start["uid"]))

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ruby_bluesky.errors import MissingExtraError, RubyError, StoreError
-from ruby_bluesky.runs.store._documents import AnyDocument, documents_of
+from ruby_bluesky.runs.store._documents import documents_of
 from ruby_bluesky.runs.store._folder import describe_run, latest_of_scan
+from ruby_bluesky.runs.store._run import AnyDocument
 
 
 class TiledRun:

@@ -21,11 +21,12 @@ from ruby_bluesky.runs.finding._summary import gauge_names
 from ruby_bluesky.runs.replaying._changes import reference_in
 from ruby_bluesky.runs.store._documents import pick_gauge
 from ruby_bluesky.runs.store._folder import journal_folder
+from ruby_bluesky.runs.store._run import AnyRun, Run
 
 logger = logging.getLogger(__name__)
 
 Options = Mapping[str, Any]
-Tables = Sequence[tuple[Any, pd.DataFrame]]  # each with its run
+Tables = Sequence[tuple[Run, pd.DataFrame]]  # each with its run
 _WITHOUT_POINTS = ("measure_reference", "calibrate_axis")
 
 
@@ -43,7 +44,7 @@ class StoredCell:
     """
 
     name: str
-    runs: list[Any]
+    runs: list[Run]
     views: dict[str, Amended]
     options: Options
     notes: list[str] = field(default_factory=list)
@@ -53,7 +54,7 @@ class StoredCell:
     def __post_init__(self) -> None:
         self._all_runs = list(self.runs)  # a search may narrow `runs`
 
-    def options_for(self, run: Any) -> dict[str, Any]:
+    def options_for(self, run: Run) -> dict[str, Any]:
         """Give the options that put this run on the cell's one scale."""
         scale = self._other_scales.get(run.start["uid"])
         return {**self.options, "scale": scale} if scale else dict(self.options)
@@ -100,7 +101,7 @@ class StoredCell:
         }
         return table
 
-    def closing(self, run: Any, table: pd.DataFrame) -> Reference | None:
+    def closing(self, run: Run, table: pd.DataFrame) -> Reference | None:
         """Give the cell's next reference after the run. If its table uses that, the last before."""
         place = self._places[run.start["uid"]]
         after = self._first_measured(each for at, each in self._reference_runs if at > place)
@@ -108,7 +109,7 @@ class StoredCell:
             return after
         return self._first_measured(each for at, each in self._reference_runs[::-1] if at < place)
 
-    def _first_measured(self, runs: Iterator[Any]) -> Reference | None:
+    def _first_measured(self, runs: Iterator[Run]) -> Reference | None:
         for run in runs:
             uid = run.start["uid"]
             if uid not in self._references:
@@ -117,7 +118,7 @@ class StoredCell:
                 return self._references[uid]
         return None
 
-    def _measured_in(self, run: Any) -> Reference | None:
+    def _measured_in(self, run: Run) -> Reference | None:
         try:
             source = list(run.documents()) if self.options.get("as_recorded") else run
             return reference_in(source, self.options.get("gauge_name")).settings.reference
@@ -130,7 +131,7 @@ class StoredCell:
         return {uid: place for place, uid in enumerate(self.views)}
 
     @cached_property
-    def _reference_runs(self) -> list[tuple[int, Any]]:
+    def _reference_runs(self) -> list[tuple[int, Run]]:
         return [
             (self._places[run.start["uid"]], run)
             for run in self._all_runs
@@ -163,7 +164,7 @@ class StoredCell:
         pairs = self._scales.items()
         return {uid: latest[kind] for uid, (kind, scale) in pairs if scale != latest[kind]}
 
-    def _scale_notes(self, runs: Sequence[Any]) -> Iterator[str]:
+    def _scale_notes(self, runs: Sequence[Run]) -> Iterator[str]:
         moved: dict[tuple[str, str], int] = {}
         for uid in (run.start["uid"] for run in runs if run.start["uid"] in self._other_scales):
             names = self._scales[uid][1].name, self._other_scales[uid].name
@@ -190,7 +191,7 @@ def open_cell(store: Store, name: str, options: Options) -> StoredCell:
     return StoredCell(name, [run for run, _ in with_gauge], by_uid, options, notes)
 
 
-def gathered(runs: Sequence[Any], options: Options) -> StoredCell:
+def gathered(runs: Sequence[Run], options: Options) -> StoredCell:
     """Read some runs as if they were a cell. A saved replay among them gives way to its source."""
     runs = sorted(without_copies(runs)[0], key=lambda run: run.start["time"])
     as_recorded = bool(options.get("as_recorded"))
@@ -199,16 +200,16 @@ def gathered(runs: Sequence[Any], options: Options) -> StoredCell:
     return StoredCell(name, runs, views, options)
 
 
-def closing_reference(run: Any, table: pd.DataFrame, options: Options) -> Reference | None:
+def closing_reference(run: AnyRun, table: pd.DataFrame, options: Options) -> Reference | None:
     """Give the next reference of a run's cell, if the run is in a journal's folder."""
     store, name = journal_folder(run), table.attrs.get("cell")
     if not (store and name):
         return None
     cell, uid = open_cell(store, name, options), table.attrs["uid"]
     found = next((each for each in cell.runs if each.start["uid"] == uid), None)
-    return found and cell.closing(found, table)
+    return None if found is None else cell.closing(found, table)
 
 
-def _holds(run: Any, gauge_name: str | None) -> bool:
+def _holds(run: Run, gauge_name: str | None) -> bool:
     names = gauge_names(run.start)
     return gauge_name in names if gauge_name else bool(names)

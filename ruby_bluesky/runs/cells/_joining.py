@@ -10,6 +10,7 @@ import pandas as pd
 
 from ruby_bluesky.runs.replaying._replay import joined
 from ruby_bluesky.runs.store._documents import start_and_events
+from ruby_bluesky.runs.store._run import AnyRun
 
 RUNS_KEY = "runs"
 _FIRST = (
@@ -43,7 +44,7 @@ def one_table(tables: Sequence[tuple[Any, pd.DataFrame]]) -> pd.DataFrame:
     return table[[*_FIRST, *(name for name in table if name not in _FIRST)]]
 
 
-def with_membrane(run: Any, table: pd.DataFrame) -> pd.DataFrame:
+def with_membrane(run: AnyRun, table: pd.DataFrame) -> pd.DataFrame:
     """Fill in the membrane of a pressure scan whose spectra don't hold it, from its events."""
     if table["membrane"].notna().any():
         return table

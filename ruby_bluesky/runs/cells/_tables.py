@@ -11,8 +11,10 @@ from ruby_bluesky.runs.cells._budget import with_budget
 from ruby_bluesky.runs.cells._cell import StoredCell, Tables, closing_reference, open_cell
 from ruby_bluesky.runs.finding._search import Store
 from ruby_bluesky.runs.frames import tag_frames
+from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._replay import replay, replay_each
 from ruby_bluesky.runs.store._documents import documents_of
+from ruby_bluesky.runs.store._run import AnyRun
 
 
 def replay_cell(
@@ -49,7 +51,7 @@ def tag_cell(
     return tagged(open_cell(store, name, options | {"scale": scale}))
 
 
-def error_budget(run: Any, scale: str | AnyScale | None = None, **options: Any) -> pd.DataFrame:
+def error_budget(run: AnyRun, scale: str | AnyScale | None = None, **options: Any) -> pd.DataFrame:
     """Give the table of :func:`replay`, with the error budget of each point.
 
     Returns:
@@ -67,7 +69,8 @@ def replayed(cell: StoredCell) -> Tables:
     tables = []
     for options, same in groupby(cell.runs, cell.options_for):
         runs = list(same)
-        for run, result in zip(runs, replay_each(runs, **options), strict=True):
+        results = replay_each(runs, ReplayOptions.from_keywords(options))
+        for run, result in zip(runs, results, strict=True):
             if result.error:
                 cell.failed[run.start["uid"]] = result.error
             elif len(result.table):
@@ -81,7 +84,7 @@ def tagged(cell: StoredCell) -> pd.DataFrame:
     return cell.table(cell.each(_tags_if_any), f"frames of {detector or 'a detector'}")
 
 
-def _tags_if_any(run: Any, **options: Any) -> pd.DataFrame | None:
+def _tags_if_any(run: AnyRun, **options: Any) -> pd.DataFrame | None:
     """Tag a run, unless it has no frames of the detector, as a reading of the pressure has none."""
     options["progress"] = False
     try:
@@ -92,7 +95,7 @@ def _tags_if_any(run: Any, **options: Any) -> pd.DataFrame | None:
         return None
 
 
-def has_frames(run: Any, detector: str | None) -> bool:
+def has_frames(run: AnyRun, detector: str | None) -> bool:
     """Tell whether a run describes data that lie in a detector's files."""
     return any(
         "external" in entry and detector in (None, key)

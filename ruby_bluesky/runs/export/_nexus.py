@@ -19,6 +19,7 @@ from ruby_bluesky.runs.export._guarded import GuardedFile
 from ruby_bluesky.runs.export._text import file_stem
 from ruby_bluesky.runs.frames._formats import CREATOR, is_our_export, stack_shape
 from ruby_bluesky.runs.store._documents import start_and_events
+from ruby_bluesky.runs.store._run import AnyRun
 
 _UNITS = {
     "_gpa": "GPa",
@@ -44,7 +45,11 @@ def check_nexus_path(path: Path, *, overwrite: bool) -> None:
 
 
 def write_nexus(
-    tags: pd.DataFrame, path: str | os.PathLike[str], run: Any = None, *, overwrite: bool = False
+    tags: pd.DataFrame,
+    path: str | os.PathLike[str],
+    run: AnyRun | None = None,
+    *,
+    overwrite: bool = False,
 ) -> None:
     """Write tagged frames as NeXus. The frames are linked by relative paths, not copied.
 
@@ -136,7 +141,7 @@ def _write_settings(entry: h5py.Group, settings: Mapping[str, Any]) -> None:
     _field(parameters, "json", json.dumps(settings))
 
 
-def _write_run(entry: h5py.Group, run: Any, attrs: Mapping[str, Any], disk: GuardedFile) -> None:
+def _write_run(entry: h5py.Group, run: AnyRun, attrs: Mapping[str, Any], disk: GuardedFile) -> None:
     start, events = start_and_events(run)
     if start["uid"] != attrs["uid"]:
         raise InputError(f"These tags are not from run {start['uid'][:8]}: give their own run.")

@@ -1,16 +1,17 @@
 """Tell saved replays from their sources, so that no search gives a frame twice."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from ruby_bluesky.runs.amendments._records import read_amendments, run_folder
-from ruby_bluesky.runs.store._documents import AnyDocument
 from ruby_bluesky.runs.store._folder import Entry, journal_files, journal_folder
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
+_RunT = TypeVar("_RunT", bound=AnyRun)
 Copies = dict[str, list[str]]  # the uids of saved replays, by that of the run that stands for them
 
 
-def without_copies(runs: Sequence[Any]) -> tuple[list[Any], Copies]:
+def without_copies(runs: Sequence[_RunT]) -> tuple[list[_RunT], Copies]:
     """Keep one version of each run: the source, or if that is absent its latest saved replay."""
     starts = [_start(run) for run in runs]
     sources = {start.get("uid"): source for start in starts if (source := _source(start))}
@@ -37,7 +38,7 @@ def copy_notes(copies: Copies) -> Iterator[str]:
         )
 
 
-def version_notes(run: Any) -> Iterator[str]:
+def version_notes(run: AnyRun) -> Iterator[str]:
     """Say if a run in a journal has a saved replay, or is one of a run that was amended since."""
     if (store := journal_folder(run)) is None or not (start := _start(run)):
         return
@@ -54,7 +55,7 @@ def version_notes(run: Any) -> Iterator[str]:
         yield from copy_notes({start["uid"]: saved})
 
 
-def _start(run: Any) -> AnyDocument:
+def _start(run: AnyRun) -> AnyDocument:
     """Give the start of a run that has it at hand: an iterator can be read only once."""
     start = getattr(run, "start", None)
     if start is None and isinstance(run, list | tuple) and run:

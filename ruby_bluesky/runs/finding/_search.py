@@ -18,7 +18,8 @@ from ruby_bluesky.runs.amendments._amend import amended_summary
 from ruby_bluesky.runs.catalog._tiled import is_on_tiled, open_tiled_run, tiled_runs
 from ruby_bluesky.runs.finding._copies import without_copies
 from ruby_bluesky.runs.finding._summary import summarize
-from ruby_bluesky.runs.store._folder import empty_store, open_run as open_stored_run, stored_runs
+from ruby_bluesky.runs.store._folder import empty_store, open_stored_run, stored_runs
+from ruby_bluesky.runs.store._run import Run
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ Moment = str | date | float
 _NEAREST_NAMES = 6
 
 
-def open_run(store: Store, key: str | int = -1) -> Any:
+def open_run(store: Store, key: str | int = -1) -> Run:
     """Open one run, which has ``start``, ``stop`` and ``documents()``. A journal needs no catalog.
 
     Args:
@@ -48,7 +49,7 @@ def find_runs(
     max_pressure_gpa: float | None = None,
     cell: str | None = None,
     as_recorded: bool = False,
-) -> list[Any]:
+) -> list[Run]:
     """Give the runs that meet every condition, oldest first, without reading their spectra.
 
     Names and pressures are the amended ones. A saved replay is given only with ``plan="replay"``,
@@ -70,30 +71,30 @@ def find_runs(
     return [run for run, _ in search.within(store, as_recorded=as_recorded)]
 
 
-def find_cells(store: Store, *, as_recorded: bool = False) -> dict[str, list[Any]]:
+def find_cells(store: Store, *, as_recorded: bool = False) -> dict[str, list[Run]]:
     """Give each cell's runs, oldest first, by its name. A run that names none is its sample's.
 
     Args:
         store: A journal's folder, or a Tiled URL or profile.
         as_recorded: Leave the amendments aside.
     """
-    cells: dict[str, list[Any]] = {}
+    cells: dict[str, list[Run]] = {}
     for run in without_copies(all_runs(store))[0]:
         if name := view_of(run, as_recorded=as_recorded).cell:
             cells.setdefault(name, []).append(run)
     return cells
 
 
-def all_runs(store: Store, since: float | None = None, until: float | None = None) -> list[Any]:
+def all_runs(store: Store, since: float | None = None, until: float | None = None) -> list[Run]:
     """Give a store's runs, oldest first. Only a Tiled server uses the times, to send less."""
     if is_on_tiled(store):
-        return tiled_runs(str(store), since, until)
+        return list(tiled_runs(str(store), since, until))
     if not (runs := stored_runs(store)):
         raise empty_store(store)
-    return runs
+    return list(runs)
 
 
-def view_of(run: Any, *, as_recorded: bool) -> Amended:
+def view_of(run: Run, *, as_recorded: bool) -> Amended:
     """Give a run with its amendments. If one is damaged, say so, and find the run as recorded."""
     try:
         return amended(run, run.start, as_recorded=as_recorded)
@@ -132,7 +133,7 @@ class Search:
 
     def within(
         self, store: Store, *, as_recorded: bool = False, with_copies: bool = False
-    ) -> list[tuple[Any, dict[str, Any]]]:
+    ) -> list[tuple[Run, dict[str, Any]]]:
         """Give each run that matches, with its summary. A damaged one is named and skipped."""
         since, until = _seconds(self.since), _seconds(self.until, whole_day=True)
         if since is not None and until is not None and since >= until:
@@ -170,7 +171,7 @@ class Search:
         return low_gpa, high_gpa
 
 
-def summary_html(run: Any) -> str:
+def summary_html(run: Run) -> str:
     """Give what Jupyter shows for a run."""
     row = _summary(run, view_of(run, as_recorded=False)) or {"uid": run.start["uid"]}
     if math.isfinite(low_gpa := row.pop("min_pressure_gpa", math.nan)):
@@ -185,7 +186,7 @@ def summary_html(run: Any) -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(cells)}</table>'
 
 
-def _summary(run: Any, view: Amended) -> dict[str, Any] | None:
+def _summary(run: Run, view: Amended) -> dict[str, Any] | None:
     try:
         return amended_summary(run, summarize(run), view)
     except (RubyError, LookupError, TypeError, AttributeError) as error:

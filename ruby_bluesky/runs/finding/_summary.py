@@ -10,7 +10,8 @@ from event_model import unpack_event_page
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.gauge.record import check_format, entry_of
 from ruby_bluesky.runs.catalog._tiled import TiledRun
-from ruby_bluesky.runs.store._documents import AnyDocument, documents_of
+from ruby_bluesky.runs.store._documents import documents_of
+from ruby_bluesky.runs.store._run import AnyDocument, Run
 
 SUMMARY_KEY = "ruby_summary"
 
@@ -42,7 +43,7 @@ def gauge_names(start: AnyDocument) -> list[str]:
     return list(gauges) if isinstance(gauges, Mapping) else []
 
 
-def summarize(run: Any) -> dict[str, Any]:
+def summarize(run: Run) -> dict[str, Any]:
     """Give what a run was, how it ended, and the pressures that it recorded.
 
     Only a journal whose stop document has no summary is read through.
@@ -71,7 +72,7 @@ def summarize(run: Any) -> dict[str, Any]:
     }
 
 
-def _tallied(run: Any, stop: AnyDocument) -> dict[str, Any]:
+def _tallied(run: Run, stop: AnyDocument) -> dict[str, Any]:
     names = gauge_names(run.start)
     if not names and isinstance(stop.get("num_events"), Mapping):
         return _noted(stop, stop["num_events"].get("primary", 0), [])

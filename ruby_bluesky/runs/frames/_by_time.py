@@ -8,17 +8,19 @@ import pandas as pd
 
 from ruby_bluesky.runs.frames._rows import FLOWN, UNTIMED, Row, readings_of
 from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._replay import replay_each
+from ruby_bluesky.runs.store._run import AnyRun
 
 
-def tag_by_time(rows: Sequence[Row], run: Any, options: Mapping[str, Any]) -> pd.DataFrame:
+def tag_by_time(rows: Sequence[Row], run: AnyRun, options: Mapping[str, Any]) -> pd.DataFrame:
     """Fill the rows from a replay in which they stand in for the run's own frames."""
     asked = [row for row in rows if row.get("stream") or math.isfinite(row.get("time", math.nan))]
     moments = [
         Moment(row.get("time", math.nan), row.get("stream", ""), row.get("seq_num") or 0)
         for row in asked
     ]
-    (result,) = replay_each([run], frames=moments, **options)
+    (result,) = replay_each([run], ReplayOptions.from_keywords(options), moments)
     if result.error:
         raise result.error
     for row, reading in zip(asked, readings_of(result.table), strict=True):

@@ -25,10 +25,11 @@ from ruby_bluesky.runs.frames._rows import (
 )
 from ruby_bluesky.runs.replaying._replay import replay
 from ruby_bluesky.runs.store._documents import documents_of, pick_gauge, start_and_events
+from ruby_bluesky.runs.store._run import AnyRun
 
 
 def tag_frames(
-    run: Any,
+    run: AnyRun,
     *,
     detector: str | None = None,
     frames_dir: str | os.PathLike[str] | None = None,

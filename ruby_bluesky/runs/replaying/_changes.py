@@ -1,14 +1,15 @@
 """What a replay changes about a run's settings."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import GaugeSettings, Reference
-from ruby_bluesky.gauge.internal import get_kind, known_fields
+from ruby_bluesky.gauge.internal import AnyScale, get_kind, known_fields
 from ruby_bluesky.runs.amendments import amended
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import (
@@ -17,6 +18,7 @@ from ruby_bluesky.runs.replaying._references import (
     measured_again,
     reference_of,
 )
+from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.calibration import Calibration
 from ruby_bluesky.spectra.files import read_spectra
@@ -50,68 +52,64 @@ class Outcome:
     refit: bool
 
 
+@dataclass(frozen=True, kw_only=True)
 class Changes:
-    """The arguments of :func:`replay` that decide a pressure."""
+    """The arguments of :func:`replay` that decide a pressure. None leaves a setting as it was."""
 
-    def __init__(
-        self,
-        *,
-        kind: str | None = None,
-        raman_laser_nm: float | None = None,
-        lambda0_nm: float | None = None,
-        nu0_per_cm: float | None = None,
-        reference: Any = None,
-        reference_temperature_k: float | None = None,
-        lambda0_sigma_nm: float | None = None,
-        fit: FitOptions | Mapping[str, Any] | None = None,
-        calibration: Calibration | str | os.PathLike[str] | None = None,
-        gauge_name: str | None = None,
-        refit: bool | None = None,
-        **conversion: Any,
-    ) -> None:
-        if reference is not None and (lambda0_nm, nu0_per_cm) != (None, None):
+    scale: str | AnyScale | None = None
+    lambda0_nm: float | None = None
+    nu0_per_cm: float | None = None
+    reference: Any = None
+    temperature_k: float | None = None
+    reference_temperature_k: float | None = None
+    temperature_sigma_k: float | None = None
+    lambda0_sigma_nm: float | None = None
+    temperature_model: str | None = None
+    fit: FitOptions | Mapping[str, Any] | None = None
+    medium: str | None = None
+    calibration: Calibration | str | os.PathLike[str] | None = None
+    kind: str | None = None
+    raman_laser_nm: float | None = None
+    gauge_name: str | None = None
+    refit: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.reference is not None and (self.lambda0_nm, self.nu0_per_cm) != (None, None):
             raise InputError("Give either λ0 or a reference, not both.")
-        if not isinstance(calibration, Calibration | None):
-            calibration = Calibration.load(calibration)
-        for name in conversion.keys() - _OF_THE_CONVERSION:
+        # Files and other runs are read once, here.
+        if not isinstance(self.calibration, Calibration | None):
+            object.__setattr__(self, "calibration", Calibration.load(self.calibration))
+        object.__setattr__(self, "reference", _opened(self.reference, self.gauge_name))
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Take a caller's ``**options``, and refuse a name that is unknown."""
+        for name in keywords.keys() - {each.name for each in fields(cls)}:
             raise InputError(f"replay has no option {name!r}: see help(replay).")
-        self.gauge_name = gauge_name
-        self.recalibration = Recalibration(calibration) if calibration else None
-        self._kind, self._laser_nm, self._calibration = kind, raman_laser_nm, calibration
-        self._lambda0_nm, self._nu0_per_cm = lambda0_nm, nu0_per_cm
-        self._lambda0_sigma_nm = lambda0_sigma_nm
-        self._reference, self._reference_k = _opened(reference, gauge_name), reference_temperature_k
-        self._fit, self._refit, self._conversion = fit, refit, conversion
+        return cls(**keywords)
+
+    @cached_property
+    def recalibration(self) -> Recalibration | None:
+        """What puts the spectra on the new axis, if there is one."""
+        calibration = self.calibration
+        return Recalibration(calibration) if isinstance(calibration, Calibration) else None
 
     def after(self, amendments: Sequence[Mapping[str, Any]], recorded: GaugeSettings) -> "Changes":
         """Give these changes on top of those that a run's amendments make."""
         if not amendments:
             return self
-        own = self._conversion | {
-            "kind": self._kind,
-            "raman_laser_nm": self._laser_nm,
-            "lambda0_nm": self._lambda0_nm,
-            "nu0_per_cm": self._nu0_per_cm,
-            "reference": self._reference,
-            "reference_temperature_k": self._reference_k,
-            "lambda0_sigma_nm": self._lambda0_sigma_nm,
-            "fit": self._fit,
-        }
+        own = self._values(each.name for each in fields(Changes))
         options = _merged([*map(_revived, amendments), own], recorded.gauge.material)
         # The recorded lines were fitted with the settings that are known to be wrong.
-        needs_fit = any(each.keys() & _NEEDING_A_FIT for each in amendments)
-        return Changes(
-            **options,
-            calibration=self._calibration,
-            gauge_name=self.gauge_name,
-            refit=True if needs_fit else self._refit,
-        )
+        if any(each.keys() & _NEEDING_A_FIT for each in amendments):
+            options["refit"] = True
+        return Changes.from_keywords(options)
 
     def applied_to(self, recorded: Referenced) -> Outcome:
         """Give what to replay a run with."""
         before = recorded.settings
         settings = before.changed(
-            kind=self._kind, raman_laser_nm=self._laser_nm, **self._conversion
+            kind=self.kind, raman_laser_nm=self.raman_laser_nm, **self._values(_OF_THE_CONVERSION)
         )
         if settings.gauge.unit == "per_cm":
             settings.laser_nm()  # raises once, where each fit would fail
@@ -120,7 +118,7 @@ class Changes:
         settings = settings.changed(fit=self._fit_options(before.fit))
 
         moves_lines = bool(self.recalibration) or _FOR_THE_FIT(settings) != _FOR_THE_FIT(before)
-        if moves_lines and self._refit is False:
+        if moves_lines and self.refit is False:
             raise InputError(
                 "Another calibration, kind of gauge, laser or fit option needs a new fit: leave "
                 "out --no-refit (refit=False)."
@@ -128,43 +126,44 @@ class Changes:
         # The temperature tells the fit how strong R2 can be.
         needs_fit = moves_lines or settings.temperature_k != before.temperature_k
         is_check = self._is_empty()  # with nothing to change, a replay tests the record
-        refit = needs_fit or is_check if self._refit is None else self._refit
+        refit = needs_fit or is_check if self.refit is None else self.refit
         return Outcome(settings, spectra, refit)
 
+    def _values(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
     def _is_empty(self) -> bool:
-        given = (self._lambda0_nm, self._nu0_per_cm, self._reference, self._reference_k)
-        return all(
-            each is None for each in (*given, self._lambda0_sigma_nm, *self._conversion.values())
-        )
+        given = self._values(_A_REFERENCE | _ABOUT_A_REFERENCE | _OF_THE_CONVERSION)
+        return all(each is None for each in given.values())
 
     def _fit_options(self, recorded: FitOptions) -> FitOptions | None:
-        if not isinstance(self._fit, Mapping):
-            return self._fit
+        if not isinstance(self.fit, Mapping):
+            return self.fit
         try:
-            return replace(recorded, **self._fit)
+            return replace(recorded, **self.fit)
         except TypeError:
             raise InputError(
-                f"The fit's options are {', '.join(vars(recorded))}, not {', '.join(self._fit)}."
+                f"The fit's options are {', '.join(vars(recorded))}, not {', '.join(self.fit)}."
             ) from None
 
     def _with_reference(self, settings: GaugeSettings, recorded: Referenced) -> Referenced:
-        given = self._reference
+        given = self.reference
         spectra: Records = ()
-        lambda0_nm, nu0_per_cm = self._lambda0_nm, self._nu0_per_cm
+        lambda0_nm, nu0_per_cm = self.lambda0_nm, self.nu0_per_cm
         if isinstance(given, str | os.PathLike):
             laser_nm, is_raman = settings.raman_laser_nm, settings.gauge.unit == "per_cm"
-            given = read_spectra(given, laser_nm, calibration=self._calibration, raman=is_raman)
+            given = read_spectra(given, laser_nm, calibration=self.calibration, raman=is_raman)
         elif isinstance(given, Referenced):
             given, spectra = self._carried_over(given, settings)
-            given = given or self._reference.settings.reference  # of another material: refused
+            given = given or self.reference.settings.reference  # of another material: refused
         elif (given, lambda0_nm, nu0_per_cm) == (None, None, None):
             given, spectra = self._carried_over(recorded, settings)
         changed = settings.changed(
             lambda0_nm=lambda0_nm,
             nu0_per_cm=nu0_per_cm,
             reference=given,
-            reference_temperature_k=self._reference_k,
-            lambda0_sigma_nm=self._lambda0_sigma_nm,
+            reference_temperature_k=self.reference_temperature_k,
+            lambda0_sigma_nm=self.lambda0_sigma_nm,
         )
         return Referenced(changed, spectra)
 
@@ -236,7 +235,7 @@ def _opened(reference: Any, gauge_name: str | None) -> Any:
     return reference_in(reference, gauge_name)
 
 
-def reference_in(run: Any, gauge_name: str | None) -> Referenced:
+def reference_in(run: AnyRun, gauge_name: str | None) -> Referenced:
     """Give the reference that a run measured or used, as the run's amendments leave it."""
     start, name, recorded = reference_of(run, gauge_name)
     changes = Changes().after(amended(run, start).settings(name), recorded.settings)

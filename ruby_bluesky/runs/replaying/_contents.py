@@ -23,7 +23,8 @@ from ruby_bluesky.runs.replaying._flown import ABSENT, Flight, Flights
 from ruby_bluesky.runs.replaying._series import Series
 from ruby_bluesky.runs.replaying._spool import Spool
 from ruby_bluesky.runs.store._codec import Place
-from ruby_bluesky.runs.store._documents import AnyDocument, Placed
+from ruby_bluesky.runs.store._documents import Placed
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _NUMBERS = ("reading_time", "frame_start_time", "frame_end_time", "pressure_gpa")
 _TEXTS = ("combination", "flags", "reason")

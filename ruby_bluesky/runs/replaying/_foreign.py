@@ -12,7 +12,8 @@ from ruby_bluesky.errors import InputError, StoreError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import SpectrumRecord, entry_key, start_entry
 from ruby_bluesky.physics.numbers import Floats, positive
-from ruby_bluesky.runs.store._documents import AnyDocument, Placed
+from ruby_bluesky.runs.store._documents import Placed
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _NM_RANGE = (200.0, 1200.0)  # of the middle of an axis in nm
 

@@ -19,7 +19,8 @@ from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import Referenced
 from ruby_bluesky.runs.replaying._spool import Spool, decoded
 from ruby_bluesky.runs.replaying._table import rows_behind, tabulate
-from ruby_bluesky.runs.store._documents import AnyDocument, Placed
+from ruby_bluesky.runs.store._documents import Placed
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _SPECTRA_PER_TASK = 50
 # With one of these, a frame's recorded flags and reason are no longer those of its fit.

@@ -1,6 +1,5 @@
 """Feed the spectra of any number of runs to the workers, a bounded number at a time."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
@@ -10,25 +9,24 @@ from typing import Any
 
 import pandas as pd
 
-from ruby_bluesky.errors import InputError, RubyError, StoreError
+from ruby_bluesky.errors import RubyError, StoreError
 from ruby_bluesky.runs.amendments import Amended, amended
-from ruby_bluesky.runs.catalog._tiled import is_on_tiled
-from ruby_bluesky.runs.replaying._changes import Changes
 from ruby_bluesky.runs.replaying._contents import Moment
-from ruby_bluesky.runs.replaying._foreign import Keys, translated
+from ruby_bluesky.runs.replaying._foreign import translated
 from ruby_bluesky.runs.replaying._job import Job
+from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._progress import Report
 from ruby_bluesky.runs.replaying._resave import save_replay
 from ruby_bluesky.runs.replaying._spool import Spool
 from ruby_bluesky.runs.replaying._workers import Workers
 from ruby_bluesky.runs.store._documents import (
-    AnyDocument,
     Placed,
     events_by_stream,
     pick_gauge,
     placed_documents,
 )
 from ruby_bluesky.runs.store._folder import StoredRun
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 _TASKS_PER_SLOT = 3  # enough that no worker waits while this process reads or tabulates
 
@@ -69,38 +67,12 @@ class Replayed:
 
 
 class Pipeline:
-    """The arguments of a replay, ready for any number of runs."""
+    """Replays any number of runs with the same options."""
 
-    def __init__(
-        self,
-        *,
-        spectrum_key: str | None = None,
-        axis_key: str | None = None,
-        temperature_key: str | None = None,
-        saturation: float | None = None,
-        save: str | os.PathLike[str] | None = None,
-        as_recorded: bool = False,
-        frames: Sequence[Moment] | None = None,
-        **changes: Any,
-    ) -> None:
-        self._changes, self._save, self._keys = Changes(**changes), save, None
-        self._as_recorded, self._frames = as_recorded, frames
-        if not isinstance(save, str | os.PathLike | None) or (save and is_on_tiled(save)):
-            raise InputError(
-                "A replay is saved in a journal's folder: name one with --save-to (save=). "
-                "`ruby-bluesky send` puts it on Tiled."
-            )
-        if spectrum_key is not None:
-            if axis_key is None and self._changes.recalibration is None:
-                raise InputError("Give the spectrum's axis too: --axis-key, or --calibration.")
-            self._keys = Keys(spectrum_key, axis_key, temperature_key, saturation)
-        elif (axis_key, temperature_key, saturation) != (None, None, None):
-            raise InputError(
-                "--axis-key, --temperature-key and --saturation describe a run that was recorded "
-                "without this package: give its --spectrum-key too."
-            )
+    def __init__(self, options: ReplayOptions, frames: Sequence[Moment] | None) -> None:
+        self._options, self._frames = options, frames
 
-    def run(self, runs: Iterable[Any], workers: Workers, report: Report) -> Iterator[Replayed]:
+    def run(self, runs: Iterable[AnyRun], workers: Workers, report: Report) -> Iterator[Replayed]:
         """Give the results in order. The next run's fits begin while the last one's end."""
         under_way: deque[Callable[[], Replayed | None]] = deque()
         for step in self._steps(runs, workers, report):
@@ -111,7 +83,7 @@ class Pipeline:
             yield from filter(None, [under_way.popleft()()])
 
     def _steps(
-        self, runs: Iterable[Any], workers: Workers, report: Report
+        self, runs: Iterable[AnyRun], workers: Workers, report: Report
     ) -> Iterator[Callable[[], Replayed | None]]:
         """Start the work, and give for each part of it what collects the result."""
         spectra = 0
@@ -119,12 +91,17 @@ class Pipeline:
             work = _Work(Replayed(position), report)
             with work.result.catching():
                 # Saving reads the run a second time.
-                run = list(source) if self._save and isinstance(source, Iterator) else source
+                run = (
+                    list(source) if self._options.save and isinstance(source, Iterator) else source
+                )
                 documents = self._documents(run)
                 start = work.result.start = next(documents)[1]
-                name, recorded = pick_gauge(start, self._changes.gauge_name)
-                work.run, work.amended = run, amended(run, start, as_recorded=self._as_recorded)
-                changes = self._changes.after(work.amended.settings(name), recorded)
+                name, recorded = pick_gauge(start, self._options.gauge_name)
+                work.run, work.amended = (
+                    run,
+                    amended(run, start, as_recorded=self._options.as_recorded),
+                )
+                changes = self._options.after(work.amended.settings(name), recorded)
                 with closing(
                     Spool(run.path if isinstance(run, StoredRun) else None, name)
                 ) as spool:
@@ -139,15 +116,15 @@ class Pipeline:
                             break
             yield work.finish
 
-    def _documents(self, run: Any) -> Iterator[Placed]:
+    def _documents(self, run: AnyRun) -> Iterator[Placed]:
         documents = placed_documents(run)
-        name = self._changes.gauge_name or "ruby"
-        return translated(documents, self._keys, name) if self._keys else documents
+        keys, name = self._options.foreign_keys, self._options.gauge_name or "ruby"
+        return translated(documents, keys, name) if keys else documents
 
-    def _saver(self, run: Any, job: Job) -> Callable[[pd.DataFrame], str] | None:
-        if (store := self._save) is None:
+    def _saver(self, run: AnyRun, job: Job) -> Callable[[pd.DataFrame], str] | None:
+        if (store := self._options.save) is None:
             return None
-        recalibration = self._changes.recalibration
+        recalibration = self._options.recalibration
         return lambda table: save_replay(self._documents(run), job, table, recalibration, store)
 
 
@@ -157,7 +134,7 @@ class _Work:
 
     result: Replayed
     report: Report
-    run: Any = None
+    run: AnyRun | None = None
     amended: Amended | None = None
     job: Job | None = None
     save: Callable[[pd.DataFrame], str] | None = None

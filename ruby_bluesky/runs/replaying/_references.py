@@ -4,13 +4,14 @@ import logging
 import math
 import statistics
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge import GaugeSettings, Reference
 from ruby_bluesky.gauge.internal import reference_from
 from ruby_bluesky.gauge.record import SpectrumRecord, recorded_gauges, reference_stream
-from ruby_bluesky.runs.store._documents import AnyDocument, pick_gauge, start_and_events
+from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class Referenced(NamedTuple):
     spectra: Records
 
 
-def reference_of(run: Any, gauge_name: str | None) -> tuple[AnyDocument, str, Referenced]:
+def reference_of(run: AnyRun, gauge_name: str | None) -> tuple[AnyDocument, str, Referenced]:
     """Give a run's start, its gauge's name, and the reference that it measured or else used."""
     start, events = start_and_events(run)
     is_alone = len(recorded_gauges(start)) == 1

@@ -10,9 +10,12 @@ import pandas as pd
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.internal import AnyScale
 from ruby_bluesky.runs.finding._copies import copy_notes, without_copies
+from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._pipeline import Pipeline, Replayed
 from ruby_bluesky.runs.replaying._progress import progress_of
 from ruby_bluesky.runs.replaying._workers import workers_for
+from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra.calibration import Calibration
 from ruby_bluesky.spectra.fit import FitOptions
 
@@ -20,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def replay(
-    run: Any,
+    run: AnyRun,
     scale: str | AnyScale | None = None,
     *,
     lambda0_nm: float | None = None,
@@ -86,15 +89,41 @@ def replay(
         ``settings`` used, the number of ``spectra_fitted``, the ``sample``, the ``cell``, the
         ``amendments`` in words, and any ``saved_uid``. An amended run has a column ``amended``.
     """
-    options = dict(locals())
-    (result,) = replay_each([options.pop("run")], **options)
+    options = ReplayOptions(
+        scale=scale,
+        lambda0_nm=lambda0_nm,
+        nu0_per_cm=nu0_per_cm,
+        reference=reference,
+        temperature_k=temperature_k,
+        reference_temperature_k=reference_temperature_k,
+        temperature_sigma_k=temperature_sigma_k,
+        lambda0_sigma_nm=lambda0_sigma_nm,
+        temperature_model=temperature_model,
+        fit=fit,
+        medium=medium,
+        calibration=calibration,
+        kind=kind,
+        raman_laser_nm=raman_laser_nm,
+        gauge_name=gauge_name,
+        refit=refit,
+        spectrum_key=spectrum_key,
+        axis_key=axis_key,
+        temperature_key=temperature_key,
+        saturation=saturation,
+        save=save,
+        as_recorded=as_recorded,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    (result,) = replay_each([run], options)
     if result.error:
         raise result.error
     return result.table
 
 
 def replay_many(
-    runs: Iterable[Any],
+    runs: Iterable[AnyRun],
     scale: str | AnyScale | None = None,
     *,
     progress: bool = True,
@@ -126,7 +155,8 @@ def replay_many(
     listed, copies = without_copies(listed)
     for note in copy_notes(copies):
         logger.warning("%s", note)
-    for result in replay_each(listed, scale=scale, progress=progress, **options):
+    checked = ReplayOptions.from_keywords(options | {"scale": scale, "progress": progress})
+    for result in replay_each(listed, checked):
         key = result.start["uid"] if result.start else result.position
         if result.error:
             logger.warning("Run %.8s is skipped. %s", key, result.error)
@@ -154,14 +184,11 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def replay_each(
-    runs: list[Any],
-    *,
-    workers: int | None = None,
-    scheduler: Any = None,
-    progress: bool = False,
-    **options: Any,
+    runs: Sequence[AnyRun], options: ReplayOptions, frames: Sequence[Moment] | None = None
 ) -> Iterator[Replayed]:
-    """Give the table or the error of each run, in order."""
-    pipeline = Pipeline(**options)
-    with workers_for(workers, scheduler) as pool, progress_of(len(runs), shown=progress) as report:
-        yield from pipeline.run(runs, pool, report)
+    """Give the table or the error of each run, in order. ``frames`` replace the run's own."""
+    with (
+        workers_for(options.workers, options.scheduler) as pool,
+        progress_of(len(runs), shown=options.progress) as report,
+    ):
+        yield from Pipeline(options, frames).run(runs, pool, report)

@@ -24,8 +24,9 @@ from ruby_bluesky.runs.finding._summary import Tally
 from ruby_bluesky.runs.replaying._job import Job
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.store._codec import Document, pack
-from ruby_bluesky.runs.store._documents import AnyDocument, Placed
+from ruby_bluesky.runs.store._documents import Placed
 from ruby_bluesky.runs.store._folder import new_journal_path
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _NOT_OF_THE_READING = ("seq_num", "time", "stream", "scale", "difference_gpa")
 _UNITS = {"gpa": "GPa", "nm": "nm", "k": "K", "s": "s", "mw": "mW"}

@@ -9,7 +9,7 @@ from typing import IO
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.runs.store._codec import Place, pack, unpack
-from ruby_bluesky.runs.store._documents import AnyDocument
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _IN_MEMORY_BYTES = 1 << 22
 

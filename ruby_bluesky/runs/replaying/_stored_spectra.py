@@ -20,6 +20,7 @@ from ruby_bluesky.runs.replaying._changes import Changes
 from ruby_bluesky.runs.replaying._references import Referenced
 from ruby_bluesky.runs.replaying._replay import replay
 from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
+from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra import Spectrum
 
 _LISTED = ("spectrum_id", "role", "start_time", "exposure_s", "laser_power_mw")
@@ -74,7 +75,7 @@ class StoredSpectrum:
 
 
 def read_point(
-    run: Any, seq_num: int, *, stream: str | None = None, **options: Any
+    run: AnyRun, seq_num: int, *, stream: str | None = None, **options: Any
 ) -> list[StoredSpectrum]:
     """Give the spectra behind one point of a run, in the order they were taken.
 
@@ -104,7 +105,7 @@ def read_point(
     return found
 
 
-def read_spectrum(run: Any, number: int, **options: Any) -> StoredSpectrum:
+def read_spectrum(run: AnyRun, number: int, **options: Any) -> StoredSpectrum:
     """Give any spectrum of a run, also one of its reference or of the approach to a target.
 
     Args:
@@ -119,7 +120,7 @@ def read_spectrum(run: Any, number: int, **options: Any) -> StoredSpectrum:
     return read_stored(run, [ids[number - 1]], f"spectrum {number}", options)[0]
 
 
-def list_spectra(run: Any, gauge_name: str | None) -> list[dict[str, Any]]:
+def list_spectra(run: AnyRun, gauge_name: str | None) -> list[dict[str, Any]]:
     """Give a row for each spectrum of a run, with the number that :func:`read_spectrum` takes."""
     start, events = start_and_events(run)
     name, _ = pick_gauge(start, gauge_name)
@@ -132,13 +133,13 @@ def list_spectra(run: Any, gauge_name: str | None) -> list[dict[str, Any]]:
 
 
 def read_stored(
-    run: Any, ids: Collection[str], label: str, options: dict[str, Any]
+    run: AnyRun, ids: Collection[str], label: str, options: dict[str, Any]
 ) -> list[StoredSpectrum]:
     """Read these spectra in one pass through the run, and fit them."""
     start, events = start_and_events(run)
     options = dict(options)
     view = amended(run, start, as_recorded=options.pop("as_recorded", False))
-    changes = Changes(**options)
+    changes = Changes.from_keywords(options)
     name, recorded = pick_gauge(start, changes.gauge_name)
     records: dict[str, SpectrumRecord] = {}
     of_reference: dict[str, SpectrumRecord] = {}

@@ -13,10 +13,11 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.standards import Standard
 from ruby_bluesky.runs.export._patterns import read_frame
 from ruby_bluesky.runs.frames import tag_frames
+from ruby_bluesky.runs.store._run import AnyRun
 
 
 def cross_check(
-    run: Any,
+    run: AnyRun,
     material: str | Standard,
     poni: str | os.PathLike[str] | Integrator,
     *,

@@ -14,22 +14,24 @@ from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import recorded_gauges
 from ruby_bluesky.runs.store._codec import Place
 from ruby_bluesky.runs.store._folder import StoredRun
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 logger = logging.getLogger(__name__)
 
-AnyDocument = Mapping[str, Any]
 Placed = tuple[str, AnyDocument, Place | None]
 
 
-def documents_of(run: Any) -> Iterator[tuple[str, AnyDocument]]:
+def documents_of(run: AnyRun) -> Iterator[tuple[str, AnyDocument]]:
     """Give the documents of a databroker run or header, a stored run, or a list of documents."""
-    source: Iterable[Any] = run
+    source: Iterable[Any]
     if callable(documents := getattr(run, "documents", None)):
         fill = inspect.signature(documents).parameters.get("fill")
         needs_fill = fill is not None and fill.default is fill.empty  # databroker 1.2
         source = documents(fill="no") if needs_fill else _explained(run, documents())
     elif isinstance(run, str | bytes | Mapping) or not isinstance(run, Iterable):
         raise _not_a_run(run)
+    else:
+        source = run
     for item in source:
         if not (isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)):
             raise _not_a_run(run)
@@ -49,7 +51,7 @@ def require_documents(client: Any, server: str) -> None:
         )
 
 
-def _explained(run: Any, documents: Iterable[Any]) -> Iterator[Any]:
+def _explained(run: AnyRun, documents: Iterable[Any]) -> Iterator[Any]:
     try:
         yield from documents
     except Exception as error:
@@ -58,7 +60,7 @@ def _explained(run: Any, documents: Iterable[Any]) -> Iterator[Any]:
         raise
 
 
-def placed_documents(run: Any) -> Iterator[Placed]:
+def placed_documents(run: AnyRun) -> Iterator[Placed]:
     """Give the start document, then the others, with no event before its descriptor.
 
     A document of a journal comes with its place in the file, where it can be read again.
@@ -86,7 +88,7 @@ def placed_documents(run: Any) -> Iterator[Placed]:
         logger.warning(text, lost, first[1]["uid"], extra=LOSS)
 
 
-def start_and_events(run: Any) -> tuple[AnyDocument, Iterator[tuple[str, AnyDocument]]]:
+def start_and_events(run: AnyRun) -> tuple[AnyDocument, Iterator[tuple[str, AnyDocument]]]:
     """Give the start document, and each event with the name of its stream."""
     documents = placed_documents(run)
     start = next(documents)[1]
@@ -120,7 +122,7 @@ def pick_gauge(start: AnyDocument, gauge_name: str | None) -> tuple[str, GaugeSe
     return name, gauges[name]
 
 
-def _with_places(run: Any) -> Iterator[Placed]:
+def _with_places(run: AnyRun) -> Iterator[Placed]:
     if not isinstance(run, StoredRun):
         yield from ((name, doc, None) for name, doc in documents_of(run))
         return
@@ -131,7 +133,7 @@ def _with_places(run: Any) -> Iterator[Placed]:
             yield item
 
 
-def _not_a_run(run: Any) -> InputError:
+def _not_a_run(run: AnyRun) -> InputError:
     return InputError(
         f"A {type(run).__name__} is not a run. Give one run, such as open_catalog('runs')[-1] or "
         "open_run('runs')."

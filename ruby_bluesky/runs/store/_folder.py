@@ -15,10 +15,11 @@ from ruby_bluesky._reporting import LOSS, printable
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs.store._codec import Document, Place
 from ruby_bluesky.runs.store._records import Damage, EventCount, read_records, read_start, read_stop
+from ruby_bluesky.runs.store._run import AnyRun
 
 logger = logging.getLogger(__name__)
 
-_Run = TypeVar("_Run")
+_RunT = TypeVar("_RunT")
 
 SUFFIX = ".msgpack"
 _STAMP = "%Y%m%dT%H%M%SZ"
@@ -186,7 +187,7 @@ def store_folder(store: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def journal_folder(run: Any) -> Path | None:
+def journal_folder(run: AnyRun) -> Path | None:
     """Give the store of a run from ``open_run``, or of a run or header from ``open_catalog``."""
     if isinstance(run, StoredRun):
         return run.path.parent
@@ -243,7 +244,7 @@ def stored_runs(store: str | os.PathLike[str]) -> list[StoredRun]:
     return runs
 
 
-def open_run(store: str | os.PathLike[str], key: str | int = -1) -> StoredRun:
+def open_stored_run(store: str | os.PathLike[str], key: str | int = -1) -> StoredRun:
     """Open one run straight from the journal, with no catalog."""
     return pick_entry(_entries(store), key, store).open()
 
@@ -274,7 +275,7 @@ def pick_entry(entries: Sequence[Entry], key: str | int, store: str | os.PathLik
     )
 
 
-def latest_of_scan(runs: list[_Run]) -> list[_Run]:
+def latest_of_scan(runs: list[_RunT]) -> list[_RunT]:
     """Keep the last of the runs with one scan number, and name those that are passed over."""
     if len(runs) > 1:
         logger.warning(
@@ -315,5 +316,5 @@ def _is_next_scan(start: Mapping[str, Any], last: Mapping[str, Any]) -> bool:
     return isinstance(scan_id, int) and isinstance(before, int) and scan_id == before + 1
 
 
-def _listing(runs: Sequence[Any]) -> str:
+def _listing(runs: Sequence[object]) -> str:
     return "; ".join(map(str, runs[-_RUNS_IN_A_MESSAGE:]))

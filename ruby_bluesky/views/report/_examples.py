@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
-from ruby_bluesky.runs.internal import start_and_events
+from ruby_bluesky.runs.internal import AnyRun, start_and_events
 from ruby_bluesky.spectra import Spectrum
 
 _MAX_STACKED = 12
@@ -47,7 +46,7 @@ class Examples:
         self._behind_points = _ids(points)
         self._fitted: dict[str, Fitted] = {}
 
-    def read(self, run: Any, gauge_name: str, settings: GaugeSettings) -> None:
+    def read(self, run: AnyRun, gauge_name: str, settings: GaugeSettings) -> None:
         """Go through a run's spectra."""
         drawn, darks = self._stacked | self._flagged, {}
         for stream, event in start_and_events(run)[1]:

@@ -14,7 +14,7 @@ from matplotlib import rc_context
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge.record import VERSION
-from ruby_bluesky.runs.internal import open_cell
+from ruby_bluesky.runs.internal import AnyRun, open_cell
 from ruby_bluesky.views.report._budget import budget_section
 from ruby_bluesky.views.report._eos import eos_section
 from ruby_bluesky.views.report._flags import flags_section
@@ -49,7 +49,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(
-    run: Any,
+    run: AnyRun,
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,

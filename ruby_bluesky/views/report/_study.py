@@ -15,6 +15,8 @@ from ruby_bluesky.runs import replay
 from ruby_bluesky.runs.frames import tag_frames
 from ruby_bluesky.runs.internal import (
     Amended,
+    AnyRun,
+    Run,
     StoredCell,
     amended,
     closing_reference,
@@ -120,7 +122,7 @@ def having(points: pd.DataFrame, flag: Flag) -> pd.DataFrame:
     return points[np.array([flag in flags.split(",") for flags in points["flags"]], bool)]
 
 
-def study_of(run: Any, options: Mapping[str, Any]) -> Study:
+def study_of(run: AnyRun, options: Mapping[str, Any]) -> Study:
     """Replay a run, and fit a few of its spectra once more for their curves."""
     refuse_rewriting(options)
     run = list(run) if isinstance(run, Iterator) else run
@@ -160,13 +162,13 @@ def study_of_cell(cell: StoredCell) -> Study:
     return _study(cell.name, runs, points, [*missing, *points.attrs["notes"]])
 
 
-def _is_first_look(run: Any, points: pd.DataFrame) -> bool:
+def _is_first_look(run: Run, points: pd.DataFrame) -> bool:
     """Tell a check made while mounting, which would put an assumed λ0 into the methods."""
     is_assumed = len(having(points, Flag.ASSUMED_LAMBDA0)) > 0
     return is_assumed and run.start.get("plan_name") == "read_pressure"
 
 
-def _points_of(run: Any, **options: Any) -> pd.DataFrame | None:
+def _points_of(run: AnyRun, **options: Any) -> pd.DataFrame | None:
     """Give a run's points. In a fly scan that noted no flights, each frame is one."""
     if len(points := replay(run, **options)):
         return points
@@ -178,7 +180,7 @@ def _points_of(run: Any, **options: Any) -> pd.DataFrame | None:
 
 
 def _facts(
-    run: Any, table: pd.DataFrame, options: Mapping[str, Any], closing: Reference | None
+    run: AnyRun, table: pd.DataFrame, options: Mapping[str, Any], closing: Reference | None
 ) -> RunStudy:
     start, _ = start_and_events(run)
     name, recorded = pick_gauge(start, options.get("gauge_name"))
@@ -197,7 +199,10 @@ def _facts(
 
 
 def _study(
-    cell: str | None, runs: list[tuple[Any, RunStudy]], points: pd.DataFrame, notes: list[str]
+    cell: str | None,
+    runs: Sequence[tuple[AnyRun, RunStudy]],
+    points: pd.DataFrame,
+    notes: list[str],
 ) -> Study:
     examples = Examples(points)
     for run, facts in runs:
