@@ -17,7 +17,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 
 def _add_commands() -> None:
-    """Each public module here is a command: a function or group of that name, and its ``JOB``."""
+    """Add each public module here as a command.
+
+    It has a function or group of its own name, its ``JOB``, and perhaps its ``MOST_USED`` options.
+    """
     names = [each.name for each in pkgutil.iter_modules([str(Path(__file__).parent)])]
     modules = {n: import_module(f"{__package__}.{n}") for n in names if not n.startswith("_")}
     for job in Job:
@@ -27,7 +30,7 @@ def _add_commands() -> None:
             elif module.JOB is job:
                 # So that -2 can be a run, and not an option.
                 settings = {"ignore_unknown_options": job is Job.RUNS and name != "runs"}
-                command = expand_groups(getattr(module, name))
+                command = expand_groups(getattr(module, name), getattr(module, "MOST_USED", ()))
                 app.command(rich_help_panel=job.value, context_settings=settings)(command)
 
 

@@ -26,6 +26,17 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
 JOB = Job.RUNS
+MOST_USED = (
+    "why",
+    "sample",
+    "cell",
+    "lambda0_nm",
+    "temperature_k",
+    "exclude",
+    "listing",
+    "withdraw",
+    "store",
+)
 _PANEL = "Correction"
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.physics.standards import EosFit
 
 JOB = Job.STANDARDS
+MOST_USED = ("cell", "store", "form", "fix", "plot", "out")
 
 _CHOICE = "Choice of points"
 

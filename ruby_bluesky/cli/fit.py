@@ -15,6 +15,7 @@ from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 
 JOB = Job.FILES
+MOST_USED = ("gauge", "scale", "lambda0_nm", "reference", "temperature_k", "plot", "out")
 
 
 def fit(

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run, StoredCell
 
 JOB = Job.RUNS
+MOST_USED = ("store", "cell", "scale", "lambda0_nm", "temperature_k", "out")
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
 _POINT = ["stream", "seq_num"]
 _ROWS_AT_ONCE = 1000

@@ -27,6 +27,7 @@ from ruby_bluesky.cli._runs import (
 )
 
 JOB = Job.RUNS
+MOST_USED = ("store", "cell", "scale", "out")
 
 
 def report(

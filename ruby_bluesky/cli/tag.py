@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
 JOB = Job.RUNS
+MOST_USED = ("store", "cell", "scale", "out", "poni")
 _COLUMNS = ("pressure_gpa", "pressure_sigma_gpa", "scale_uncertainty_gpa", "flags")
 _FRAMES, _PATTERNS = "Frames", "Patterns"
 
