@@ -3,8 +3,10 @@
 This top level needs no beamline. For one, see ``devices``, ``plans``, ``runs`` and ``sim``.
 """
 
-from importlib import import_module, metadata
-from typing import TYPE_CHECKING, Any
+from importlib import metadata
+from typing import TYPE_CHECKING
+
+from ruby_bluesky._imports import import_on_use
 
 if TYPE_CHECKING:
     from ruby_bluesky.physics import pressure
@@ -15,15 +17,10 @@ __all__ = ["__version__", "fit_ruby", "pressure", "read_spectra"]
 
 __version__ = metadata.version("ruby-bluesky")
 
-# Imported on first use: lmfit takes seconds to load, and `--help` shouldn't.
-_HOMES = {"fit_ruby": "spectra.fit", "pressure": "physics", "read_spectra": "spectra.files"}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # lmfit takes seconds to load, and `--help` shouldn't
+    __getattr__ = import_on_use(
+        __name__, fit_ruby="spectra.fit", pressure="physics", read_spectra="spectra.files"
+    )
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -1,9 +1,17 @@
-"""Read a file that a user named, unless it is too large to be what they meant."""
+"""Read a file that a user named: within a limit, and as text of any encoding."""
 
+import codecs
 import stat
 from pathlib import Path
 
 from ruby_bluesky.errors import FileError
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 
 
 def read_bounded(path: Path, max_bytes: int, what: str) -> bytes:
@@ -33,3 +41,15 @@ def read_bounded(path: Path, max_bytes: int, what: str) -> bytes:
             f"Can't read {path}: {getattr(error, 'strerror', error)}. Check its name and its "
             "permissions."
         ) from None
+
+
+def encoding_of(data: bytes) -> str | None:
+    """Give the encoding that a byte-order mark shows, or the zero bytes of UTF-16. Else None."""
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
+            return encoding
+    sample = data[:4096]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > len(sample) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None

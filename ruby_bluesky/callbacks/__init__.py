@@ -1,7 +1,8 @@
 """Callbacks to subscribe to a RunEngine. The plans subscribe the fit themselves."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ruby_bluesky._imports import import_on_use
 
 if TYPE_CHECKING:
     from ruby_bluesky.callbacks.alerts import Alert, Alerts
@@ -11,18 +12,12 @@ if TYPE_CHECKING:
 
 __all__ = ["Alert", "Alerts", "LiveView", "MarkerCheck", "TagWriter"]
 
-# Imported on first use, so that plans don't load what only these need.
-_HOMES = {
-    "Alert": "alerts",
-    "Alerts": "alerts",
-    "LiveView": "live",
-    "MarkerCheck": "marker",
-    "TagWriter": "tag",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # so that plans don't load what only these need
+    __getattr__ = import_on_use(
+        __name__,
+        Alert="alerts",
+        Alerts="alerts",
+        LiveView="live",
+        MarkerCheck="marker",
+        TagWriter="tag",
+    )

@@ -36,11 +36,11 @@ def console(
     """Watch, set up, squeeze and review a cell in a browser, until Ctrl-C."""
     if station_file is None:
         pin_epics_to_loopback()
-    from ruby_bluesky.console.internal import ConsoleOptions, require_extra
+    from ruby_bluesky.console.internal import ConsoleOptions, require_console_extra
     from ruby_bluesky.site import load_station
     from ruby_bluesky.site.internal import run_alone
 
-    require_extra()
+    require_console_extra()
     station, hands = (load_station(station_file), None) if station_file else _simulated()
     options = station.console or ConsoleOptions()
     options = options if port is None else replace(options, port=port)

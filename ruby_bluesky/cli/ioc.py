@@ -20,9 +20,9 @@ def ioc(
 ) -> None:
     """Serve the simulated beamline over EPICS Channel Access, on 127.0.0.1, until Ctrl-C."""
     pin_epics_to_loopback()
-    from ruby_bluesky.sim.ioc.internal import PREFIXES, environment, require_extra
+    from ruby_bluesky.sim.ioc.internal import PREFIXES, environment, require_epics_extra
 
-    require_extra()
+    require_epics_extra()
     from ruby_bluesky.sim.ioc.server import serve
 
     def say_ready() -> None:

@@ -6,8 +6,8 @@ import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.util import find_spec
 
+from ruby_bluesky._imports import require_extra
 from ruby_bluesky.console._access import Gate, Refusal
 from ruby_bluesky.console._bench import Bench
 from ruby_bluesky.console._desk import Desk
@@ -15,7 +15,7 @@ from ruby_bluesky.console._feed import Feed
 from ruby_bluesky.console._options import DEFAULT_PORT, ConsoleOptions
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._review import Review
-from ruby_bluesky.errors import InputError, MissingExtraError
+from ruby_bluesky.errors import InputError
 
 logger = logging.getLogger(__name__)
 
@@ -24,10 +24,9 @@ _READBACK_PERIOD_S = 0.5
 _CLOSE_S = 30.0
 
 
-def require_extra() -> None:
+def require_console_extra() -> None:
     """Name the extra if it is missing."""
-    if not all(map(find_spec, ("starlette", "uvicorn", "plotly"))):
-        raise MissingExtraError("The console", "console")
+    require_extra("The console", "console", "starlette", "uvicorn", "plotly")
 
 
 class Console:
@@ -39,7 +38,7 @@ class Console:
     """
 
     def __init__(self, bench: Bench) -> None:
-        require_extra()
+        require_console_extra()
         import uvicorn
 
         from ruby_bluesky.console._app import build_app

@@ -4,4 +4,7 @@ from ruby_bluesky.console._bench import Bench as Bench, Hands as Hands, is_simul
 from ruby_bluesky.console._options import ConsoleOptions as ConsoleOptions, PvOptions as PvOptions
 from ruby_bluesky.console._pvs import PvServer as PvServer
 from ruby_bluesky.console._runner import Runner as Runner
-from ruby_bluesky.console._server import Console as Console, require_extra as require_extra
+from ruby_bluesky.console._server import (
+    Console as Console,
+    require_console_extra as require_console_extra,
+)

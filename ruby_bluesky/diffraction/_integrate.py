@@ -3,17 +3,17 @@
 import logging
 import math
 import os
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ruby_bluesky._imports import require_extra
 from ruby_bluesky.diffraction._images import read_image, read_poni
 from ruby_bluesky.diffraction._orientation import is_symmetric, rings_are_upside_down
 from ruby_bluesky.diffraction._pattern import MIN_POINTS, Pattern
-from ruby_bluesky.errors import FileError, InputError, MissingExtraError, unknown_name
+from ruby_bluesky.errors import FileError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import finite
 
 logger = logging.getLogger(__name__)
@@ -59,8 +59,7 @@ class Integrator:
         poni_orientation: str = "auto",
         mask_orientation: str = "auto",
     ) -> None:
-        if find_spec("pyFAI") is None:
-            raise MissingExtraError("Integrating frames", "xrd")
+        require_extra("Integrating frames", "xrd", "pyFAI")
         if polarization is not None and abs(finite(polarization, "The polarization")) > 1:
             raise InputError(f"The polarization factor is from -1 to 1, not {polarization:g}.")
         self.polarization = polarization

@@ -1,7 +1,8 @@
 """An end-station built from one TOML file, and the Bluesky session that runs it."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ruby_bluesky._imports import import_on_use
 
 if TYPE_CHECKING:
     from ruby_bluesky.console.internal import ConsoleOptions, PvOptions
@@ -22,12 +23,11 @@ __all__ = [
     "start_session",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Import ophyd only when it is needed: sending runs must not start Channel Access."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = next(
-        (f"_{each}" for each in ("session", "services") if each in name.lower()), "_station"
+if not TYPE_CHECKING:  # sending runs must not import ophyd, which starts Channel Access
+    __getattr__ = import_on_use(
+        __name__,
+        **dict.fromkeys(["ConsoleOptions", "PvOptions", "Station", "load_station"], "_station"),
+        **dict.fromkeys(["Services", "start_services"], "_services"),
+        **dict.fromkeys(["session_plans", "start_session"], "_session"),
+        TiledServer="_tiled",
     )
-    return getattr(import_module(f"{__name__}.{module}"), name)

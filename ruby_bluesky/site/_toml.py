@@ -1,22 +1,14 @@
 """Read TOML as editors save it, and explain what they get wrong."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from ruby_bluesky._reading import read_bounded
+from ruby_bluesky._reading import encoding_of, read_bounded
 from ruby_bluesky.errors import FileError
 
 _LARGEST_BYTES = 1_000_000
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 BACKSLASH_CURE = r"Put a Windows path in single quotes, as in 'C:\runs'."
 _CURES = {
     r"^\s*\[": "Each table may appear once, and its name goes in square brackets.",
@@ -52,11 +44,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _ENCODINGS.items() if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
     # A code page spoils only what is not ASCII: harmless in a comment, and refused in a value.
-    text = data.decode(encoding or "utf-8", errors="replace").replace("\ufeff", "")
+    text = data.decode(encoding_of(data) or "utf-8", errors="replace").replace("\ufeff", "")
     text = re.sub(r"\r*\n|\r", "\n", text).rstrip("\0\x1a")
     # Pasting from a web page brings other spaces. Those inside quotes are meant.
     return re.sub(

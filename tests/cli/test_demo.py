@@ -23,8 +23,8 @@ def test_the_demo_does_the_whole_job_and_says_where_it_went(cli):
 
 
 def test_without_the_xrd_extra_the_demo_suggests_only_what_runs(cli, monkeypatch):
-    for module in ("cli.demo", "diffraction._integrate"):
-        monkeypatch.setattr(f"ruby_bluesky.{module}.find_spec", lambda name: None)
+    for module in ("cli.demo", "_imports"):
+        monkeypatch.setattr(f"ruby_bluesky.{module}.find_spec", lambda name: name != "pyFAI")
     lines = cli("demo")[1].partition("Try next:")[2].strip().splitlines()
     assert any(" report " in line for line in lines)
     for line in lines:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.common._waiting import wait_until
-from ruby_bluesky.devices.direct._line import Dialect, Line, RefusedError
+from ruby_bluesky.devices.direct._line import Dialect, Line, RefusedError, parse_number
 from ruby_bluesky.devices.direct._ports import SerialPort
 from ruby_bluesky.errors import DeviceError
 
@@ -96,7 +96,7 @@ class _SerialLaser(Laser):
 
     def read_power_mw(self) -> float:
         """Ask for the measured power."""
-        return 1000 * self._ask(self._measured_w, _number)
+        return 1000 * self._ask(self._measured_w, parse_number)
 
     def destroy(self) -> None:
         """Let go of the port."""
@@ -110,7 +110,7 @@ class _SerialLaser(Laser):
         raise NotImplementedError
 
     def _has_setpoint(self, power_mw: float) -> bool:
-        setpoint_mw = 1000 * self._ask(f"{self._set_w}?", _number)
+        setpoint_mw = 1000 * self._ask(f"{self._set_w}?", parse_number)
         return math.isclose(setpoint_mw, power_mw, abs_tol=0.051)  # replies step by 0.1 mW
 
     def _ask(self, query: str, parse: Callable[[str], T]) -> T:
@@ -257,9 +257,3 @@ class ObisLaser(_SerialLaser):
 
 def _bit(reply: str) -> bool:
     return {"0": False, "1": True}[reply]
-
-
-def _number(reply: str) -> float:
-    if not math.isfinite(value := float(reply)):
-        raise ValueError(reply)
-    return value

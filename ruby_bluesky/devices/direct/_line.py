@@ -173,3 +173,10 @@ class Line:
     def _check(self, command: str, reply: str) -> None:
         if self._dialect.refusal and re.match(self._dialect.refusal, reply, re.IGNORECASE):
             raise RefusedError(f"{self._owner} refused {command!r}: {reply}.")
+
+
+def parse_number(reply: str) -> float:
+    """Give the finite number that a reply holds, or raise ValueError."""
+    if not math.isfinite(value := float(reply)):
+        raise ValueError(reply)
+    return value

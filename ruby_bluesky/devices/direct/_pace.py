@@ -1,6 +1,5 @@
 """A Druck PACE controller, over SCPI (manual K0472)."""
 
-import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +7,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ruby_bluesky.devices.base._membrane import Membrane, module_suffix
-from ruby_bluesky.devices.direct._line import Dialect, Line
+from ruby_bluesky.devices.direct._line import Dialect, Line, parse_number
 from ruby_bluesky.devices.direct._ports import SerialPort, TcpPort
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 
@@ -177,6 +176,5 @@ class ScpiPace(Membrane):
     def _ask_number(self, header: str) -> float:
         value = self._ask(header)
         with suppress(ValueError):
-            if math.isfinite(number := float(value)):
-                return number
+            return parse_number(value)
         raise self._line.nonsense(f"{header}?", value)

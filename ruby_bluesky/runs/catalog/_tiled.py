@@ -8,7 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from ruby_bluesky.errors import MissingExtraError, RubyError, StoreError
+from ruby_bluesky._imports import require_extra
+from ruby_bluesky.errors import RubyError, StoreError
 from ruby_bluesky.runs.store._documents import documents_of
 from ruby_bluesky.runs.store._folder import describe_run, latest_of_scan
 from ruby_bluesky.runs.store._run import AnyDocument
@@ -91,8 +92,7 @@ def is_on_tiled(store: str | os.PathLike[str]) -> bool:
 
 def connect(server: str) -> Any:
     """Give the server's catalog of runs, oldest first."""
-    if not all(map(find_spec, ("tiled", "bluesky_tiled_plugins"))):
-        raise MissingExtraError("Reading from Tiled", "catalog")
+    require_extra("Reading from Tiled", "catalog", "tiled", "bluesky_tiled_plugins")
     from bluesky_tiled_plugins import CatalogOfBlueskyRuns
     from tiled.client import from_profile, from_uri
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from importlib.util import find_spec
 from typing import Any, Protocol
 
 import loky
 
-from ruby_bluesky.errors import InputError, MissingExtraError, StoreError
+from ruby_bluesky._imports import require_extra
+from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.record import VERSION
 
 _FITS_PER_PROCESS = 400  # starting one takes about as long as these
@@ -119,8 +119,7 @@ def _run_here(task: Callable[[], Any]) -> Future[Any]:
 
 
 def _connect(address: str) -> Any:
-    if not find_spec("distributed"):
-        raise MissingExtraError("--scheduler", "dask")
+    require_extra("--scheduler", "dask", "distributed")
     from distributed import Client
 
     try:

@@ -8,12 +8,13 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module, util
+from importlib import import_module
 from typing import Any
 
+from ruby_bluesky._imports import require_extra
 from ruby_bluesky.devices.epics.internal import Link, Value, label_of
 from ruby_bluesky.devices.internal import wait_until
-from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
+from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.sim.ioc import _network
 
 #: What the IOC serves under each prefix.
@@ -45,10 +46,9 @@ _running: list["IocProcess"] = []
 _dropped_pvs: list[Any] = []  # pyepics's, which were connected when an IOC ended
 
 
-def require_extra() -> None:
+def require_epics_extra() -> None:
     """Name the extra if it is missing."""
-    if not (util.find_spec("caproto") and util.find_spec("epics")):
-        raise MissingExtraError("The simulated IOC", "epics")
+    require_extra("The simulated IOC", "epics", "caproto", "epics")
 
 
 @functools.cache
@@ -58,7 +58,7 @@ def reserve_port() -> int:
     The client library reads its addresses once, at the first PV. ``running_ioc`` calls this; call
     it earlier yourself if a PV may be opened before that.
     """
-    require_extra()
+    require_epics_extra()
     client = import_module("epics.ca")
     if client._chid_cache:
         raise InputError(

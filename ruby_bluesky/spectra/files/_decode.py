@@ -1,21 +1,14 @@
 """Bytes to text."""
 
-import codecs
 import re
 import unicodedata
+
+from ruby_bluesky._reading import encoding_of
 
 from ._raw import UnreadableError, check_size
 
 MAX_TEXT_BYTES = 32_000_000
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
@@ -44,19 +37,14 @@ def decode(data: bytes) -> str:
             text = _GROUPED_BY_SPACE.sub(lambda found: re.sub(r"\D", "", found[0]), text)
         text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\ufeff", "")
         text = re.sub(r"[\u200b-\u200f\u202a-\u202e]", "", text)
-    if "\r" in text and "\r\r" not in text:
-        return text.replace("\r\n", "\n").replace("\r", "\n")
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    if "\r\r" in text:  # a Windows file that was converted twice
+        return re.sub(r"\r+\n?", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _characters(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="ignore")
-    sample = data[:_SAMPLE]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if abs(even - odd) > len(sample) / 4:
-        return data.decode("utf-16-le" if odd > even else "utf-16-be", errors="ignore")
+    if encoding := encoding_of(data):
+        return data.decode(encoding, errors="ignore")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
