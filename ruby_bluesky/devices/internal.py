@@ -4,6 +4,10 @@ from ruby_bluesky.devices.base._calibrations import setting_text as setting_text
 from ruby_bluesky.devices.base._exit import switch_lasers_off as switch_lasers_off
 from ruby_bluesky.devices.common._any_signal import put_now as put_now
 from ruby_bluesky.devices.common._describe import Snapshot as Snapshot
+from ruby_bluesky.devices.common._ophyd_private import (
+    NotifyingPositioner as NotifyingPositioner,
+    set_readback as set_readback,
+)
 from ruby_bluesky.devices.common._signals import CheckedSignal as CheckedSignal
 from ruby_bluesky.devices.common._waiting import (
     finished as finished,

@@ -11,7 +11,7 @@ from ophyd import Signal
 from ophyd.status import StatusBase
 
 from ruby_bluesky.devices import RubyGauge
-from ruby_bluesky.devices.internal import finished
+from ruby_bluesky.devices.internal import finished, set_readback
 from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.sim._cell import CellResponse
@@ -30,8 +30,8 @@ class _Truth(Signal):
         self._read, self._write = read, write
 
     def get(self, **kwargs: Any) -> float:
-        self._readback = self._read()
-        return self._readback
+        set_readback(self, value := self._read())
+        return value
 
     def put(self, value: Any, **kwargs: Any) -> None:
         self._write(value)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from ophyd import Component as Cpt, Device, SoftPositioner
-from ophyd.status import StatusBase
+from ophyd import Component as Cpt, Device
 
+from ruby_bluesky.devices.internal import NotifyingPositioner
 from ruby_bluesky.sim._world import World
 
 
-class Axis(SoftPositioner):
+class Axis(NotifyingPositioner):
     """A positioner that arrives at once, and tells the world."""
 
     on_move: Callable[[float], None] | None = None
@@ -18,10 +18,10 @@ class Axis(SoftPositioner):
         """Show tenths of a µm in tables."""
         return {key: entry | {"precision": 4} for key, entry in super().describe().items()}
 
-    def _setup_move(self, position: float, status: StatusBase) -> None:
+    def before_move(self, position: float) -> None:
+        """Tell the world."""
         if self.on_move:
-            self.on_move(float(position))
-        super()._setup_move(float(position), status)
+            self.on_move(position)
 
 
 class SimulatedMembrane(Axis):

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from ophyd import Device
 from ophyd.status import DeviceStatus, StatusBase
 
+from ruby_bluesky.devices.common._ophyd_private import NoStopStatus
 from ruby_bluesky.errors import DeviceError
 
 POLL_S = 0.005
 
 
-class _Status(DeviceStatus):
+class _Status(NoStopStatus):
     """A status that shows its error, because the RunEngine's message is the status's text."""
 
     def __str__(self) -> str:
@@ -20,9 +21,6 @@ class _Status(DeviceStatus):
         return str(error) if error else str(super().__str__())
 
     __repr__ = __str__
-
-    def _handle_failure(self) -> None:
-        """Leave the device alone: the work has cleaned up, and the next may have begun."""
 
 
 def in_background(device: Device, work: Callable[[], object]) -> DeviceStatus:

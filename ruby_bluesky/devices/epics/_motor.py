@@ -3,9 +3,9 @@
 import threading
 from typing import Any
 
-from ophyd import EpicsMotor
 from ophyd.utils import StatusTimeoutError
 
+from ruby_bluesky.devices.common._ophyd_private import LockedMotor
 from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError
@@ -16,7 +16,7 @@ _SHORT = 0.02  # of the way
 _ROUNDING = 1e-9
 
 
-class RecordMotor(EpicsMotor):
+class RecordMotor(LockedMotor):
     """ophyd's motor, which names the PV that doesn't answer, and the cause of a failed move.
 
     Args:
@@ -124,11 +124,6 @@ class RecordMotor(EpicsMotor):
 
     def _short_of(self, target: float, cause: str) -> str:
         return f"{self.name} is at {self.position:g} and not at {target:g}: {cause}."
-
-    def _done_moving(self, **kwargs: Any) -> None:
-        # ophyd ends a status and then forgets all that wait, so a move begun between never ends.
-        with self._handover:
-            super()._done_moving(**kwargs)
 
     def _connect(self) -> None:
         self._link.connect(self.user_readback)

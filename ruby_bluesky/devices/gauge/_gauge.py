@@ -11,13 +11,14 @@ from numbers import Real
 from typing import Any
 
 from bluesky.utils import NoReplayAllowed
-from ophyd import Device, Signal, Staged
+from ophyd import Device, Signal
 from ophyd.status import StatusBase
 
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.base._spectrometer import Spectrometer
 from ruby_bluesky.devices.base._thermometer import Thermometer
 from ruby_bluesky.devices.common._describe import data_keys, readings
+from ruby_bluesky.devices.common._ophyd_private import is_unstaged
 from ruby_bluesky.devices.common._stacks import find_device, mend_spec_writer
 from ruby_bluesky.devices.common._waiting import finished
 from ruby_bluesky.devices.gauge._auto_exposure import AutoExposure
@@ -264,7 +265,7 @@ class RubyGauge(CellKeeper, Device):
 
     def stage(self) -> list[object]:
         """Stage the spectrometer. A second call does nothing, so plans may list the gauge."""
-        if self.spectrometer._staged == Staged.no:
+        if is_unstaged(self.spectrometer):
             self.spectrometer.stage()
             self._staged_spectrometer = True
         return [self]

@@ -1,4 +1,7 @@
-"""databroker's catalog over a journal folder, which indexes a run when it is first asked for."""
+"""databroker's catalog over a journal folder, which indexes a run when it is first asked for.
+
+Every use of Tiled's private names is here. tests/test_private_names.py fails when one changes.
+"""
 
 import logging
 from collections.abc import Iterator
