@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky._escaping import csv_text, file_stem
 from ruby_bluesky._saving import saving
 from ruby_bluesky.diffraction import Integrator
 from ruby_bluesky.diffraction.internal import Comparer
@@ -20,10 +21,8 @@ from ruby_bluesky.physics.standards import Standard
 from ruby_bluesky.runs.internal import (
     FrameFinder,
     Row,
-    csv_text,
     documents_of,
     exposure_rows,
-    file_stem,
     pick_gauge,
     read_frame,
     recorded_sample,

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ruby_bluesky._escaping import csv_text, file_stem
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
@@ -17,10 +18,8 @@ from ruby_bluesky.runs.internal import (
     PARENTS,
     FrameFinder,
     blank_row,
-    csv_text,
     documents_of,
     exposure_rows,
-    file_stem,
     pack,
     pick_gauge,
     recorded_sample,

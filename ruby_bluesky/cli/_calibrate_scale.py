@@ -21,9 +21,9 @@ from ruby_bluesky.cli._sources import (
 from ruby_bluesky.errors import FileError, InputError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.cli._columns import Columns
     from ruby_bluesky.physics.numbers import Floats
     from ruby_bluesky.physics.standards import ScaleCalibration
+    from ruby_bluesky.runs.internal import Columns
 
 _SHIFT = ("shift_nm", "shift", "δλ_nm", "r1_nm", "wavelength_nm", "λ_nm")
 _LEAST_R1_NM = 600
@@ -102,10 +102,9 @@ def _from_table(
     gauge: GaugeOptions,
     options: dict[str, Any],
 ) -> "ScaleCalibration":
-    from ruby_bluesky.cli._columns import read_columns
-    from ruby_bluesky.cli._units import pressures_gpa
     from ruby_bluesky.physics.scales import LAMBDA0_NM
     from ruby_bluesky.physics.standards import calibrate_scale, get_standard
+    from ruby_bluesky.runs.internal import pressures_gpa, read_columns
 
     if marker.eos and not marker.marker:
         raise InputError("--eos needs --marker, and a table with the marker's v_over_v0.")
@@ -136,9 +135,9 @@ def _from_table(
 
 
 def _about_heat(table: "Columns", used: "Floats", *, needs_room: bool) -> list[str]:
-    from ruby_bluesky.cli._units import temperatures_k
     from ruby_bluesky.physics.standards.internal import ISOTHERM_SLACK_K
     from ruby_bluesky.physics.temperature import ROOM_K
+    from ruby_bluesky.runs.internal import temperatures_k
 
     title, kelvins = temperatures_k(table, used)
     if not (away := kelvins[abs(kelvins - ROOM_K) > ISOTHERM_SLACK_K]).size:
@@ -153,7 +152,7 @@ def _about_heat(table: "Columns", used: "Floats", *, needs_room: bool) -> list[s
 
 
 def _find(table: "Columns", has_marker: bool) -> list[int | None]:
-    from ruby_bluesky.cli._units import PRESSURE_TITLES
+    from ruby_bluesky.runs.internal import PRESSURE_TITLES
 
     if has_marker:
         value = table.require("v_over_v0", "v_v0", "volume_a3", "v_a3", "marker_volume_a3")

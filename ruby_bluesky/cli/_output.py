@@ -1,6 +1,5 @@
 """Rows as a table, as JSON and as CSV."""
 
-import csv
 import json
 import math
 import sys
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from ruby_bluesky._escaping import write_rows
 from ruby_bluesky._reporting import printable
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import InputError
@@ -121,9 +121,8 @@ def write_csv(rows: Sequence[Row], path: Path, *, overwrite: bool) -> None:
         saving(path, overwrite=overwrite) as scratch,
         scratch.open("w", newline="", encoding="utf-8", errors="replace") as file,
     ):
-        writer = csv.writer(file)
-        writer.writerow(rows[0] if rows else ())
-        writer.writerows(map(_spreadsheet_cell, row.values()) for row in rows)
+        write_rows(file, [rows[0] if rows else ()])
+        write_rows(file, (row.values() for row in rows))
     print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
@@ -147,10 +146,3 @@ def _cell(name: str, value: Any) -> str:
     if isinstance(value, float) and name.endswith("_angstrom"):
         return f"{value:.5f}"
     return printable(value)
-
-
-def _spreadsheet_cell(value: Any) -> Any:
-    if isinstance(value, float) and math.isnan(value):
-        return ""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value

@@ -137,9 +137,14 @@ def _fitted(
     path: Path | None, text: str | None, sources: _Sources, options: dict[str, Any]
 ) -> "tuple[EosFit, str]":
     """Give the fit, and the name of its volumes."""
-    from ruby_bluesky.cli._columns import read_columns
-    from ruby_bluesky.cli._eos_table import CELL_LABEL, Rescaling, fit_table, read_volumes
     from ruby_bluesky.physics.scales import DEFAULT_SCALE
+    from ruby_bluesky.runs.internal import (
+        CELL_LABEL,
+        Rescaling,
+        fit_table,
+        read_columns,
+        read_volumes,
+    )
 
     runs, marker, gauge, from_scale = sources
     has_runs = bool(runs.runs) or runs.cell is not None
@@ -187,7 +192,7 @@ def _summary(fit: "EosFit") -> dict[str, Any]:
 
 
 def _print(fit: "EosFit", label: str) -> None:
-    from ruby_bluesky.cli._eos_table import CELL_LABEL
+    from ruby_bluesky.runs.internal import CELL_LABEL
 
     sigmas = {"P": fit.pressure_sigma_gpa, "V": fit.volume_sigma}
     is_weighted = math.isfinite(fit.reduced_chi2)

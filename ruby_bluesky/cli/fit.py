@@ -78,9 +78,10 @@ def fit(
 
 
 def _with_progress(paths: list[Path]) -> Iterable[Path]:
-    from rich.console import Console
-    from rich.progress import track
+    from ruby_bluesky._progress import progress_of
 
-    console = Console(stderr=True)
-    is_hidden = len(paths) < 2 or not console.is_terminal
-    return track(paths, "Fitting", console=console, transient=True, disable=is_hidden)
+    is_shown = len(paths) > 1 and sys.stderr.isatty()
+    with progress_of(len(paths), shown=is_shown, item="File") as report:
+        for done, path in enumerate(paths):
+            report(done)
+            yield path

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ruby_bluesky._escaping import file_stem
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes
@@ -46,7 +47,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one HTML page about a run or a cell, with plots and a methods paragraph for a paper."""
-    from ruby_bluesky.runs.internal import file_stem, open_cell
+    from ruby_bluesky.runs.internal import open_cell
     from ruby_bluesky.views.report import write_cell_report, write_report
 
     options: dict[str, Any] = gauge.changes(files) | {"calibration": files.calibration}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ruby_bluesky._reporting import printable
 from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
 from ruby_bluesky.cli._output import SOME_REFUSED, check_outputs, print_paragraph
@@ -91,7 +92,7 @@ class _Reader:
         readings = [measure(spectrum, self._settings) for spectrum in spectra]
         self.is_ok[path] = all(reading.ok for reading in readings)
         for spectrum, reading in zip(spectra, readings, strict=True):
-            name = "".join(each if each.isprintable() else "?" for each in spectrum.source)
+            name = printable(spectrum.source)
             when = time.strftime("%H:%M:%S", time.localtime(saved))
             print(f"{when}  {name}{note}  {reading}", flush=True)
             for flag in (flag for flag in reading.flags if flag not in self._explained):

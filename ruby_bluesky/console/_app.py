@@ -18,6 +18,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ruby_bluesky._escaping import file_stem
 from ruby_bluesky.console._access import Gate, Refusal, Visitor
 from ruby_bluesky.console._bench import Bench
 from ruby_bluesky.console._desk import Desk
@@ -27,7 +28,6 @@ from ruby_bluesky.console._json import Json, encode
 from ruby_bluesky.console._review import Review
 from ruby_bluesky.console._snapshot import position_at
 from ruby_bluesky.errors import RubyError
-from ruby_bluesky.runs.internal import file_stem
 
 logger = logging.getLogger(__name__)
 

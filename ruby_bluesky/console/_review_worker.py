@@ -20,10 +20,11 @@ import numpy as np
 import pandas as pd
 
 from ruby_bluesky import runs
+from ruby_bluesky._escaping import csv_text
 from ruby_bluesky.console._json import encode, flags_of, spectrum_of
 from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.runs.internal import FOLDER as AMENDMENTS, csv_text
+from ruby_bluesky.runs.internal import FOLDER as AMENDMENTS
 
 _NUMBERS = ("time", "membrane", "pressure_gpa", "pressure_sigma_gpa", "recorded_pressure_gpa")
 _OTHERS = ("scan_id", "seq_num", "direction", "flags", "reason", "sample")

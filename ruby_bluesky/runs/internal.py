@@ -36,7 +36,6 @@ from ruby_bluesky.runs.cells._tables import (
 )
 from ruby_bluesky.runs.export._nexus import check_nexus_path as check_nexus_path
 from ruby_bluesky.runs.export._patterns import read_frame as read_frame
-from ruby_bluesky.runs.export._text import csv_text as csv_text, file_stem as file_stem
 from ruby_bluesky.runs.finding._copies import (
     copy_notes as copy_notes,
     version_notes as version_notes,
@@ -67,6 +66,18 @@ from ruby_bluesky.runs.frames._tag import refuse_rewriting as refuse_rewriting
 from ruby_bluesky.runs.replaying._options import ReplayOptions as ReplayOptions
 from ruby_bluesky.runs.replaying._replay import joined as joined, replay_each as replay_each
 from ruby_bluesky.runs.replaying._stored_spectra import list_spectra as list_spectra
+from ruby_bluesky.runs.standards._columns import Columns as Columns, read_columns as read_columns
+from ruby_bluesky.runs.standards._eos_table import (
+    CELL_LABEL as CELL_LABEL,
+    Rescaling as Rescaling,
+    fit_table as fit_table,
+    read_volumes as read_volumes,
+)
+from ruby_bluesky.runs.standards._units import (
+    PRESSURE_TITLES as PRESSURE_TITLES,
+    pressures_gpa as pressures_gpa,
+    temperatures_k as temperatures_k,
+)
 from ruby_bluesky.runs.store._codec import pack as pack, unpack as unpack
 from ruby_bluesky.runs.store._documents import (
     documents_of as documents_of,

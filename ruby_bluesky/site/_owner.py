@@ -16,6 +16,7 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ruby_bluesky._reporting import printable
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import DeviceError, RubyError
 
@@ -123,4 +124,4 @@ def _signature(path: Path) -> str:
         owner = str(json.loads(path.with_suffix(".json").read_text(encoding="utf-8")))
     except (OSError, ValueError):
         return "another process"
-    return "".join(each if each.isprintable() else "?" for each in owner)
+    return printable(owner)

@@ -28,7 +28,7 @@ def test_a_mistake_that_fails_every_run_is_raised():
 
 
 def test_progress_reaches_a_log(capsys, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.runs.replaying._progress._LOG_PERIOD_S", 0)
+    monkeypatch.setattr("ruby_bluesky._progress._LOG_PERIOD_S", 0)
     replay_many([beamtime().scan] * 2, "mao1986")
     assert capsys.readouterr().err.endswith(" 50% Run 2 of 2\n100% Run 2 of 2\n")
 

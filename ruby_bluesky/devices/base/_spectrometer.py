@@ -12,8 +12,9 @@ import numpy as np
 from ophyd import Component as Cpt, Device
 from ophyd.status import DeviceStatus
 
+from ruby_bluesky._data_keys import data_keys
 from ruby_bluesky.devices.base._calibrations import Calibrations, Setting, setting_text
-from ruby_bluesky.devices.common._describe import data_keys, readings
+from ruby_bluesky.devices.common._describe import readings
 from ruby_bluesky.devices.common._signals import CheckedSignal
 from ruby_bluesky.devices.common._stacks import note_device
 from ruby_bluesky.devices.common._waiting import POLL_S, in_background

@@ -14,10 +14,11 @@ from bluesky.utils import NoReplayAllowed
 from ophyd import Device, Signal
 from ophyd.status import StatusBase
 
+from ruby_bluesky._data_keys import data_keys
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.base._spectrometer import Spectrometer
 from ruby_bluesky.devices.base._thermometer import Thermometer
-from ruby_bluesky.devices.common._describe import data_keys, readings
+from ruby_bluesky.devices.common._describe import readings
 from ruby_bluesky.devices.common._ophyd_private import is_unstaged
 from ruby_bluesky.devices.common._stacks import find_device, mend_spec_writer
 from ruby_bluesky.devices.common._waiting import finished

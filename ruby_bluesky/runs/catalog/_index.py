@@ -25,12 +25,12 @@ from tiled.client.container import Container
 from tiled.media_type_registration import default_serialization_registry
 from tiled.server.app import build_app
 
+from ruby_bluesky._progress import progress_of
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs.catalog._mend import as_json, mended, without_detector_files
 from ruby_bluesky.runs.catalog._tiled import own_clients
-from ruby_bluesky.runs.replaying._progress import progress_of
 from ruby_bluesky.runs.store._codec import Document
 from ruby_bluesky.runs.store._folder import Entry, in_order, journal_files
 

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ruby_bluesky._escaping import file_stem
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.diffraction import Integrator, Pattern
 from ruby_bluesky.diffraction.internal import UnknownOrientationError, check_pixels, read_image
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge.record import VERSION
-from ruby_bluesky.runs.export._text import file_stem
 from ruby_bluesky.runs.frames._formats import open_hdf5
 
 logger = logging.getLogger(__name__)

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky._progress import Report
 from ruby_bluesky.errors import RubyError, StoreError
 from ruby_bluesky.runs.amendments import Amended, amended
 from ruby_bluesky.runs.replaying._contents import Moment
 from ruby_bluesky.runs.replaying._foreign import translated
 from ruby_bluesky.runs.replaying._job import Job
 from ruby_bluesky.runs.replaying._options import ReplayOptions
-from ruby_bluesky.runs.replaying._progress import Report
 from ruby_bluesky.runs.replaying._resave import save_replay
 from ruby_bluesky.runs.replaying._spool import Spool
 from ruby_bluesky.runs.replaying._workers import Workers

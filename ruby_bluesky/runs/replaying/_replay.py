@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky._progress import progress_of
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.internal import AnyScale
 from ruby_bluesky.runs.finding._copies import copy_notes, without_copies
 from ruby_bluesky.runs.replaying._contents import Moment
 from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._pipeline import Pipeline, Replayed
-from ruby_bluesky.runs.replaying._progress import progress_of
 from ruby_bluesky.runs.replaying._workers import workers_for
 from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra.calibration import Calibration

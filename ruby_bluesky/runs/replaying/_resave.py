@@ -4,13 +4,14 @@ import os
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ruby_bluesky._data_keys import data_keys
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.gauge.record import (
@@ -29,7 +30,6 @@ from ruby_bluesky.runs.store._folder import new_journal_path
 from ruby_bluesky.runs.store._run import AnyDocument
 
 _NOT_OF_THE_READING = ("seq_num", "time", "stream", "scale", "difference_gpa")
-_UNITS = {"gpa": "GPa", "nm": "nm", "k": "K", "s": "s", "mw": "mW"}
 
 
 def save_replay(
@@ -156,8 +156,7 @@ class _Copy:
         rows = self._rows.get(self._stream(source))
         if rows is not None and not np.isnan(self._times[rows]).all():  # it has events
             data = self._reading(0)
-        added = {key: _data_key(key, value) for key, value in data.items()}
-        doc["data_keys"] = added | self._fresh(doc.get("data_keys", {}))
+        doc["data_keys"] = data_keys(data, "replay") | self._fresh(doc.get("data_keys", {}))
         doc["object_keys"] = {
             name: [key for key in keys if key not in self._stale]
             for name, keys in doc["object_keys"].items()
@@ -169,15 +168,6 @@ class _Copy:
 
     def _stream(self, descriptor: str) -> str:
         return str(self._sources[descriptor].get("name", "primary"))
-
-
-def _data_key(key: str, value: Any) -> Mapping[str, Any]:
-    entry: dict[str, Any] = {"source": "replay", "shape": list(np.shape(value))}
-    if isinstance(value, str | bool):
-        return entry | {"dtype": "string" if isinstance(value, str) else "boolean"}
-    entry |= {"dtype": "array" if entry["shape"] else "number", "dtype_numpy": "<f8"}
-    unit = _UNITS.get(key.rpartition("_")[2])
-    return entry | {"units": unit} if unit else entry
 
 
 def _new_uid() -> str:

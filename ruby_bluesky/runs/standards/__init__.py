@@ -1,1 +1,1 @@
-"""What a run's markers and volumes say: cross-checks, scales and equations of state."""
+"""What markers and volumes say, in a run or in a table: scales and equations of state."""

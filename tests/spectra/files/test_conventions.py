@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ruby_bluesky.cli._columns import read_columns
 from ruby_bluesky.errors import FileError
+from ruby_bluesky.runs.standards._columns import read_columns
 from ruby_bluesky.spectra.files import _grid
 from ruby_bluesky.spectra.files._dialect import Dialect
 from tests.spectra.files.builders import COUNTS, NM, ruby, table

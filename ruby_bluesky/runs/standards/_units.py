@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ruby_bluesky.cli._columns import GPA_PER_UNIT, Columns, title_key
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.physics.numbers import Floats
+from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, Columns, title_key
 
 PRESSURE_TITLES = (
     *("pressure_gpa", "p_gpa", "pressure", "p"),

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import IO, Any
 
 _MAX_NAME = 60
 
@@ -19,8 +19,13 @@ def file_stem(*parts: object) -> str:
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     """Give rows as CSV, with an empty cell for what is unknown, and no cell a formula."""
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    write_rows(text, rows)
     return text.getvalue()
+
+
+def write_rows(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Do the same into a file, one row at a time."""
+    csv.writer(file).writerows(map(_cell, row) for row in rows)
 
 
 def _cell(value: Any) -> Any:

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ruby_bluesky.cli._columns import GPA_PER_UNIT, Columns
-from ruby_bluesky.cli._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import get_scale
@@ -19,6 +17,8 @@ from ruby_bluesky.physics.standards.internal import (
     fit_points,
     name_keys,
 )
+from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, Columns
+from ruby_bluesky.runs.standards._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
 
 CELL_LABEL = "volume (Å³)"
 _CELLS = ("volume_a3", "v_a3", "marker_volume_a3", "atomic_volume_a3")
