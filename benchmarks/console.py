@@ -46,7 +46,7 @@ def simulated_station(folder: Path, sample: str = "Au in Ne") -> tuple[Any, Any]
 
     from ruby_bluesky.console._options import ConsoleOptions
     from ruby_bluesky.plans import measure_reference, new_cell
-    from ruby_bluesky.sim._hands import SimulatedHutch
+    from ruby_bluesky.sim._hutch import SimulatedHutch
     from ruby_bluesky.site import Station
 
     bl, engine = SimulatedHutch(folder).beamline, RunEngine()

@@ -15,7 +15,7 @@ from ruby_bluesky.cli._groups import Job
 from ruby_bluesky.cli._options import DEMO_STORE
 
 if TYPE_CHECKING:
-    from ruby_bluesky.console.internal import Hands
+    from ruby_bluesky.console.internal import Hutch
     from ruby_bluesky.site import Station
 
 JOB = Job.TRY
@@ -41,14 +41,14 @@ def console(
     from ruby_bluesky.site.internal import run_alone
 
     require_console_extra()
-    station, hands = (load_station(station_file), None) if station_file else _simulated()
+    station, hutch = (load_station(station_file), None) if station_file else _simulated()
     options = station.console or ConsoleOptions()
     options = options if port is None else replace(options, port=port)
     # A closed terminal or a kill ends the plan as Ctrl-C does, so that the membrane holds.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
-    with run_alone(replace(station, console=options), hands) as served, suppress(KeyboardInterrupt):
+    with run_alone(replace(station, console=options), hutch) as served, suppress(KeyboardInterrupt):
         served.read_ahead()
         url = served.url
         mode = f"LIVE, on {station_file}" if station_file else "SIMULATED: no instrument is touched"
@@ -62,7 +62,7 @@ def console(
         print("\nThe console has ended.")
 
 
-def _simulated() -> "tuple[Station, Hands]":
+def _simulated() -> "tuple[Station, Hutch]":
     from ruby_bluesky.console.internal import ConsoleOptions
     from ruby_bluesky.sim.internal import REFERENCE_RUBY_MM, SimulatedHutch
     from ruby_bluesky.site import Station

@@ -43,7 +43,7 @@ class Visitor:
     has_token: bool
 
 
-class Gate:
+class AccessCheck:
     """Checks each request's token, Host and Origin."""
 
     def __init__(self, options: ConsoleOptions) -> None:

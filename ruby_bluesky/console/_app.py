@@ -19,9 +19,9 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ruby_bluesky._escaping import file_stem
-from ruby_bluesky.console._access import Gate, Refusal, Visitor
-from ruby_bluesky.console._bench import Bench
-from ruby_bluesky.console._desk import Desk
+from ruby_bluesky.console._access import AccessCheck, Refusal, Visitor
+from ruby_bluesky.console._context import ConsoleContext
+from ruby_bluesky.console._dispatcher import Dispatcher
 from ruby_bluesky.console._feed import Feed
 from ruby_bluesky.console._form import Form
 from ruby_bluesky.console._json import Json, encode
@@ -52,11 +52,11 @@ def plotly_script() -> Path | None:
     return Path(spec.origin).parent / "package_data/plotly.min.js" if spec and spec.origin else None
 
 
-class _Guard:
+class _AccessMiddleware:
     """Checks every request before any route sees it."""
 
-    def __init__(self, app: ASGIApp, gate: Gate) -> None:
-        self._app, self._gate = app, gate
+    def __init__(self, app: ASGIApp, access: AccessCheck) -> None:
+        self._app, self._access_check = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -68,24 +68,33 @@ class _Guard:
         app = self._app
         try:
             address = (scope.get("client") or ("",))[0]
-            visitor = scope["visitor"] = self._gate.admit(dict(Headers(scope=scope)), address)
+            visitor = scope["visitor"] = self._access_check.admit(
+                dict(Headers(scope=scope)), address
+            )
             if scope["method"] not in ("GET", "HEAD"):
-                self._gate.require_token(visitor)
+                self._access_check.require_token(visitor)
             elif scope["path"].startswith("/api/"):
-                self._gate.require_view(visitor)
+                self._access_check.require_view(visitor)
         except Refusal as refusal:
             app = _refused(refusal)
         await app(scope, receive, send_with_headers)
 
 
 class _Api:
-    def __init__(self, bench: Bench, desk: Desk, feed: Feed, review: Review) -> None:
-        self._bench, self._desk, self._feed, self._review = bench, desk, feed, review
+    def __init__(
+        self, context: ConsoleContext, dispatcher: Dispatcher, feed: Feed, review: Review
+    ) -> None:
+        self._context, self._dispatcher, self._feed, self._review = (
+            context,
+            dispatcher,
+            feed,
+            review,
+        )
         # Viewers who wait for a report must not use up the threads that actions need.
         self._readers = anyio.CapacityLimiter(2)
 
     async def state(self, request: Request, visitor: Visitor) -> Response:
-        self._desk.control.hear(visitor)
+        self._dispatcher.control.hear(visitor)
         query = Form(request.query_params)
         seen = [
             int(query.number(k)) if query.has(k) else -1 for k in ("after", "spectrum", "trail")
@@ -93,8 +102,8 @@ class _Api:
         return _json(await self._feed.answer(visitor, *seen))
 
     async def position(self, request: Request, visitor: Visitor) -> Response:
-        pressure_gpa, bench = Form(request.query_params).number("pressure_gpa"), self._bench
-        position = position_at(bench.gauge.settings, bench.state.pressure, pressure_gpa)
+        pressure_gpa, context = Form(request.query_params).number("pressure_gpa"), self._context
+        position = position_at(context.gauge.settings, context.state.pressure, pressure_gpa)
         return _json(encode({"position": position}))
 
     async def points(self, request: Request, visitor: Visitor) -> Response:
@@ -115,23 +124,23 @@ class _Api:
     async def action(self, request: Request, visitor: Visitor) -> Response:
         name, values = request.path_params["name"], await _body(request)
         is_check = request.url.path.startswith("/api/check/")
-        return await self._do(partial(self._desk.act, visitor, name, values, check=is_check))
+        return await self._do(partial(self._dispatcher.act, visitor, name, values, check=is_check))
 
     async def confirm(self, request: Request, visitor: Visitor) -> Response:
         code = (await _body(request)).get("ticket")
-        return await self._do(partial(self._desk.confirm, visitor, code))
+        return await self._do(partial(self._dispatcher.confirm, visitor, code))
 
     async def take(self, request: Request, visitor: Visitor) -> Response:
         from_another = Form(await _body(request)).flag("from_another")
-        return await self._do(partial(self._desk.take, visitor, from_another=from_another))
+        return await self._do(partial(self._dispatcher.take, visitor, from_another=from_another))
 
     async def command(self, request: Request, visitor: Visitor) -> Response:
-        command = getattr(self._desk, request.url.path.rpartition("/")[2])
+        command = getattr(self._dispatcher, request.url.path.rpartition("/")[2])
         # A limiter of its own, so that Stop never queues for a thread.
         return await self._do(partial(command, visitor), anyio.CapacityLimiter(1))
 
     def _cell(self, request: Request) -> str:
-        return request.query_params.get("cell", self._bench.gauge.cell.name)
+        return request.query_params.get("cell", self._context.gauge.cell.name)
 
     async def _read(self, function: Callable[..., Any], *arguments: object) -> Any:
         return await anyio.to_thread.run_sync(
@@ -146,9 +155,11 @@ class _Api:
         return _json(encode(answer))
 
 
-def build_app(bench: Bench, gate: Gate, desk: Desk, feed: Feed, review: Review) -> Starlette:
+def build_app(
+    context: ConsoleContext, access: AccessCheck, dispatcher: Dispatcher, feed: Feed, review: Review
+) -> Starlette:
     """Put the routes together."""
-    api = _Api(bench, desk, feed, review)
+    api = _Api(context, dispatcher, feed, review)
     gets = {
         "state": api.state,
         "position": api.position,
@@ -169,7 +180,7 @@ def build_app(bench: Bench, gate: Gate, desk: Desk, feed: Feed, review: Review) 
         Route("/plotly.js", lambda _: FileResponse(str(plotly_script()), headers=_KEPT_A_DAY)),
         Mount("/", StaticFiles(directory=_STATIC, html=True)),
     ]
-    return Starlette(routes=routes, middleware=[Middleware(_Guard, gate=gate)])
+    return Starlette(routes=routes, middleware=[Middleware(_AccessMiddleware, access=access)])
 
 
 def _endpoint(

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ruby_bluesky.callbacks.state import Measured
 from ruby_bluesky.console._access import Control, Visitor
-from ruby_bluesky.console._bench import Bench
+from ruby_bluesky.console._context import ConsoleContext
 from ruby_bluesky.console._json import encode, spectrum_of
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._snapshot import state_of
@@ -23,8 +23,8 @@ _WATCHED_S = 5.0
 class Feed:
     """The state, encoded once for all viewers. It lives in the server's event loop."""
 
-    def __init__(self, bench: Bench, readbacks: Readbacks, control: Control) -> None:
-        self._bench, self._readbacks, self._control = bench, readbacks, control
+    def __init__(self, context: ConsoleContext, readbacks: Readbacks, control: Control) -> None:
+        self._context, self._readbacks, self._control = context, readbacks, control
         self._boot = secrets.token_hex(4)
         self._version, self._state = 0, b""
         self._holder: Visitor | None = None
@@ -41,8 +41,8 @@ class Feed:
 
     def refresh(self) -> None:
         """Look at the state, and wake the viewers if it has changed."""
-        self._shown = self._bench.state.spectrum  # the one that this state's pressure is from
-        state, holder = encode(state_of(self._bench, self._readbacks)), self._control.holder
+        self._shown = self._context.state.spectrum  # the one that this state's pressure is from
+        state, holder = encode(state_of(self._context, self._readbacks)), self._control.holder
         if (state, holder) != (self._state, self._holder):
             self._state, self._holder, self._version = state, holder, self._version + 1
             self._changed.set()
@@ -60,7 +60,7 @@ class Feed:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LONGEST_WAIT_S):
                     await self._changed.wait()
-        holder, readings = self._holder, self._bench.state.trail
+        holder, readings = self._holder, self._context.state.trail
         own = {
             "boot": self._boot,
             "version": self._version,
@@ -76,7 +76,7 @@ class Feed:
 
     async def _tick(self) -> None:
         while self.is_watched:
-            await asyncio.sleep(_PERIOD_BESIDE_A_PLAN_S if self._bench.state.run else _PERIOD_S)
+            await asyncio.sleep(_PERIOD_BESIDE_A_PLAN_S if self._context.state.run else _PERIOD_S)
             self.refresh()
 
     def _last_spectrum(self) -> tuple[int, bytes]:

@@ -72,9 +72,9 @@ def reading_of(reading: Reading) -> Json:
         "pressure_gpa": reading.pressure_gpa,
         "pressure_sigma_gpa": reading.pressure_sigma_gpa,
         "temperature_k": reading.temperature_k,
-        "line": reading.gauge.label,
+        "line": reading.gauge_kind.label,
         "position": reading.position,
-        "width": reading.lines.get(reading.gauge.width_field),
+        "width": reading.lines.get(reading.gauge_kind.width_field),
         "flags": flags_of(reading.flags),
         "reason": reading.reason,
     }

@@ -29,7 +29,7 @@ _POLL_S = 0.05
 
 
 @dataclass
-class _Request:
+class _StartRequest:
     """One call of ``start``."""
 
     until_s: float
@@ -40,7 +40,7 @@ class _Request:
 
 
 @dataclass
-class _Spell:
+class _ActivePeriod:
     """A time for which the monitor has the instruments."""
 
     cancel: threading.Event = field(default_factory=threading.Event)
@@ -72,8 +72,8 @@ class Monitor:
         self.reading: Reading | None = None
         self.error: RubyError | None = None
         self._lock = threading.RLock()
-        self._request: _Request | None = None
-        self._spell: _Spell | None = None
+        self._request: _StartRequest | None = None
+        self._period: _ActivePeriod | None = None
         self._thread: threading.Thread | None = None
         self._hook: Callable[[Msg], None] | None = None
         self._is_suspended = False
@@ -103,7 +103,7 @@ class Monitor:
         self.stop()
         with self._lock:
             self.error = None
-            request = _Request(until_s, left, self._gauge.cell, self._engine.state == "paused")
+            request = _StartRequest(until_s, left, self._gauge.cell, self._engine.state == "paused")
             self._request = request
             self._thread = threading.Thread(
                 target=self._serve, args=[request], name="monitor", daemon=True
@@ -124,15 +124,15 @@ class Monitor:
             self._thread.join()
 
     def __repr__(self) -> str:
-        doing = "reading" if self._spell else "waiting for the plan"
+        doing = "reading" if self._period else "waiting for the plan"
         state = f"{doing}, {self.left_s:.0f} s left" if self.is_on else "off"
         return f"Monitor of {self._gauge.name}: {state}. {self.error or self.reading or ''}".strip()
 
-    def _end(self, request: _Request) -> None:
+    def _end(self, request: _StartRequest) -> None:
         with self._lock:
             request.ended.set()
-            if self._spell and request is self._request:
-                self._spell.cancel.set()
+            if self._period and request is self._request:
+                self._period.cancel.set()
 
     def _watch_messages(self) -> None:
         """Be called before each message of each plan, beside whatever hook the user has set."""
@@ -156,22 +156,22 @@ class Monitor:
                 self._end(self._request)
             if self._request:
                 self._request.is_for_a_pause = False
-            spell = None if self._is_suspended else self._spell
-            if spell:
-                spell.has_yielded = True
-                spell.cancel.set()
-        if spell:
+            period = None if self._is_suspended else self._period
+            if period:
+                period.has_yielded = True
+                period.cancel.set()
+        if period:
             logger.debug("The monitor yields to a plan.")
-            spell.is_dark.wait()
+            period.is_dark.wait()
 
-    def _may_light(self, request: _Request) -> bool:
+    def _may_light(self, request: _StartRequest) -> bool:
         state = self._engine.state
         if self._gauge.cell != request.cell or (state == "paused" and not request.is_for_a_pause):
             request.ended.set()
         is_free = state in ("idle", "paused") or (state == "running" and self._is_suspended)
         return is_free and not request.ended.is_set()
 
-    def _serve(self, request: _Request) -> None:
+    def _serve(self, request: _StartRequest) -> None:
         timer = threading.Timer(request.until_s - time.monotonic(), self._end, [request])
         timer.daemon = True
         timer.start()
@@ -179,9 +179,9 @@ class Monitor:
             while not request.ended.is_set():
                 with self._lock:
                     self._watch_messages()
-                    spell = self._spell = _Spell() if self._may_light(request) else None
-                if spell:
-                    self._use(spell, request)
+                    period = self._period = _ActivePeriod() if self._may_light(request) else None
+                if period:
+                    self._use(period, request)
                 request.ended.wait(_POLL_S)
         except Exception as error:
             is_ours = isinstance(error, RubyError)
@@ -191,28 +191,28 @@ class Monitor:
             timer.cancel()
             request.ended.set()
 
-    def _use(self, spell: _Spell, request: _Request) -> None:
+    def _use(self, period: _ActivePeriod, request: _StartRequest) -> None:
         """Keep the light on, which spares a shutter, and read until something takes it away."""
         laser, spectrometer = self._gauge.laser, self._gauge.spectrometer
         with ExitStack() as undo:
-            undo.callback(spell.is_dark.set)
+            undo.callback(period.is_dark.set)
             undo.callback(setattr, self, "_spell", None)
             check_in_place(self._gauge)
             undo.enter_context(turn(spectrometer, laser))
             with suppress(RedundantStaging):  # a plan that waits for beam has staged it
                 spectrometer.stage()
                 undo.callback(spectrometer.unstage)
-            undo.callback(laser.darken, spell.cancel)
-            while self._may_light(request) and laser.light(spell.cancel):
+            undo.callback(laser.darken, period.cancel)
+            while self._may_light(request) and laser.light(period.cancel):
                 next_s = time.monotonic() + self._period_s
-                if record := self._expose(spell.cancel):
+                if record := self._expose(period.cancel):
                     self._announce(record)
                     request.spectra_left -= 1
                 if request.spectra_left <= 0:
                     request.ended.set()
                     break
-                spell.cancel.wait(max(next_s - time.monotonic(), 0))
-        if spell.cancel.is_set() and not spell.has_yielded:
+                period.cancel.wait(max(next_s - time.monotonic(), 0))
+        if period.cancel.is_set() and not period.has_yielded:
             request.ended.set()  # someone has darkened the laser
 
     def _expose(self, cancel: threading.Event) -> SpectrumRecord | None:

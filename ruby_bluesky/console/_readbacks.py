@@ -4,7 +4,7 @@ import logging
 import math
 from contextlib import suppress
 
-from ruby_bluesky.console._bench import Bench
+from ruby_bluesky.console._context import ConsoleContext
 
 logger = logging.getLogger(__name__)
 
@@ -12,8 +12,8 @@ logger = logging.getLogger(__name__)
 class Readbacks:
     """The last answers. An instrument that gives none is unknown, and never its old value."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, context: ConsoleContext) -> None:
+        self._context = context
         self.setting: str | None = None
         self.calibration = ""
         self.laser = "dark"
@@ -23,10 +23,10 @@ class Readbacks:
 
     def refresh(self) -> None:
         """Ask again. It may take as long as a dead instrument's timeout."""
-        bench = self._bench
-        if bench.state.activity in ("running", "stopping"):
-            last, self.laser = bench.state.pressure, "dark"
-            if bench.gauge.thermometer and last:
+        context = self._context
+        if context.state.activity in ("running", "stopping"):
+            last, self.laser = context.state.pressure, "dark"
+            if context.gauge.thermometer and last:
                 self.temperature_k = last.record.sensor_temperature_k
             return
         asks = (self._ask_laser, self._ask_membrane, self._ask_spectrometer, self._ask_thermometer)
@@ -38,22 +38,22 @@ class Readbacks:
 
     def _ask_laser(self) -> None:
         """Notice light that something else has switched on. Our own is known without asking."""
-        bench, answer = self._bench, "unknown"
+        context, answer = self._context, "unknown"
         with suppress(Exception):
-            answer = "on" if not bench.monitor.is_on and bench.gauge.laser.is_lit() else "dark"
+            answer = "on" if not context.monitor.is_on and context.gauge.laser.is_lit() else "dark"
         self.laser = answer
 
     def _ask_membrane(self) -> None:
-        bench, position = self._bench, math.nan
-        if bench.membrane is not None and not hasattr(type(bench.membrane), "position"):
+        context, position = self._context, math.nan
+        if context.membrane is not None and not hasattr(type(context.membrane), "position"):
             return  # an asynchronous device, known only from the plans' spectra
         with suppress(Exception):
-            position = float(bench.membrane.position)
-        bench.state.membrane = position
-        self.membrane_unit, self.largest_nudge = bench.membrane_unit, bench.largest_nudge()
+            position = float(context.membrane.position)
+        context.state.membrane = position
+        self.membrane_unit, self.largest_nudge = context.membrane_unit, context.largest_nudge()
 
     def _ask_spectrometer(self) -> None:
-        spectrometer = self._bench.gauge.spectrometer
+        spectrometer = self._context.gauge.spectrometer
         try:
             self.setting, found = spectrometer.setting_text(), spectrometer.calibration
         except Exception:
@@ -64,5 +64,5 @@ class Readbacks:
         )
 
     def _ask_thermometer(self) -> None:
-        if thermometer := self._bench.gauge.thermometer:
+        if thermometer := self._context.gauge.thermometer:
             self.temperature_k = thermometer.temperature_k()

@@ -3,10 +3,10 @@
 import time
 from typing import Literal, NamedTuple
 
-from ruby_bluesky.console._bench import Bench
+from ruby_bluesky.console._context import ConsoleContext
 
 
-class Item(NamedTuple):
+class ChecklistItem(NamedTuple):
     """One thing to get ready. A ``missing`` one keeps the page from moving the membrane."""
 
     name: str
@@ -14,40 +14,42 @@ class Item(NamedTuple):
     text: str
 
 
-def checklist(bench: Bench, setting: str | None) -> list[Item]:
+def checklist(context: ConsoleContext, setting: str | None) -> list[ChecklistItem]:
     """Give the items in the order of work, for this setting of the spectrometer if it is known."""
-    return [_cell(bench), _reference(bench, setting), _ruby(bench)]
+    return [_cell(context), _reference(context, setting), _ruby(context)]
 
 
-def _cell(bench: Bench) -> Item:
-    cell = bench.gauge.cell
+def _cell(context: ConsoleContext) -> ChecklistItem:
+    cell = context.gauge.cell
     if not cell.name:
-        return Item("cell", "missing", "The cell has no name and no limit yet.")
+        return ChecklistItem("cell", "missing", "The cell has no name and no limit yet.")
     medium = f" in {cell.medium}" if cell.medium else ""
     if not cell.max_pressure_gpa:
-        return Item("cell", "missing", f"{cell.name}{medium} has no limit yet.")
-    return Item("cell", "done", f"{cell.name}{medium}, up to {cell.max_pressure_gpa:g} GPa.")
+        return ChecklistItem("cell", "missing", f"{cell.name}{medium} has no limit yet.")
+    return ChecklistItem(
+        "cell", "done", f"{cell.name}{medium}, up to {cell.max_pressure_gpa:g} GPa."
+    )
 
 
-def _reference(bench: Bench, setting: str | None) -> Item:
-    settings = bench.gauge.settings
-    kind, known = settings.gauge, settings.reference
+def _reference(context: ConsoleContext, setting: str | None) -> ChecklistItem:
+    settings = context.gauge.settings
+    kind, known = settings.gauge_kind, settings.reference
     if known.origin == "assumed":
-        return Item("reference", "missing", "The reference is not measured yet.")
+        return ChecklistItem("reference", "missing", "The reference is not measured yet.")
     if setting is not None and settings.reference_at(setting) is None:
-        return Item("reference", "missing", "The reference is void: the axis has changed.")
+        return ChecklistItem("reference", "missing", "The reference is void: the axis has changed.")
     text = f"{kind.symbols[0]} = {kind.text(known.zero)}, {known.origin}"
     if known.is_old_at(time.time()):
-        return Item("reference", "check", f"{text} over a day ago.")
+        return ChecklistItem("reference", "check", f"{text} over a day ago.")
     if settings.has_unusual_reference:
-        return Item("reference", "check", f"{text}. That is far from the textbook's.")
-    return Item("reference", "done", f"{text}.")
+        return ChecklistItem("reference", "check", f"{text}. That is far from the textbook's.")
+    return ChecklistItem("reference", "done", f"{text}.")
 
 
-def _ruby(bench: Bench) -> Item:
-    last, label = bench.state.pressure, bench.gauge.settings.gauge.label
+def _ruby(context: ConsoleContext) -> ChecklistItem:
+    last, label = context.state.pressure, context.gauge.settings.gauge_kind.label
     if not (last and last.reading):
-        return Item("ruby", "check", "No spectrum of this cell yet.")
+        return ChecklistItem("ruby", "check", "No spectrum of this cell yet.")
     if not last.reading.ok:
-        return Item("ruby", "check", "The last spectrum gave no pressure.")
-    return Item("ruby", "done", f"{label} is in view.")
+        return ChecklistItem("ruby", "check", "The last spectrum gave no pressure.")
+    return ChecklistItem("ruby", "done", f"{label} is in view.")

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ruby_bluesky.console._access import Refusal
-from ruby_bluesky.console._bench import Bench, Order, Question
+from ruby_bluesky.console._context import ConsoleContext, PreparedAction, Question
 from ruby_bluesky.console._form import Form, bad
 
 _NICENESS = 10
@@ -20,7 +20,7 @@ _LEAST_REST_S, _MOST_REST_S = 2.0, 30.0
 _WHY = "Say why. The reason is kept with the run."
 
 
-class _Table(NamedTuple):
+class _CellTable(NamedTuple):
     cell: str
     changes: int
     content: bytes
@@ -30,10 +30,10 @@ class _Table(NamedTuple):
 class Review:
     """Asks a process of its own, one call at a time."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, context: ConsoleContext) -> None:
+        self._context = context
         self._lock = threading.RLock()
-        self._table: _Table | None = None
+        self._table: _CellTable | None = None
         self._is_closed = False
         self._worker: subprocess.Popen[bytes] | None = None
 
@@ -59,7 +59,7 @@ class Review:
                 self._worker = _start_worker()
             assert self._worker.stdin and self._worker.stdout
             try:
-                self._worker.stdin.write(pickle.dumps((name, (self._bench.store, *arguments))))
+                self._worker.stdin.write(pickle.dumps((name, (self._context.store, *arguments))))
                 self._worker.stdin.flush()
                 answer: bytes | str = pickle.load(self._worker.stdout)
             except (OSError, ValueError, EOFError, pickle.UnpicklingError):
@@ -71,17 +71,17 @@ class Review:
 
     def points(self, cell: str) -> tuple[int, bytes]:
         """Give a cell's points, and the count of changes that they include."""
-        state = self._bench.state
+        state = self._context.state
         with self._lock:
             last, now_s = self._table, time.monotonic()
             if last and last.cell == cell and state.run and now_s < last.rests_until_s:
                 return last.changes, last.content
             changes, content = state.changes, self.ask("points", cell)
             rest_s = max(_REST_FACTOR * (time.monotonic() - now_s), _LEAST_REST_S)
-            self._table = _Table(cell, changes, content, now_s + min(rest_s, _MOST_REST_S))
+            self._table = _CellTable(cell, changes, content, now_s + min(rest_s, _MOST_REST_S))
             return changes, content
 
-    def leave_out(self, bench: Bench, form: Form) -> Order:
+    def leave_out(self, context: ConsoleContext, form: Form) -> PreparedAction:
         """Leave a point out of tables and reports."""
         uid, seq_num = form.text("uid", "Name the run."), form.whole("seq_num")
         why = form.text("why", _WHY)
@@ -89,7 +89,7 @@ class Review:
             f"Left out point {seq_num} of run {uid[:8]}.", "leave_out", uid, seq_num, why
         )
 
-    def rename(self, bench: Bench, form: Form) -> Order:
+    def rename(self, context: ConsoleContext, form: Form) -> PreparedAction:
         """Correct the sample's or the cell's name, in one run or in all runs of a cell."""
         names = {"sample": form.text("sample"), "cell": form.text("name")}
         if not any(names.values()):
@@ -101,14 +101,14 @@ class Review:
         told = ", ".join(f"{key} “{name}”" for key, name in names.items() if name)
         if uid := form.text("uid"):
             return self._amending(f"Corrected run {uid[:8]}: {told}.", "amend", uid, changes)
-        known = bench.gauge.cells
+        known = context.gauge.cells
         # Runs that were filed under the wrong cell go to the right one, and both cells stay.
         is_misnamed = cell in known and (changes["cell"] == cell or changes["cell"] not in known)
 
         question = None
         if changes["cell"] != cell and changes["cell"] in {*known, *self._stored_cells()}:
             lines = ["Do this only if they are one loading. Their points will be one table."]
-            if cell == bench.gauge.cell.name:
+            if cell == context.gauge.cell.name:
                 lines.append("Then switch to that cell in Set up, or new runs keep the old name.")
             question = Question(f"Merge “{cell}” into “{changes['cell']}”?", lines, "Merge")
 
@@ -116,12 +116,12 @@ class Review:
             if not (int(self._amend("rename", cell, changes)) or is_misnamed):
                 raise bad("cell", f"No stored run is of the cell “{cell}”.")
             if is_misnamed:
-                bench.gauge.correct_cell(cell, name=changes["cell"], sample=changes.get("sample"))
-            bench.state.note("info", f"Corrected each run of “{cell}”: {told}.")
+                context.gauge.correct_cell(cell, name=changes["cell"], sample=changes.get("sample"))
+            context.state.note("info", f"Corrected each run of “{cell}”: {told}.")
 
-        return Order(correct, question, needs_idle=cell == bench.gauge.cell.name)
+        return PreparedAction(correct, question, needs_idle=cell == context.gauge.cell.name)
 
-    def withdraw(self, bench: Bench, form: Form) -> Order:
+    def withdraw(self, context: ConsoleContext, form: Form) -> PreparedAction:
         """Take a correction back."""
         uid, number = form.text("uid", "Name the run."), form.whole("number")
         done = f"Withdrew correction {number} of run {uid[:8]}."
@@ -130,19 +130,19 @@ class Review:
     def _stored_cells(self) -> list[str]:
         return list(json.loads(self.ask("cells")))
 
-    def _amending(self, done: str, name: str, *arguments: object) -> Order:
+    def _amending(self, done: str, name: str, *arguments: object) -> PreparedAction:
         def amend() -> None:
             self._amend(name, *arguments)
-            self._bench.state.note("info", done)
+            self._context.state.note("info", done)
 
-        return Order(amend, needs_idle=False)
+        return PreparedAction(amend, needs_idle=False)
 
     def _amend(self, name: str, *arguments: object) -> bytes:
         try:
             return self.ask(name, *arguments)
         finally:
             self._table = None
-            self._bench.state.changes += 1
+            self._context.state.changes += 1
 
 
 def _start_worker() -> subprocess.Popen[bytes]:

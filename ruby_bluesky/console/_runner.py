@@ -47,7 +47,7 @@ class Job:
 
 
 class Runner:
-    """The console's hand on a RunEngine.
+    """Starts, pauses and stops plans on a RunEngine, for the console.
 
     Attributes:
         job: The page's plan that is under way.

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ruby_bluesky._imports import require_extra
-from ruby_bluesky.console._access import Gate, Refusal
-from ruby_bluesky.console._bench import Bench
-from ruby_bluesky.console._desk import Desk
+from ruby_bluesky.console._access import AccessCheck, Refusal
+from ruby_bluesky.console._context import ConsoleContext
+from ruby_bluesky.console._dispatcher import Dispatcher
 from ruby_bluesky.console._feed import Feed
 from ruby_bluesky.console._options import DEFAULT_PORT, ConsoleOptions
 from ruby_bluesky.console._readbacks import Readbacks
@@ -37,23 +37,23 @@ class Console:
         token: What control needs.
     """
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, context: ConsoleContext) -> None:
         require_console_extra()
         import uvicorn
 
         from ruby_bluesky.console._app import build_app
 
         mimetypes.add_type("text/javascript", ".js")  # Windows may call it plain text
-        options = bench.options
+        options = context.options
         listener = _listen(options)
-        self._bench, self._review, gate = bench, Review(bench), Gate(options)
-        desk, readbacks = Desk(bench, self._review), Readbacks(bench)
-        feed = Feed(bench, readbacks, desk.control)
+        self._context, self._review, access = context, Review(context), AccessCheck(options)
+        dispatcher, readbacks = Dispatcher(context, self._review), Readbacks(context)
+        feed = Feed(context, readbacks, dispatcher.control)
         host = socket.getfqdn() if options.host in ("0.0.0.0", "::") else options.host
         self.address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
-        self.token = gate.token
+        self.token = access.token
         config = uvicorn.Config(
-            build_app(bench, gate, desk, feed, self._review),
+            build_app(context, access, dispatcher, feed, self._review),
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -71,7 +71,7 @@ class Console:
             if feed.is_watched:
                 readbacks.refresh()
 
-        _thread("light", lambda: self._repeat(desk.mind_the_light, _LIGHT_PERIOD_S))
+        _thread("light", lambda: self._repeat(dispatcher.end_unwatched_light, _LIGHT_PERIOD_S))
         _thread("readbacks", lambda: self._repeat(ask_instruments, _READBACK_PERIOD_S))
 
     @property
@@ -84,24 +84,24 @@ class Console:
 
         def read() -> None:
             with suppress(Refusal):  # the page will be told
-                self._review.points(self._bench.gauge.cell.name)
+                self._review.points(self._context.gauge.cell.name)
 
         _thread("read ahead", read)
 
     def close(self) -> None:
         """End the page's plan and its light, and stop serving."""
-        bench = self._bench
+        context = self._context
         self._closing.set()
         self._server.should_exit = True
-        bench.monitor.stop(wait=False)
-        if bench.runner.job:
-            bench.runner.stop()
+        context.monitor.stop(wait=False)
+        if context.runner.job:
+            context.runner.stop()
         self._review.close()
         self._serving.join(_CLOSE_S)
-        if bench.runner.job:  # a last request may have started one
-            bench.runner.stop()
-        bench.runner.wait(_CLOSE_S)
-        bench.monitor.stop()
+        if context.runner.job:  # a last request may have started one
+            context.runner.stop()
+        context.runner.wait(_CLOSE_S)
+        context.monitor.stop()
 
     def __repr__(self) -> str:
         return f"The console is at {self.url}"

@@ -4,7 +4,7 @@ from typing import Any
 
 from ruby_bluesky import plans
 from ruby_bluesky.console._access import Refusal
-from ruby_bluesky.console._bench import Bench, Hands, Order, Question
+from ruby_bluesky.console._context import ConsoleContext, Hutch, PreparedAction, Question
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._runner import Job
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
@@ -12,15 +12,15 @@ from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.plans.internal import Plan
 
 
-def new_cell(bench: Bench, form: Form) -> Order:
+def new_cell(context: ConsoleContext, form: Form) -> PreparedAction:
     """Describe the cell that has been mounted."""
-    gauge = bench.gauge
+    gauge = context.gauge
     sample = form.text("sample", "Name the sample: its runs are found by that.")
     name, medium = form.text("name") or sample, form.text("medium")
     if not form.has("max_pressure_gpa"):
         raise bad("max_pressure_gpa", "Give the highest pressure that these anvils can take.")
     limit_gpa = form.positive("max_pressure_gpa")
-    if (highest_gpa := bench.options.max_pressure_gpa) and limit_gpa > highest_gpa:
+    if (highest_gpa := context.options.max_pressure_gpa) and limit_gpa > highest_gpa:
         raise bad("max_pressure_gpa", f"This station allows at most {highest_gpa:g} GPa.")
     details: dict[str, Any] = {
         "name": name,
@@ -41,34 +41,34 @@ def new_cell(bench: Bench, form: Form) -> Order:
         question = Question(f"Replace the cell “{name}”?", lines, "Replace")
 
     def plan() -> Plan[None]:
-        bench.monitor.stop(wait=False)
+        context.monitor.stop(wait=False)
         yield from plans.new_cell(gauge, sample, medium, limit_gpa, **details)
-        if bench.hands:
-            bench.hands.mount(name, is_new=namesake is None)
+        if context.hutch:
+            context.hutch.mount(name, is_new=namesake is None)
 
     done = f"New cell “{name}”, up to {limit_gpa:g} GPa."
-    return Order(Job("Mounting a new cell", plan, lambda: done), question)
+    return PreparedAction(Job("Mounting a new cell", plan, lambda: done), question)
 
 
-def switch_cell(bench: Bench, form: Form) -> Order:
+def switch_cell(context: ConsoleContext, form: Form) -> PreparedAction:
     """Go back to a cell that was mounted before."""
-    gauge = bench.gauge
+    gauge = context.gauge
     name = form.choice("name", gauge.cells)
 
     def plan() -> Plan[None]:
         yield from plans.switch_cell(gauge, name)
-        if bench.hands:
-            bench.hands.mount(name, is_new=False)
+        if context.hutch:
+            context.hutch.mount(name, is_new=False)
 
     def outcome() -> str:
         return f"Back on the cell “{name}”, up to {gauge.max_pressure_gpa:g} GPa."
 
-    return Order(Job("Switching the cell", plan, outcome))
+    return PreparedAction(Job("Switching the cell", plan, outcome))
 
 
-def reference(bench: Bench, form: Form) -> Order:
+def reference(context: ConsoleContext, form: Form) -> PreparedAction:
     """Measure λ0, here or on the station's reference ruby."""
-    gauge, place = bench.gauge, bench.options.reference_at
+    gauge, place = context.gauge, context.options.reference_at
     at = None
     if form.flag("at_station_ruby"):
         if not (place and gauge.stage_xy):
@@ -78,7 +78,7 @@ def reference(bench: Bench, form: Form) -> Order:
     question = None
     if not at:
         lines = ["Every pressure of this cell is counted from it: a loaded ruby spoils them all."]
-        last = bench.state.pressure
+        last = context.state.pressure
         if last and last.reading and last.reading.ok:
             lines.append(f"The last reading was {last.reading.pressure_gpa:z.2f} GPa.")
         question = Question("Is the ruby in view at ambient pressure?", lines, "Yes, measure it")
@@ -86,13 +86,15 @@ def reference(bench: Bench, form: Form) -> Order:
     def plan() -> Plan[Any]:
         return plans.measure_reference(gauge, at=at, temperature_k=temperature_k)
 
-    return Order(Job("Measuring the reference", plan, lambda: _reference_text(bench)), question)
+    return PreparedAction(
+        Job("Measuring the reference", plan, lambda: _reference_text(context)), question
+    )
 
 
-def typed_reference(bench: Bench, form: Form) -> Order:
+def typed_reference(context: ConsoleContext, form: Form) -> PreparedAction:
     """Take a λ0 that was measured elsewhere."""
-    gauge, zero = bench.gauge, form.positive("zero")
-    kind = gauge.settings.gauge
+    gauge, zero = context.gauge, form.positive("zero")
+    kind = gauge.settings.gauge_kind
     values: dict[str, Any] = {
         kind.zero_field: zero,
         "reference_temperature_k": _temperature_k(form, "reference_k"),
@@ -106,20 +108,22 @@ def typed_reference(bench: Bench, form: Form) -> Order:
 
     def change() -> None:
         gauge.change(**values)
-        bench.state.note("info", _reference_text(bench))
-        bench.state.refit()
+        context.state.note("info", _reference_text(context))
+        context.state.refit()
 
-    return Order(change, Question(f"Use {kind.symbols[0]} = {kind.text(zero)}?", lines, "Use it"))
+    return PreparedAction(
+        change, Question(f"Use {kind.symbols[0]} = {kind.text(zero)}?", lines, "Use it")
+    )
 
 
-def calibrate(bench: Bench, form: Form) -> Order:
+def calibrate(context: ConsoleContext, form: Form) -> PreparedAction:
     """Calibrate the axis with a lamp."""
-    gauge, lamp = bench.gauge, form.choice("lamp", LAMP_LINES_NM)
+    gauge, lamp = context.gauge, form.choice("lamp", LAMP_LINES_NM)
     centre_nm, span_nm = form.optional("centre_nm"), form.optional("span_nm")
 
     def plan() -> Plan[Any]:
         calibrating = plans.calibrate_axis(gauge, centre_nm, span_nm, lamp)
-        return _with_lamp(calibrating, bench.hands) if bench.hands else calibrating
+        return _with_lamp(calibrating, context.hutch) if context.hutch else calibrating
 
     def outcome() -> str:
         found = gauge.spectrometer.calibration
@@ -128,15 +132,15 @@ def calibrate(bench: Bench, form: Form) -> Order:
 
     lines = ["The laser stays dark. A new axis voids the reference, so measure that afterwards."]
     question = Question(f"Does the {lamp} lamp shine into the spectrometer?", lines, "Calibrate")
-    return Order(Job("Calibrating the axis", plan, outcome), question)
+    return PreparedAction(Job("Calibrating the axis", plan, outcome), question)
 
 
-def find_ruby(bench: Bench, form: Form) -> Order:
+def find_ruby(context: ConsoleContext, form: Form) -> PreparedAction:
     """Look for the ruby with the stage."""
-    gauge = bench.gauge
+    gauge = context.gauge
     if gauge.stage_xy is None:
         raise Refusal("This station has no [stage]. Find the ruby by hand, with Continuous.")
-    return Order(
+    return PreparedAction(
         Job(
             "Looking for the ruby",
             lambda: plans.find_ruby(gauge),
@@ -145,32 +149,32 @@ def find_ruby(bench: Bench, form: Form) -> Order:
     )
 
 
-def conversion(bench: Bench, form: Form) -> Order:
+def conversion(context: ConsoleContext, form: Form) -> PreparedAction:
     """Set the scale or the typed temperature."""
-    gauge = bench.gauge
-    known = dict.fromkeys([*gauge.settings.gauge.scales, gauge.settings.scale.name])
+    gauge = context.gauge
+    known = dict.fromkeys([*gauge.settings.gauge_kind.scales, gauge.settings.scale.name])
     scale = form.choice("scale", known) if form.has("scale") else None
     scale = None if scale == gauge.settings.scale.name else scale
     temperature_k = _temperature_k(form, "temperature_k")
     if temperature_k is not None:
         if gauge.thermometer:
             raise bad("temperature_k", "The temperature comes from the station's sensor.")
-        low_k, high_k = gauge.settings.gauge.temperature_range_k(gauge.settings)
+        low_k, high_k = gauge.settings.gauge_kind.temperature_range_k(gauge.settings)
         if not low_k <= temperature_k <= high_k:
             raise bad("temperature_k", f"This gauge serves from {low_k:g} to {high_k:g} K.")
 
     def change() -> None:
         gauge.change(scale=scale, temperature_k=temperature_k)
         typed = f", at {gauge.settings.temperature_k:g} K" if gauge.settings.temperature_k else ""
-        bench.state.note("info", f"Pressures are on {gauge.settings.scale.name}{typed}.")
-        bench.state.refit()
+        context.state.note("info", f"Pressures are on {gauge.settings.scale.name}{typed}.")
+        context.state.refit()
 
     # 25 typed for room temperature would put every pressure over 2 GPa off.
     question = None
     if temperature_k is not None and temperature_k != gauge.settings.temperature_k:
         title = f"Is the ruby at {temperature_k:g} K, which is {temperature_k - 273.15:z.0f} °C?"
         question = Question(title, ["Each kelvin counts as about 0.02 GPa."], "Yes")
-    return Order(change, question)
+    return PreparedAction(change, question)
 
 
 def _temperature_k(form: Form, field: str) -> float | None:
@@ -178,15 +182,15 @@ def _temperature_k(form: Form, field: str) -> float | None:
         return float(kelvin(form.number(field), "The temperature")) if form.has(field) else None
 
 
-def _reference_text(bench: Bench) -> str:
-    settings = bench.gauge.settings
-    kind, known = settings.gauge, settings.reference
+def _reference_text(context: ConsoleContext) -> str:
+    settings = context.gauge.settings
+    kind, known = settings.gauge_kind, settings.reference
     return f"The reference is {kind.symbols[0]} = {kind.text(known.zero)}, {known.origin}."
 
 
-def _with_lamp(plan: Plan[Any], hands: Hands) -> Plan[Any]:
-    hands.switch_lamp(True)
+def _with_lamp(plan: Plan[Any], hutch: Hutch) -> Plan[Any]:
+    hutch.switch_lamp(True)
     try:
         return (yield from plan)
     finally:
-        hands.switch_lamp(False)
+        hutch.switch_lamp(False)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ruby_bluesky.callbacks.state import Measured
-from ruby_bluesky.console._bench import Bench
+from ruby_bluesky.console._context import ConsoleContext
 from ruby_bluesky.console._json import Json, reading_of
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._readiness import checklist
@@ -15,25 +15,25 @@ from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.physics.temperature import ROOM_K
 
 
-def state_of(bench: Bench, readbacks: Readbacks) -> Json:
+def state_of(context: ConsoleContext, readbacks: Readbacks) -> Json:
     """Give all but the spectrum. No instrument is asked, so this can't hang or slow a plan."""
-    state, gauge = bench.state, bench.gauge
+    state, gauge = context.state, context.gauge
     settings, last, spectrum = gauge.settings, state.pressure, state.spectrum
     guide = settings.fit.guide
     return {
-        "station": _station(bench, readbacks),
-        "activity": activity_of(bench),
-        "plan": _plan(bench),
+        "station": _station(context, readbacks),
+        "activity": activity_of(context),
+        "plan": _plan(context),
         "question": state.question and state.question._asdict(),
         "alert": state.alert and state.alert._asdict(),
         "notes": [note._asdict() for note in list(state.notes)],
         "reading": last and _last_reading(last, settings),
         "spectrum": spectrum and spectrum.number,
-        "light": _light(bench, readbacks),
+        "light": _light(context, readbacks),
         "membrane": state.membrane,
         "cell": asdict(gauge.cell) | {"limit_gpa": gauge.max_pressure_gpa},
         "cells": list(gauge.cells),
-        "checklist": [item._asdict() for item in checklist(bench, readbacks.setting)],
+        "checklist": [item._asdict() for item in checklist(context, readbacks.setting)],
         "settings": {
             "scale": settings.scale.name,
             "temperature_k": readbacks.temperature_k or settings.temperature_k,
@@ -46,15 +46,15 @@ def state_of(bench: Bench, readbacks: Readbacks) -> Json:
     }
 
 
-def activity_of(bench: Bench) -> str:
+def activity_of(context: ConsoleContext) -> str:
     """Give the RunEngine's activity, counting a job that it is about to start."""
-    activity = bench.state.activity
-    return "running" if activity == "idle" and bench.runner.job else activity
+    activity = context.state.activity
+    return "running" if activity == "idle" and context.runner.job else activity
 
 
 def position_at(settings: GaugeSettings, last: Measured | None, pressure_gpa: float) -> float:
     """Give where the line would be at this pressure, at the last reading's temperature."""
-    kind, known = settings.gauge, settings.reference
+    kind, known = settings.gauge_kind, settings.reference
     now_k = last.reading.temperature_k if last and last.reading else math.nan
     now_k, then_k = (now_k, known.temperature_k or ROOM_K) if now_k > 0 else (ROOM_K, ROOM_K)
     positions = np.linspace(*kind.plausible, 2001)
@@ -78,18 +78,18 @@ def _last_reading(last: Measured, settings: GaugeSettings) -> Json | None:
     }
 
 
-def _station(bench: Bench, readbacks: Readbacks) -> Json:
-    gauge, kind = bench.gauge, bench.gauge.settings.gauge
+def _station(context: ConsoleContext, readbacks: Readbacks) -> Json:
+    gauge, kind = context.gauge, context.gauge.settings.gauge_kind
     membrane = {"unit": readbacks.membrane_unit, "largest_nudge": readbacks.largest_nudge}
     return {
-        "name": bench.options.name,
-        "mode": "SIMULATED" if bench.is_simulated else "LIVE",
-        "runs_plans": bench.runs_plans,
-        "has_hands": bench.hands is not None,
+        "name": context.options.name,
+        "mode": "SIMULATED" if context.is_simulated else "LIVE",
+        "runs_plans": context.runs_plans,
+        "has_hands": context.hutch is not None,
         "has_stage": gauge.stage_xy is not None,
-        "has_reference_ruby": bool(gauge.stage_xy and bench.options.reference_at),
-        "membrane": None if bench.membrane is None else membrane,
-        "detectors": list(bench.detectors),
+        "has_reference_ruby": bool(gauge.stage_xy and context.options.reference_at),
+        "membrane": None if context.membrane is None else membrane,
+        "detectors": list(context.detectors),
         "scales": list(dict.fromkeys([*kind.scales, gauge.settings.scale.name])),
         "lamps": list(LAMP_LINES_NM),
         "gauge": kind.name,
@@ -99,8 +99,8 @@ def _station(bench: Bench, readbacks: Readbacks) -> Json:
     }
 
 
-def _plan(bench: Bench) -> Json | None:
-    run, job = bench.state.run, bench.runner.job
+def _plan(context: ConsoleContext) -> Json | None:
+    run, job = context.state.run, context.runner.job
     if not (run or job):
         return None
     plan: Json = {}
@@ -109,12 +109,12 @@ def _plan(bench: Bench) -> Json | None:
         plan["label"] = run.plan_name
     if job:
         plan |= {"label": job.label, "began": job.began, "estimate_s": job.estimate_s}
-    return plan | {"is_light": bench.is_only_looking()}
+    return plan | {"is_light": context.is_only_looking()}
 
 
-def _light(bench: Bench, readbacks: Readbacks) -> Json:
-    gauge, monitor, job = bench.gauge, bench.monitor, bench.runner.job
-    is_busy = activity_of(bench) in ("running", "stopping") and not bench.state.question
+def _light(context: ConsoleContext, readbacks: Readbacks) -> Json:
+    gauge, monitor, job = context.gauge, context.monitor, context.runner.job
+    is_busy = activity_of(context) in ("running", "stopping") and not context.state.question
     is_aligning = bool(job and job.is_continuous)
     # A plan may light it at any moment, so between its spectra it is not called dark.
     laser = "on" if gauge.laser.lit.get() else readbacks.laser

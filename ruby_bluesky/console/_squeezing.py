@@ -7,7 +7,7 @@ from typing import Any
 
 from ruby_bluesky import plans
 from ruby_bluesky.console._access import Refusal
-from ruby_bluesky.console._bench import Bench, Order, Question
+from ruby_bluesky.console._context import ConsoleContext, PreparedAction, Question
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._readiness import checklist
 from ruby_bluesky.console._runner import Job
@@ -18,63 +18,63 @@ _LISTED_TARGETS = 12
 _NO_WAY_BACK = "A gasket that is unloaded may not hold the same pressure again."
 
 
-def go_to(bench: Bench, form: Form) -> Order:
+def go_to(context: ConsoleContext, form: Form) -> PreparedAction:
     """Bring the cell to one pressure."""
     target_gpa, may_fall = form.positive("target_gpa"), form.flag("decompress")
-    _check_ready(bench)
-    _check_targets(bench, "target_gpa", [target_gpa], may_fall=may_fall)
-    options = _drive_options(bench, may_fall=may_fall)
-    estimate_s = _estimate_s(bench, "target_gpa", [target_gpa], 0.0, options)
+    _check_ready(context)
+    _check_targets(context, "target_gpa", [target_gpa], may_fall=may_fall)
+    options = _drive_options(context, may_fall=may_fall)
+    estimate_s = _estimate_s(context, "target_gpa", [target_gpa], 0.0, options)
     job = Job(
         f"Going to {target_gpa:g} GPa",
-        lambda: plans.go_to_pressure(bench.gauge, bench.membrane, target_gpa, **options),
-        lambda: f"Arrived: {bench.gauge.reading}.",
+        lambda: plans.go_to_pressure(context.gauge, context.membrane, target_gpa, **options),
+        lambda: f"Arrived: {context.gauge.reading}.",
         estimate_s=estimate_s,
     )
-    verb = "Lower" if target_gpa < _now_gpa(bench) else "Raise"
-    lines = [_where_now(bench), f"It takes about {_duration(estimate_s)}."]
+    verb = "Lower" if target_gpa < _now_gpa(context) else "Raise"
+    lines = [_where_now(context), f"It takes about {_duration(estimate_s)}."]
     title = f"{verb} the pressure to {target_gpa:g} GPa?"
     if may_fall:
         lines.append(_NO_WAY_BACK)
-        if math.isnan(_now_gpa(bench)):
+        if math.isnan(_now_gpa(context)):
             title, verb = f"Raise or lower the pressure to {target_gpa:g} GPa?", "Go"
-    return Order(job, Question(title, lines, verb))
+    return PreparedAction(job, Question(title, lines, verb))
 
 
-def nudge(bench: Bench, form: Form) -> Order:
+def nudge(context: ConsoleContext, form: Form) -> PreparedAction:
     """Move the membrane a little."""
-    size, unit = form.positive("amount"), bench.membrane_unit
+    size, unit = form.positive("amount"), context.membrane_unit
     amount = size if form.choice("way", ("raise", "lower")) == "raise" else -size
-    _check_ready(bench)
-    if size > (largest := bench.largest_nudge()):
+    _check_ready(context)
+    if size > (largest := context.largest_nudge()):
         raise bad("amount", f"A nudge is at most {largest:g} {unit}.")
-    options = _drive_options(bench, may_fall=amount < 0)
+    options = _drive_options(context, may_fall=amount < 0)
     job = Job(
         f"Nudging by {amount:+g} {unit}",
-        lambda: plans.nudge_membrane(bench.gauge, bench.membrane, amount, **options),
-        lambda: f"After the nudge: {bench.gauge.reading}.",
+        lambda: plans.nudge_membrane(context.gauge, context.membrane, amount, **options),
+        lambda: f"After the nudge: {context.gauge.reading}.",
     )
     verb = "Raise" if amount > 0 else "Lower"
     caution = "The nudge ends early at the limit." if amount > 0 else _NO_WAY_BACK
-    lines = [_where_now(bench), f"The ruby is read all the way. {caution}"]
-    return Order(job, Question(f"{verb} the load by {abs(amount):g} {unit}?", lines, verb))
+    lines = [_where_now(context), f"The ruby is read all the way. {caution}"]
+    return PreparedAction(job, Question(f"{verb} the load by {abs(amount):g} {unit}?", lines, verb))
 
 
-def scan(bench: Bench, form: Form) -> Order:
+def scan(context: ConsoleContext, form: Form) -> PreparedAction:
     """Take a frame at each of several pressures, with the membrane or by hand."""
     field, targets_gpa = form.targets()
-    may_fall, is_by_hand = form.flag("decompress"), form.flag("by_hand") or bench.membrane is None
-    names = form.choices("detectors", bench.detectors)
+    may_fall, is_by_hand = form.flag("decompress"), form.flag("by_hand") or context.membrane is None
+    names = form.choices("detectors", context.detectors)
     frame_s = form.optional("frame_s") or 0.0
-    _check_ready(bench, needs_membrane=False)
-    _check_targets(bench, field, targets_gpa, may_fall=may_fall)
-    detectors = [bench.detectors[name] for name in names]
+    _check_ready(context, needs_membrane=False)
+    _check_targets(context, field, targets_gpa, may_fall=may_fall)
+    detectors = [context.detectors[name] for name in names]
     shown = [f"{each:g}" for each in targets_gpa]
     if len(shown) > _LISTED_TARGETS:
         shown[_LISTED_TARGETS - 2 : -1] = ["…"]
     lines = [f"{', '.join(shown)} GPa, with {' and '.join(names) or 'the ruby alone'}."]
     if (
-        (cut_short := bench.gauge.memory.scan)
+        (cut_short := context.gauge.memory.scan)
         and list(cut_short[0]) == targets_gpa
         and cut_short[1]
     ):
@@ -84,39 +84,39 @@ def scan(bench: Bench, form: Form) -> Order:
         membrane, options, estimate_s = None, {"decompress": may_fall}, None
         lines.append("You turn the screws, and the page asks before each spectrum.")
     else:
-        membrane, options = bench.membrane, _drive_options(bench, may_fall=may_fall)
-        estimate_s = _estimate_s(bench, field, targets_gpa, frame_s, options)
-        lines += [_where_now(bench), f"It takes about {_duration(estimate_s)}."]
+        membrane, options = context.membrane, _drive_options(context, may_fall=may_fall)
+        estimate_s = _estimate_s(context, field, targets_gpa, frame_s, options)
+        lines += [_where_now(context), f"It takes about {_duration(estimate_s)}."]
 
     def plan() -> Plan[str]:
-        return plans.pressure_scan(detectors, bench.gauge, membrane, targets_gpa, **options)
+        return plans.pressure_scan(detectors, context.gauge, membrane, targets_gpa, **options)
 
     points = f"{len(targets_gpa)} point{'s' * (len(targets_gpa) > 1)}"
     label = f"Scan{' by hand' * is_by_hand} of {points}"
-    job = Job(label, plan, lambda: f"Scan ended: {bench.gauge.reading}.", estimate_s=estimate_s)
+    job = Job(label, plan, lambda: f"Scan ended: {context.gauge.reading}.", estimate_s=estimate_s)
     title = f"Scan {points}, up to {max(targets_gpa):g} GPa?"
-    return Order(job, Question(title, lines, "Start the scan"))
+    return PreparedAction(job, Question(title, lines, "Start the scan"))
 
 
-def _check_ready(bench: Bench, *, needs_membrane: bool = True) -> None:
-    if needs_membrane and bench.membrane is None:
+def _check_ready(context: ConsoleContext, *, needs_membrane: bool = True) -> None:
+    if needs_membrane and context.membrane is None:
         raise Refusal("This station has no [membrane]. Run a scan by hand.")
-    highest_gpa = bench.options.max_pressure_gpa or math.inf
-    if highest_gpa < (bench.gauge.cell.max_pressure_gpa or 0):
+    highest_gpa = context.options.max_pressure_gpa or math.inf
+    if highest_gpa < (context.gauge.cell.max_pressure_gpa or 0):
         raise Refusal(
             f"This cell's limit is above the station's, {highest_gpa:g} GPa. Describe it again in "
             "Set up, with a lower one."
         )
-    for item in checklist(bench, bench.gauge.spectrometer.setting_text()):
+    for item in checklist(context, context.gauge.spectrometer.setting_text()):
         if item.status == "missing":
             raise Refusal(f"{item.text} See Set up.")
 
 
 def _check_targets(
-    bench: Bench, field: str, targets_gpa: Sequence[float], *, may_fall: bool
+    context: ConsoleContext, field: str, targets_gpa: Sequence[float], *, may_fall: bool
 ) -> None:
     """Say in the page's words what the plan would refuse in those of its arguments."""
-    if (highest_gpa := max(targets_gpa)) > (limit_gpa := bench.gauge.max_pressure_gpa):
+    if (highest_gpa := max(targets_gpa)) > (limit_gpa := context.gauge.max_pressure_gpa):
         raise bad(field, f"{highest_gpa:g} GPa is above the limit, {limit_gpa:g} GPa.")
     if may_fall:
         return
@@ -124,24 +124,28 @@ def _check_targets(
     for before, after in pairwise(targets_gpa):
         if after <= before:
             raise bad(field, f"The pressures must rise, but {after:g} follows {before:g}. {cure}")
-    now_gpa = _now_gpa(bench)
-    if highest_gpa < now_gpa - 2 * bench.gauge.settings.gauge.tolerance_gpa:
+    now_gpa = _now_gpa(context)
+    if highest_gpa < now_gpa - 2 * context.gauge.settings.gauge_kind.tolerance_gpa:
         raise bad(field, f"The cell is already at {now_gpa:.2f} GPa. {cure}")
 
 
-def _drive_options(bench: Bench, *, may_fall: bool) -> dict[str, Any]:
-    second = {"release": bench.release_membrane} if bench.release_membrane else {}
-    return {**bench.options.drive, **second, "decompress": may_fall}
+def _drive_options(context: ConsoleContext, *, may_fall: bool) -> dict[str, Any]:
+    second = {"release": context.release_membrane} if context.release_membrane else {}
+    return {**context.options.drive, **second, "decompress": may_fall}
 
 
 def _estimate_s(
-    bench: Bench, field: str, targets_gpa: Sequence[float], frame_s: float, options: dict[str, Any]
+    context: ConsoleContext,
+    field: str,
+    targets_gpa: Sequence[float],
+    frame_s: float,
+    options: dict[str, Any],
 ) -> float:
-    now_gpa = _now_gpa(bench)
+    now_gpa = _now_gpa(context)
     with about(field):
         return plans.estimate_scan_s(
-            bench.gauge,
-            bench.membrane,
+            context.gauge,
+            context.membrane,
             targets_gpa,
             frame_s=frame_s,
             start_gpa=None if math.isnan(now_gpa) else now_gpa,
@@ -149,13 +153,13 @@ def _estimate_s(
         )
 
 
-def _now_gpa(bench: Bench) -> float:
-    last = bench.state.pressure
+def _now_gpa(context: ConsoleContext) -> float:
+    last = context.state.pressure
     return last.reading.pressure_gpa if last and last.reading else math.nan
 
 
-def _where_now(bench: Bench) -> str:
-    last, gauge = bench.state.pressure, bench.gauge
+def _where_now(context: ConsoleContext) -> str:
+    last, gauge = context.state.pressure, context.gauge
     told = "has not been read since it was mounted, or since the console started"
     if last and last.reading:
         told = f"read {last.reading} about {_duration(CLOCK.now() - last.record.end_time)} ago"

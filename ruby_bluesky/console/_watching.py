@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ruby_bluesky.console._access import Refusal
-from ruby_bluesky.console._bench import Bench, Order
+from ruby_bluesky.console._context import ConsoleContext, PreparedAction
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._monitor import check_in_place
 from ruby_bluesky.console._runner import Job
@@ -16,11 +16,11 @@ WORDS = ("measure", "go", "skip", "stop")
 _AUTO_EXPOSURE = AutoExposure(max_s=2.0, usual_s=0.05)  # slower spectra are no use for focusing
 
 
-def single(bench: Bench, form: Form) -> Order:
+def single(context: ConsoleContext, form: Form) -> PreparedAction:
     """Take one spectrum: a stored run, if the RunEngine is free and the console's own."""
-    gauge = bench.gauge
-    if bench.runs_plans and bench.state.activity != "paused":
-        return Order(
+    gauge = context.gauge
+    if context.runs_plans and context.state.activity != "paused":
+        return PreparedAction(
             Job(
                 "Reading the pressure",
                 lambda: read_pressure(gauge),
@@ -28,26 +28,28 @@ def single(bench: Bench, form: Form) -> Order:
                 is_light=True,
             )
         )
-    return _monitoring(bench, num=1)
+    return _monitoring(context, num=1)
 
 
-def continuous(bench: Bench, form: Form) -> Order:
+def continuous(context: ConsoleContext, form: Form) -> PreparedAction:
     """Start or end continuous spectra."""
-    light_s = bench.options.light_s
+    light_s = context.options.light_s
     if not form.flag("on"):
-        return Order(lambda: go_dark(bench), needs_idle=False)
+        return PreparedAction(lambda: go_dark(context), needs_idle=False)
     try:
-        return _monitoring(bench)
+        return _monitoring(context)
     except InputError:  # the optics must move first, which takes a plan
-        if not bench.runs_plans:
+        if not context.runs_plans:
             raise
-        aligning = partial(align, bench.gauge, light_s)
-        return Order(Job("Continuous spectra", aligning, is_light=True, is_continuous=True))
+        aligning = partial(align, context.gauge, light_s)
+        return PreparedAction(
+            Job("Continuous spectra", aligning, is_light=True, is_continuous=True)
+        )
 
 
-def light(bench: Bench, form: Form) -> Order:
+def light(context: ConsoleContext, form: Form) -> PreparedAction:
     """Set the exposure, auto-exposure or the laser's power."""
-    gauge, longest_s = bench.gauge, bench.options.light_s
+    gauge, longest_s = context.gauge, context.options.light_s
     exposure_s, power_mw = form.optional("exposure_s"), form.optional("power_mw")
     is_auto = form.flag("auto_exposure") if form.has("auto_exposure") else None
     if exposure_s is not None:
@@ -69,62 +71,64 @@ def light(bench: Bench, form: Form) -> Order:
 
     def change() -> None:
         if is_auto is not None:
-            gauge.auto_exposure = (bench.auto_exposure or _AUTO_EXPOSURE) if is_auto else None
+            gauge.auto_exposure = (context.auto_exposure or _AUTO_EXPOSURE) if is_auto else None
         if exposure_s is not None:
             gauge.spectrometer.exposure_s.put(exposure_s)
         if power_mw is not None:
             gauge.laser.power_mw.put(power_mw)
 
-    return Order(change)
+    return PreparedAction(change)
 
 
-def guide(bench: Bench, form: Form) -> Order:
+def guide(context: ConsoleContext, form: Form) -> PreparedAction:
     """Tell the fit roughly where the line is; with no position, let it search again."""
-    gauge, position = bench.gauge, form.optional("position")
+    gauge, position = context.gauge, form.optional("position")
     with about("position"):
         if position is not None:
-            gauge.settings.gauge.checked(position, "The position")
+            gauge.settings.gauge_kind.checked(position, "The position")
         fit = replace(gauge.settings.fit, guide=position)
 
     def change() -> None:
         gauge.change(fit=fit)
-        bench.state.refit()
+        context.state.refit()
 
-    return Order(change)
+    return PreparedAction(change)
 
 
-def word(bench: Bench, form: Form) -> Order:
+def word(context: ConsoleContext, form: Form) -> PreparedAction:
     """Answer a scan by hand. The question's number makes a second click harmless."""
     said, number = form.choice("word", WORDS), form.number("question")
 
     def say() -> None:
-        if not bench.state.question or bench.state.question.number != number:
+        if not context.state.question or context.state.question.number != number:
             raise Refusal("That question has been answered already.")
-        bench.state.question = None
-        bench.gauge.word.put(said)
+        context.state.question = None
+        context.gauge.word.put(said)
 
-    return Order(say, needs_idle=False)
+    return PreparedAction(say, needs_idle=False)
 
 
-def tighten(bench: Bench, form: Form) -> Order:
+def tighten(context: ConsoleContext, form: Form) -> PreparedAction:
     """Turn the screws of a simulated cell."""
-    if bench.hands is None:
+    if context.hutch is None:
         raise Refusal("Only a simulated cell can be tightened from here.")
-    return Order(bench.hands.tighten, needs_idle=False)
+    return PreparedAction(context.hutch.tighten, needs_idle=False)
 
 
-def go_dark(bench: Bench) -> None:
+def go_dark(context: ConsoleContext) -> None:
     """End the light that is only there to look by."""
-    bench.monitor.stop()
-    if bench.is_only_looking():
-        bench.runner.stop()
-        bench.runner.wait()
+    context.monitor.stop()
+    if context.is_only_looking():
+        context.runner.stop()
+        context.runner.wait()
 
 
-def _monitoring(bench: Bench, num: int | None = None) -> Order:
-    if bench.state.question:
+def _monitoring(context: ConsoleContext, num: int | None = None) -> PreparedAction:
+    if context.state.question:
         raise Refusal("The laser stays dark while hands may be on the cell. Use Measure.")
-    if bench.state.activity in ("running", "stopping") and not bench.is_only_looking():
+    if context.state.activity in ("running", "stopping") and not context.is_only_looking():
         raise Refusal("A plan has the laser, and its spectra are shown. Try again when it ends.")
-    check_in_place(bench.gauge)
-    return Order(lambda: bench.monitor.start(bench.options.light_s, num=num), needs_idle=False)
+    check_in_place(context.gauge)
+    return PreparedAction(
+        lambda: context.monitor.start(context.options.light_s, num=num), needs_idle=False
+    )

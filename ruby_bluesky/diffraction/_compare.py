@@ -22,7 +22,7 @@ _LOST_TEMPERATURE = ("bad_temperature", "no_temperature")
 
 
 class Comparer:
-    """What the live check and the replayed one share. The arguments are those of either."""
+    """Compares a marker's pressure with the gauge's, for ``MarkerCheck`` and ``cross_check``."""
 
     def __init__(
         self,

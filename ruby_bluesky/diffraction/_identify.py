@@ -30,7 +30,7 @@ _COMPANIONS = {"fcc": ("Au", "Pt", "Cu", "Ne", "Ar"), "bcc": ("Mo", "Ta", "W")}
 
 
 @dataclass(frozen=True)
-class Finding:
+class Identification:
     """The marker's lattice and the other phases, or the reason for having none."""
 
     phase: Phase | None
@@ -51,24 +51,24 @@ def is_near(pressure_gpa: float, near_gpa: float) -> bool:
 
 def identify(
     peaks: Peaks, standard: Standard, temperature_k: float, near_gpa: float | None
-) -> Finding:
+) -> Identification:
     """Find the marker. ``near_gpa`` only chooses between lattices that would each pass alone."""
     if len(peaks.position) < 2:
         count = "only one line, which could be anything" if len(peaks.position) else "no lines"
-        return Finding(None, (Flag.NO_MARKER,), f"The pattern has {count}.")
+        return Identification(None, (Flag.NO_MARKER,), f"The pattern has {count}.")
     reach = _lattice_range(standard, temperature_k)
     found = find_phases(peaks, standard.structure, reach, 40)
     found = [each for each in found if _possible(each) or _is_alone(each, peaks)]
     if not any(_credible(each, peaks) for each in found):
         note = f"Its {len(peaks.position)} peaks hold no {standard.structure} lattice with a from "
-        return Finding(None, (Flag.NO_MARKER,), f"{note}{reach[0]:.2f} to {reach[1]:.2f} Å.")
+        return Identification(None, (Flag.NO_MARKER,), f"{note}{reach[0]:.2f} to {reach[1]:.2f} Å.")
 
     larger = {each: best_larger_cell(each, peaks) for each in found}
     found = [each for each in found if larger[each].log_odds < _LARGER_REFUTED]
     if not any(_credible(each, peaks) for each in found):
         cell = max(larger.values(), key=lambda each: each.log_odds)
         note = f"Its lines are among those of {cell.name}, with a = {cell.lattice_angstrom:.3f} Å."
-        return Finding(None, (Flag.NO_MARKER,), note)
+        return Identification(None, (Flag.NO_MARKER,), note)
 
     rivals = [each for name in _RIVALS for each in find_phases(peaks, name, _RIVAL_ANGSTROM, 10)]
     rivals += [each for one in found for name in _RIVALS for each in find_hosts(peaks, name, one)]
@@ -79,7 +79,7 @@ def identify(
     if not credible:
         host = max((host for _, host in hosts.values()), key=lambda each: each.log_odds)
         note = f"Its lines fit another structure better: {host.name}, with a = "
-        return Finding(None, (Flag.NO_MARKER,), f"{note}{host.lattice_angstrom:.3f} Å.")
+        return Identification(None, (Flag.NO_MARKER,), f"{note}{host.lattice_angstrom:.3f} Å.")
 
     gpa = {each: pressure_at(standard, each.lattice_angstrom, temperature_k) for each in found}
     best = [each for each in credible if each.log_odds > _CERTAIN] or credible
@@ -90,7 +90,7 @@ def identify(
     listing = " or ".join(f"{each:.1f}" for each in sorted(gpa[e] for e in {*doubts, *chosen}))
     note = f"{standard.material} could be at {listing} GPa." if len(doubts) > 1 else ""
     if len(chosen) > 1:
-        return Finding(None, (Flag.AMBIGUOUS_MARKER,), note)
+        return Identification(None, (Flag.AMBIGUOUS_MARKER,), note)
     (phase,) = chosen
     is_sure = (phase.log_odds > _CERTAIN and not phase.absent[:4].any()) or _is_alone(phase, peaks)
     if near_gpa is None and len(best) == 1 and not note:
@@ -105,7 +105,7 @@ def identify(
         and len(rival.claimed - phase.claimed) > len(rival.claimed & phase.claimed)
         and _best_host(rival, rivals, peaks)[0] < _DOUBTED
     ]
-    return Finding(phase, () if is_sure else (Flag.FEW_MARKER_LINES,), note, others)
+    return Identification(phase, () if is_sure else (Flag.FEW_MARKER_LINES,), note, others)
 
 
 def _as_neon(standard: Standard, a_angstrom: float, gpa: float, temperature_k: float) -> str:

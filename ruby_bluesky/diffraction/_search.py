@@ -65,7 +65,7 @@ def find_phases(
     Of the peaks that would put the lattice in the range, the strongest ``anchors`` are tried.
     """
     lines = structure(name)
-    search = _Search(peaks, name)
+    search = _PhaseSearch(peaks, name)
     trials = []
     for line in lines.anchors:
         lattice = np.exp(lines.log_q[line] - peaks.position)
@@ -77,7 +77,7 @@ def find_phases(
 
 def find_hosts(peaks: Peaks, name: str, guest: Phase) -> list[Phase]:
     """Give the lattices of one structure that have the guest's strongest peak as an early line."""
-    search = _Search(peaks, name)
+    search = _PhaseSearch(peaks, name)
     peak = max(guest.claimed, key=peaks.area.__getitem__)
     return _distinct([phase for line in range(5) if (phase := search.anchored(line, peak))])
 
@@ -94,7 +94,7 @@ def _normal(offset: Floats, sigma: Floats) -> Floats:
     return np.asarray(np.exp(-0.5 * (offset / sigma) ** 2) / (sigma * math.sqrt(math.tau)))
 
 
-class _Search:
+class _PhaseSearch:
     def __init__(self, peaks: Peaks, name: str) -> None:
         self._peaks, self._name = peaks, name
         self._lines: Structure = structure(name)

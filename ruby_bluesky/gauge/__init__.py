@@ -1,4 +1,4 @@
-"""The one road from a spectrum to a pressure, which live runs, replay and files all take."""
+"""Turn a spectrum into a pressure. Live runs, replay and the file commands all use this."""
 
 from ruby_bluesky.gauge._measure import convert, measure
 from ruby_bluesky.gauge._reading import Reading

@@ -116,7 +116,7 @@ def convert_lines(
 def _converted(
     lines: Lines, settings: GaugeSettings, sensor_k: Floats, known: Findings
 ) -> Readings:
-    kind, reference, scale = settings.gauge, settings.reference, settings.scale
+    kind, reference, scale = settings.gauge_kind, settings.reference, settings.scale
     numbers = dict(zip(kind.line_fields, np.ascontiguousarray(lines.numbers.T), strict=True))
     inputs, found = _inputs(numbers, settings, sensor_k)
     found |= known
@@ -182,7 +182,7 @@ def _why_no_pressure(
     flags: Flags, position: float, sensor_k: float, settings: GaugeSettings
 ) -> str:
     """Give the reason why a line that was found can't be converted."""
-    kind = settings.gauge
+    kind = settings.gauge_kind
     found = f"{kind.label} is at {kind.text(position)}"
     if Flag.BAD_TEMPERATURE in flags:
         read = "gave no fresh value" if math.isnan(sensor_k) else f"read {sensor_k:g} K"
@@ -197,7 +197,7 @@ def _inputs(
     numbers: Columns, settings: GaugeSettings, sensor_k: Floats
 ) -> tuple[dict[str, Quantity], Findings]:
     """Give all that the pressure depends on, and the flags about the reference."""
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     inputs = {
         "position": Quantity(numbers[kind.position_field], numbers[kind.sigma_field]),
         "zero": Quantity(reference.zero, reference.zero_sigma),
@@ -240,10 +240,10 @@ def _shares(results: Floats) -> Floats:
 
 def _about_temperature(used_k: Floats, settings: GaugeSettings) -> Findings:
     reference_k, is_known = settings.reference.temperature_k, ~np.isnan(used_k)
-    low_k, high_k = settings.gauge.temperature_range_k(settings)
+    low_k, high_k = settings.gauge_kind.temperature_range_k(settings)
     is_outside = (used_k < low_k) | (used_k > high_k)
     is_outside |= not low_k <= (reference_k or ROOM_K) <= high_k
-    is_guessed = reference_k is None and bool(settings.gauge.temperature_citation(settings))
+    is_guessed = reference_k is None and bool(settings.gauge_kind.temperature_citation(settings))
     return {
         Flag.ASSUMED_REFERENCE_TEMPERATURE: is_known & is_guessed,
         Flag.TEMPERATURE_EXTRAPOLATED: is_known & is_outside,

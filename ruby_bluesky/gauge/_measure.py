@@ -26,7 +26,9 @@ def measure(
     """
     settings, sensor_k = _with_sensor(settings or GaugeSettings(), temperature_k)
     fit = fit_spectrum(spectrum, settings, sensor_k[0])
-    return replace(convert_lines(Lines.of([fit], settings.gauge), settings, sensor_k)[0], fit=fit)
+    return replace(
+        convert_lines(Lines.of([fit], settings.gauge_kind), settings, sensor_k)[0], fit=fit
+    )
 
 
 def convert(
@@ -40,7 +42,7 @@ def convert(
         settings: The kind of gauge, its scale, reference and so on.
         temperature_k: What the sensor read. A temperature typed in the settings overrules it.
     """
-    kind = settings.gauge
+    kind = settings.gauge_kind
     if kind.second_fields:
         raise InputError(f"{kind.name} needs a spectrum. For one position, use {kind.material}.")
     kind.checked(position, kind.label)
@@ -51,7 +53,7 @@ def convert(
 def fit_spectrum(spectrum: Spectrum, settings: GaugeSettings, sensor_k: float) -> Fit:
     """Fit a spectrum. The scale and the reference play no part in it."""
     used_k = float(temperatures_used_k(settings, np.array(sensor_k)))
-    return settings.gauge.fit(spectrum, settings, None if math.isnan(used_k) else used_k)
+    return settings.gauge_kind.fit(spectrum, settings, None if math.isnan(used_k) else used_k)
 
 
 def _with_sensor(settings: GaugeSettings, sensor_k: float | None) -> tuple[GaugeSettings, Floats]:

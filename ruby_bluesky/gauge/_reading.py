@@ -60,14 +60,16 @@ class Reading:
         return self.lines.get(name, NAN)
 
     @property
-    def gauge(self) -> Kind:
-        """Its kind of gauge, which names its fields and their unit."""
+    def gauge_kind(self) -> Kind:
+        """The ``Kind`` that ``kind`` names. It knows the line's fields, unit and scales."""
         return get_kind(self.kind)
+
+    gauge = gauge_kind  # its name in 0.1.0
 
     @property
     def position(self) -> float:
         """Where the line is, in its gauge's unit: for ruby, ``r1_nm``."""
-        return self.lines.get(self.gauge.position_field, NAN)
+        return self.lines.get(self.gauge_kind.position_field, NAN)
 
     @property
     def ok(self) -> bool:
@@ -76,7 +78,7 @@ class Reading:
 
     def as_row(self) -> dict[str, Any]:
         """Give the fields as events and tables hold them: floats, ``ok``, and flags as text."""
-        numbers = {name: float(getattr(self, name)) for name in self.gauge.number_fields}
+        numbers = {name: float(getattr(self, name)) for name in self.gauge_kind.number_fields}
         return numbers | {"ok": self.ok, "flags": join_flags(self.flags)}
 
     @classmethod
@@ -91,7 +93,7 @@ class Reading:
 
     def __str__(self) -> str:
         value = f"{self.pressure_gpa:.3f} ± {self.pressure_sigma_gpa:.3f} GPa"
-        if self.gauge.second_fields:
+        if self.gauge_kind.second_fields:
             value += f" at {self.temperature_k:.1f} ± {self.temperature_sigma_k:.1f} K"
         notes = f" ({', '.join(self.flags)})" if self.flags else ""
         return (value if self.ok else "no pressure") + notes

@@ -33,7 +33,9 @@ _LASER_RANGE_NM = (200.0, 1100.0)
 
 @dataclass(frozen=True, kw_only=True)
 class GaugeSettings:
-    """One frozen value, written whole into each run. :meth:`changed` makes a variant.
+    """All that decides a pressure, besides the spectrum. :meth:`changed` gives a changed copy.
+
+    It is frozen, and each run stores it whole.
 
     Attributes:
         kind: The kind of gauge.
@@ -63,7 +65,7 @@ class GaugeSettings:
     hydrostatic_limit_gpa: float | None = None
 
     def __post_init__(self) -> None:
-        kind = self.gauge
+        kind = self.gauge_kind
         settled: dict[str, Any] = {
             "kind": kind.name,
             "scale": kind.scale(self.scale or next(iter(kind.scales))),
@@ -87,7 +89,7 @@ class GaugeSettings:
                 )
 
     def _settle_reference(self) -> None:
-        kind, reference = self.gauge, self.reference
+        kind, reference = self.gauge_kind, self.reference
         if reference.origin != "assumed" and reference.material != kind.material:
             raise InputError(
                 f"The reference is {reference.material}'s line, not {kind.material}'s: measure or "
@@ -100,14 +102,16 @@ class GaugeSettings:
             object.__setattr__(self, "reference", textbook)
 
     @property
-    def gauge(self) -> Kind:
-        """The kind of gauge, which names its fields and their unit."""
+    def gauge_kind(self) -> Kind:
+        """The ``Kind`` that ``kind`` names. It knows the line's fields, unit and scales."""
         return get_kind(self.kind)
+
+    gauge = gauge_kind  # its name in 0.1.0
 
     @cached_property
     def has_unusual_reference(self) -> bool:
         """Whether the reference was measured so high that it may have been under pressure."""
-        kind, reference = self.gauge, self.reference
+        kind, reference = self.gauge_kind, self.reference
         textbook = kind.ambient(self, reference.temperature_k or ROOM_K)
         return reference.origin == "measured" and reference.zero - textbook > kind.unusual_offset
 
@@ -166,11 +170,11 @@ class GaugeSettings:
         changes = {name: value for name, value in given.items() if value is not None}
         if medium is not None:
             changes["hydrostatic_limit_gpa"] = None
-        if kind is not None and get_kind(kind).material != self.gauge.material:
+        if kind is not None and get_kind(kind).material != self.gauge_kind.material:
             changes = {"scale": None, "reference": Reference()} | changes
         settings = replace(self, **changes)
 
-        gauge = settings.gauge
+        gauge = settings.gauge_kind
         if nu0_per_cm is not None and gauge.unit == "nm":
             raise InputError(f"{gauge.name} has no Raman shift ν0: give lambda0_nm.")
         zero = lambda0_nm if nu0_per_cm is None else nu0_per_cm  # --lambda0 serves for both

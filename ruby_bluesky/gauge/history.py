@@ -21,8 +21,8 @@ _SAME_MEMBRANE_SHARE = 0.005
 _MOST_DOUBTED = 2
 
 
-class Past(NamedTuple):
-    """A good reading, and what the cell's surroundings were."""
+class PastReading(NamedTuple):
+    """A good reading, with the conditions in which it was taken."""
 
     pressure_gpa: float
     noise_gpa: float
@@ -46,7 +46,7 @@ class History:
 
     def forget(self) -> None:
         """Start afresh, as after a change of cell."""
-        self.last: Past | None = None
+        self.last: PastReading | None = None
         self.was_above_limit = self._is_quiet = self._was_moved = False
         self._doubted = 0
 
@@ -63,7 +63,7 @@ class History:
         """Take the next reading. If it jumps away from a quiet cell's, say how far."""
         if not reading.ok:
             return ""
-        now = Past(
+        now = PastReading(
             reading.pressure_gpa,
             reading.noise_gpa,
             record.mid_time,
@@ -84,7 +84,7 @@ class History:
         return ""
 
 
-def allowed_change_gpa(last: Past, reading: Reading, time: float) -> float:
+def allowed_change_gpa(last: PastReading, reading: Reading, time: float) -> float:
     """Give how far noise and creep could take a reading from an earlier one."""
     noise_gpa = math.hypot(last.noise_gpa, reading.noise_gpa)
     least_gpa = _JUMP_TOLERANCES * reading.gauge.tolerance_gpa
@@ -94,7 +94,7 @@ def allowed_change_gpa(last: Past, reading: Reading, time: float) -> float:
     return max(least_gpa, _JUMP_SHARE * last.pressure_gpa, 6 * noise_gpa) + creep_gpa
 
 
-def _in_same_surroundings(last: Past, now: Past) -> bool:
+def _in_same_surroundings(last: PastReading, now: PastReading) -> bool:
     """What is not known, and so NaN, counts as the same."""
     return not (
         last.ruby_id != now.ruby_id

@@ -139,7 +139,7 @@ def rate_gpa_per_s(before: TimedReading, after: TimedReading) -> float:
 def least_change_gpa(reading: Reading) -> float:
     """Give the smallest change that matters, and that noise can't pass for."""
     noise_gpa = reading.noise_gpa if math.isfinite(reading.noise_gpa) else 0.0
-    return max(2 * reading.gauge.tolerance_gpa, 6 * noise_gpa)
+    return max(2 * reading.gauge_kind.tolerance_gpa, 6 * noise_gpa)
 
 
 @dataclass(frozen=True)

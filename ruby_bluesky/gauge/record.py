@@ -212,7 +212,7 @@ def measure_record(
     try:
         reading = measure(record.spectrum(dark), settings, sensor_k)
     except Exception:
-        lines = Lines.of([_failed_fit(record)], settings.gauge)
+        lines = Lines.of([_failed_fit(record)], settings.gauge_kind)
         reading = convert_lines(lines, settings, np.array([record.sensor_temperature_k]))[0]
     return replace(reading, flags=(*reading.flags, *filter(known.get, known)))
 

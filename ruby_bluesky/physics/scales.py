@@ -26,7 +26,7 @@ DEFAULT_RANGE_GPA = 150.0
 DEFAULT_SCALE = "ruby2020"
 
 
-class _Form(NamedTuple):
+class _Formula(NamedTuple):
     """P/A as a function of λ/λ0, and the reverse; both also take the coefficients B and C."""
 
     forward: Callable[[Floats, float, float], Floats]
@@ -43,20 +43,20 @@ def _quadratic_root(p: Floats, b: float) -> Floats:
     return np.asarray(2 * p / (1 + np.sqrt(1 + 4 * b * p)))
 
 
-_FORMS: Mapping[str, _Form] = {
-    "quadratic": _Form(
+_FORMS: Mapping[str, _Formula] = {
+    "quadratic": _Formula(
         lambda r, b, c: _quadratic(r - 1, b),
         lambda p, b, c: 1 + _quadratic_root(p, b),
     ),
-    "quadratic_frequency": _Form(
+    "quadratic_frequency": _Formula(
         lambda r, b, c: _quadratic(1 - 1 / r, b),
         lambda p, b, c: 1 / (1 - _quadratic_root(p, b)),
     ),
-    "power": _Form(
+    "power": _Formula(
         lambda r, b, c: np.expm1(b * np.log(r)) / b,
         lambda p, b, c: np.exp(np.log1p(b * p) / b),
     ),
-    "holzapfel": _Form(
+    "holzapfel": _Formula(
         lambda r, b, c: np.expm1((b + c) / c * (1 - r**-c)) / (b + c),
         lambda p, b, c: (1 - c / (b + c) * np.log1p((b + c) * p)) ** (-1 / c),
     ),

@@ -41,7 +41,7 @@ class CellResponse:
         return self.gain_gpa_per_bar * load_bar * (1 + self.stiffening_per_bar * load_bar)
 
 
-class Cell:
+class SimulatedCell:
     """The pressure as a function of time, worked out when it is asked for."""
 
     def __init__(self, response: CellResponse, clock: Callable[[], float] = time.monotonic) -> None:

@@ -83,7 +83,7 @@ def _shift_per_cm(wavelength_nm: Floats) -> Floats:
     return 1e7 / RAMAN_LASER_NM - 1e7 / wavelength_nm
 
 
-class Loading(NamedTuple):
+class Emitters(NamedTuple):
     """What a cell holds for one kind of gauge, and where the spectrometer looks for it."""
 
     emission: Emission
@@ -92,10 +92,10 @@ class Loading(NamedTuple):
 
 
 LOADINGS = {
-    "ruby": Loading(_ruby.emission, 718.0),
-    "srb4o7": Loading(borate, 710.0),
-    "diamond": Loading(anvil, 735.0, RAMAN_LASER_NM),
-    "cbn": Loading(boron_nitride, 735.0, RAMAN_LASER_NM),
-    "ruby+srb4o7": Loading(ruby_and_borate, 710.0),
-    "ruby+ratio": Loading(_ruby.emission, 718.0),
+    "ruby": Emitters(_ruby.emission, 718.0),
+    "srb4o7": Emitters(borate, 710.0),
+    "diamond": Emitters(anvil, 735.0, RAMAN_LASER_NM),
+    "cbn": Emitters(boron_nitride, 735.0, RAMAN_LASER_NM),
+    "ruby+srb4o7": Emitters(ruby_and_borate, 710.0),
+    "ruby+ratio": Emitters(_ruby.emission, 718.0),
 }

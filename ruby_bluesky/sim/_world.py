@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruby_bluesky.sim._cell import Cell, CellResponse
+from ruby_bluesky.sim._cell import CellResponse, SimulatedCell
 from ruby_bluesky.sim._emitters import Emission
 from ruby_bluesky.sim._ruby import Floats, emission
 
@@ -46,7 +46,7 @@ class World:
     """A cell with its rubies, a loose ruby beside it, and a laser spot."""
 
     def __init__(self, response: CellResponse, emission: Emission = emission) -> None:
-        self.cell = Cell(response)
+        self.cell = SimulatedCell(response)
         self._emission = emission
         self.temperature_k = ROOM_K
         self.lamp_on = False

@@ -48,7 +48,7 @@ def simulate(store: Path, settings: GaugeSettings) -> str:
     engine(new_cell(gauge, sample="Au", medium=settings.medium or "He"))
     _apply(gauge, settings)
     if settings.reference.origin == "assumed":
-        print(f"\nMeasuring the reference on loose {settings.gauge.material} beside the cell:")
+        print(f"\nMeasuring the reference on loose {settings.gauge_kind.material} beside the cell:")
         reference_k = settings.reference.temperature_k or ROOM_K
         at = {beamline.stage.x: REFERENCE_RUBY_MM[0]}
         engine(measure_reference(gauge, at=at, temperature_k=reference_k))
@@ -103,7 +103,7 @@ def play_back(store: Path, settings: GaugeSettings, spectra: Sequence[Spectrum])
     for number, spectrum in enumerate(spectra, start=1):
         print(f"{number:4d}  {spectrum.source}")
     scan = list_scan([playback.source], playback.index, list(range(len(spectra))))
-    table = _table(gauge, [settings.gauge.position_field, *_PRESSURE_FIELDS])
+    table = _table(gauge, [settings.gauge_kind.position_field, *_PRESSURE_FIELDS])
     return str(engine(with_pressure(scan, gauge), table)[0])
 
 

@@ -15,7 +15,7 @@ _NEEDED_FOR_LIGHT = {"spectrometer", "shutter", "laser", "temperature", "optics"
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     """What one part does, or what to fix about it."""
 
     part: str
@@ -23,7 +23,7 @@ class Finding:
     text: str
 
 
-def check_station(path: Path, *, light: bool, image: Path | None = None) -> Iterator[Finding]:
+def check_station(path: Path, *, light: bool, image: Path | None = None) -> Iterator[CheckResult]:
     """Give a finding for each part, going on past dead ones. ``image`` gets the last frame.
 
     Raises:
@@ -61,7 +61,7 @@ def check_station(path: Path, *, light: bool, image: Path | None = None) -> Iter
             if finding.text:
                 yield finding
     if light and (dead := sorted(failed & _NEEDED_FOR_LIGHT)):
-        yield Finding("light", False, f"Not lit: first fix the {' and the '.join(dead)}.")
+        yield CheckResult("light", False, f"Not lit: first fix the {' and the '.join(dead)}.")
     elif light:
         yield _finding("light", partial(_probes.probe_light, parts["optics"]), parts["gauge"])
     if image:
@@ -95,12 +95,12 @@ def _built(config: Config) -> dict[str, Any]:
     return parts
 
 
-def _finding(name: str, probe: Callable[[Any], str], part: Any) -> Finding:
+def _finding(name: str, probe: Callable[[Any], str], part: Any) -> CheckResult:
     if isinstance(part, Exception):
-        return Finding(name, False, str(part))
+        return CheckResult(name, False, str(part))
     try:
-        return Finding(name, True, probe(part))
+        return CheckResult(name, True, probe(part))
     except Exception as error:
         cause = error if isinstance(error, RubyError) else error.__cause__
         unknown = f"{type(error).__name__}: {error}. Check its connection, and its table."
-        return Finding(name, False, str(cause) if isinstance(cause, RubyError) else unknown)
+        return CheckResult(name, False, str(cause) if isinstance(cause, RubyError) else unknown)

@@ -24,12 +24,12 @@ TABLES = (
 
 
 @dataclass(frozen=True)
-class _Store:
+class _StoreKeys:
     folder: Path
 
 
 @dataclass(frozen=True)
-class _LiveView:
+class _LiveViewKeys:
     picture: Path | None = None
 
 
@@ -59,9 +59,11 @@ class Config:
                     f"{self.path}: {name} is outside any table. Put it below one of "
                     f"{', '.join(f'[{each}]' for each in TABLES)}."
                 )
-        self.store = self._build("store", _Store, folder="runs").folder
+        self.store = self._build("store", _StoreKeys, folder="runs").folder
         self.tiled = self._build("tiled", TiledServer) if "tiled" in self.tables else None
-        self.live_view = self._build("live_view", _LiveView).picture or "live_view" in self.tables
+        self.live_view = (
+            self._build("live_view", _LiveViewKeys).picture or "live_view" in self.tables
+        )
         self.console = self._build("console", ConsoleOptions) if "console" in self.tables else None
         self.pvs = self._build("pvs", PvOptions) if "pvs" in self.tables else None
 

@@ -67,7 +67,7 @@ def probe_spectrometer(gauge: RubyGauge | None, spectrometer: Spectrometer) -> s
     text += f", from {low_nm:.1f} to {high_nm:.1f} nm"
     if gauge:
         settings = gauge.settings
-        from_nm, to_nm = settings.gauge.needs_nm(settings.reference.zero, 0.0, settings)
+        from_nm, to_nm = settings.gauge_kind.needs_nm(settings.reference.zero, 0.0, settings)
         if low_nm > from_nm or high_nm < to_nm:
             raise DeviceError(
                 f"{text}, but a {settings.kind} reference needs {from_nm:.1f} to {to_nm:.1f} nm: "
@@ -210,7 +210,7 @@ def probe_tiled(server: TiledServer) -> str:
 
 def probe_gauge(gauge: RubyGauge) -> str:
     settings = gauge.settings
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     zero = f"{kind.symbols[0]} = {kind.text(reference.zero)}"
     text = f"{kind.name}, on the scale {settings.scale.name}, with {zero} ({reference.origin})."
     return f"{text} Run measure_reference first." if reference.origin == "assumed" else text
@@ -238,7 +238,7 @@ def probe_light(optics: dict[Any, tuple[Any, Any]], gauge: RubyGauge) -> str:
 
 
 def _looks_reversed(reading: Reading) -> bool:
-    if reading.gauge.material != "ruby" or not (reading.fit and reading.fit.curve):
+    if reading.gauge_kind.material != "ruby" or not (reading.fit and reading.fit.curve):
         return False
     curve = reading.fit.curve
     return bool(

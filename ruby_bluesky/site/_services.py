@@ -11,7 +11,7 @@ from bluesky.utils import DuringTask
 
 from ruby_bluesky.callbacks.state import LiveState
 from ruby_bluesky.console import Monitor
-from ruby_bluesky.console.internal import Bench, Console, Hands, Runner, is_simulated
+from ruby_bluesky.console.internal import Console, ConsoleContext, Hutch, Runner, is_simulated
 from ruby_bluesky.site._engine import equip_engine
 from ruby_bluesky.site._owner import Ownership
 from ruby_bluesky.site._station import Station
@@ -48,12 +48,12 @@ def start_services(station: Station, engine: RunEngine) -> Services:
 
 
 @contextmanager
-def run_alone(station: Station, hands: Hands | None = None) -> Iterator[Console]:
+def run_alone(station: Station, hutch: Hutch | None = None) -> Iterator[Console]:
     """Serve a station's console, with a RunEngine and a journal of its own."""
     # Its plans run in a thread, where there is no Ctrl-C to catch and no window to keep alive.
     engine = RunEngine(context_managers=[], during_task=DuringTask())
     equip_engine(station, engine)
-    services = _start(station, engine, runs_plans=True, hands=hands)
+    services = _start(station, engine, runs_plans=True, hutch=hutch)
     try:
         assert services.console
         yield services.console
@@ -62,7 +62,7 @@ def run_alone(station: Station, hands: Hands | None = None) -> Iterator[Console]
 
 
 def _start(
-    station: Station, engine: Any, *, runs_plans: bool, hands: Hands | None = None
+    station: Station, engine: Any, *, runs_plans: bool, hutch: Hutch | None = None
 ) -> Services:
     gauge, console = station.gauge, None
     membranes = [each for each in (station.membrane, station.release_membrane) if each is not None]
@@ -81,7 +81,7 @@ def _start(
 
             undo.callback(PvServer(state, station.pvs).close)
         if station.console:
-            bench = Bench(
+            context = ConsoleContext(
                 state=state,
                 monitor=monitor,
                 runner=Runner(state, membranes),
@@ -91,10 +91,10 @@ def _start(
                 membrane=station.membrane,
                 release_membrane=station.release_membrane,
                 detectors={each.name: each for each in station.detectors},
-                hands=hands,
+                hutch=hutch,
                 auto_exposure=gauge.auto_exposure,
             )
-            undo.callback((console := Console(bench)).close)
+            undo.callback((console := Console(context)).close)
         services = Services(monitor, console, undo.pop_all())
     if console:
         atexit.register(services.close)

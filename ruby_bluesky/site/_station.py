@@ -152,7 +152,7 @@ def build_laser(config: Config, shutter: Any) -> Laser:
 
 
 @dataclass(frozen=True)
-class _Source:
+class _TemperatureKeys:
     pv: str | None = None
     fixed_k: float | None = None
     driver: str | None = None
@@ -165,13 +165,13 @@ def build_temperature(config: Config) -> Thermometer | float | None:
     folder = config.path.parent
     with config.table("temperature") as table:
         sensor_keys = keys_of(Thermometer, without=["signal"])
-        keys = keys_of(_Source) | sensor_keys
+        keys = keys_of(_TemperatureKeys) | sensor_keys
         cls = ophyd.EpicsSignalRO
         if "driver" in table:
             cls = driver_class("temperature", table["driver"], folder)
             keys |= keys_of(cls, without=["name"])
         values = checked(table, keys, folder)
-        if len(values.keys() & keys_of(_Source)) != 1:
+        if len(values.keys() & keys_of(_TemperatureKeys)) != 1:
             raise InputError("needs exactly one of pv, fixed_k and driver.")
         if "fixed_k" in values:
             if others := values.keys() - {"fixed_k"}:

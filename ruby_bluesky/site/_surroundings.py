@@ -14,25 +14,25 @@ from ruby_bluesky.site._keys import checked, keys_of, nearest
 
 
 @dataclass(frozen=True)
-class _Places:
+class _OpticsKeys:
     in_at: float | str
     out_at: float | str
 
 
 @dataclass(frozen=True)
-class _Motors:
+class _StageKeys:
     x: str
     y: str
 
 
 @dataclass(frozen=True)
-class _Talk:
+class _ByHandKeys:
     word_pv: str
     question_pv: str | None = None
 
 
 @dataclass(frozen=True)
-class _Pager:
+class _PagerKeys:
     function: str
 
 
@@ -41,7 +41,7 @@ def build_pager(config: Config) -> Callable[[Any], object] | None:
     if "pager" not in config.tables:
         return None
     with config.table("pager") as table:
-        path = checked(table, keys_of(_Pager), config.path.parent)["function"]
+        path = checked(table, keys_of(_PagerKeys), config.path.parent)["function"]
         if ":" not in path:
             raise InputError(f'function is written "module:function", not {path!r}.')
         send = getattr(own_module("function", path, config.path.parent), path.split(":")[1], None)
@@ -66,7 +66,7 @@ def _optic(config: Config, name: str) -> tuple[Any, tuple[Any, Any]]:
     folder = config.path.parent
     with config.table("optics", name) as table:
         cls = driver_class("optics", table.pop("driver", None), folder)
-        place_keys = {} if issubclass(cls, SwitchedOptics) else keys_of(_Places)
+        place_keys = {} if issubclass(cls, SwitchedOptics) else keys_of(_OpticsKeys)
         values = checked(table, keys_of(cls, without=["name"]) | place_keys, folder)
         places = values.pop("in_at", "in"), values.pop("out_at", "out")
         if places[0] == places[1]:
@@ -81,7 +81,7 @@ def build_stage(config: Config) -> RubyStage | None:
     if "stage" not in config.tables:
         return None
     with config.table("stage") as table:
-        values = checked(table, keys_of(RubyStage) | keys_of(_Motors), config.path.parent)
+        values = checked(table, keys_of(RubyStage) | keys_of(_StageKeys), config.path.parent)
         if values["x"] == values["y"]:
             raise InputError("needs two different motors as x and y.")
         motors = {axis: RecordMotor(values[axis], name=f"stage_{axis}") for axis in "xy"}
@@ -105,7 +105,7 @@ def build_by_hand(config: Config) -> dict[str, NoticePv]:
     if "by_hand" not in config.tables:
         return {}
     with config.table("by_hand") as table:
-        values = checked(table, keys_of(_Talk), config.path.parent)
+        values = checked(table, keys_of(_ByHandKeys), config.path.parent)
         if values["word_pv"] == values.get("question_pv"):
             raise InputError("needs two different PVs as word_pv and question_pv.")
         roles = {key.removesuffix("_pv"): pv for key, pv in values.items()}

@@ -5,7 +5,7 @@ import time
 import pytest
 from hypothesis import given, strategies as st
 
-from ruby_bluesky.console._access import Gate, Refusal
+from ruby_bluesky.console._access import AccessCheck, Refusal
 from ruby_bluesky.console._form import MAX_TARGETS, Form
 from ruby_bluesky.console._options import ConsoleOptions
 from ruby_bluesky.runs import open_run, replay
@@ -67,7 +67,7 @@ def test_a_stranger_changes_nothing(api, headers, status):
 
 @pytest.mark.parametrize("viewers", [False, True])
 def test_another_computer_watches_only_if_the_station_allows_it(viewers):
-    gate = Gate(ConsoleOptions(viewers=viewers))
+    gate = AccessCheck(ConsoleOptions(viewers=viewers))
     visitor = gate.admit({"host": "localhost:8694"}, "192.0.2.1")
     if viewers:
         gate.require_view(visitor)

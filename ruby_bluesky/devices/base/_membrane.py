@@ -211,7 +211,7 @@ class Membrane(Device):
         return True
 
     def _settle_at(self, target: float, cancel: threading.Event) -> bool:
-        """Wait for the gas itself: no controller's own word for "done" can be relied on."""
+        """Wait for the gas itself: a controller's own "done" can't be relied on."""
         since_s: float | None = None
 
         def has_dwelt() -> bool:

@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from ruby_bluesky.devices.common._any_signal import Reader
+from ruby_bluesky.devices.common._any_signal import SignalReader
 from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.physics.numbers import positive
 
@@ -36,7 +36,7 @@ class Thermometer:
         if self.unit not in _KELVIN_AT_ZERO:
             raise unknown_name("temperature unit", unit, _KELVIN_AT_ZERO)
         self.signal = signal
-        self._reader = Reader(signal)
+        self._reader = SignalReader(signal)
         self.sigma_k = positive(sigma_k, "sigma_k", or_zero=True)
         self.max_age_s = math.inf if max_age_s is None else positive(max_age_s, "max_age_s")
 

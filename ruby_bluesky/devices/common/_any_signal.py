@@ -10,7 +10,7 @@ from bluesky.run_engine import get_bluesky_event_loop
 _TIMEOUT_S = 10.0
 
 
-class Reader:
+class SignalReader:
     """An ophyd-async signal is read on the RunEngine's loop, where it was connected."""
 
     def __init__(self, signal: Any) -> None:

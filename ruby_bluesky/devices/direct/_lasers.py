@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeVar
 
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.common._waiting import wait_until
-from ruby_bluesky.devices.direct._line import Dialect, Line, RefusedError, parse_number
+from ruby_bluesky.devices.direct._line import Line, RefusedError, WireProtocol, parse_number
 from ruby_bluesky.devices.direct._ports import SerialPort
 from ruby_bluesky.errors import DeviceError
 
@@ -29,7 +29,7 @@ class _SerialLaser(Laser):
 
     lit_shares = (0.9, 1.1)
 
-    _dialect: ClassVar[Dialect]
+    _protocol: ClassVar[WireProtocol]
     _gap_s: ClassVar[float] = 0.0
     _off: ClassVar[str]
     _constant_power: ClassVar[str]
@@ -49,7 +49,7 @@ class _SerialLaser(Laser):
     ) -> None:
         super().__init__(port, name=name, timeout_s=timeout_s, **kwargs)
         gap_s = self._gap_s if command_gap_s is None else command_gap_s
-        self._line = Line(name, SerialPort(port, baud), self._dialect, reply_timeout_s, gap_s)
+        self._line = Line(name, SerialPort(port, baud), self._protocol, reply_timeout_s, gap_s)
 
     def read_fault(self) -> str:
         """Say what keeps the laser from emitting, if anything does."""
@@ -139,7 +139,7 @@ class CoboltLaser(_SerialLaser):
     """
 
     # The serial number is the only reply that has several digits and no point.
-    _dialect = Dialect(
+    _protocol = WireProtocol(
         ending="\r", marker="sn?", marker_reply=r"[\w-]*\d\d[\w-]*", refusal=r".*error"
     )
     _off, _constant_power, _set_w, _measured_w = "l0", "cp", "p", "pa?"
@@ -225,7 +225,7 @@ class ObisLaser(_SerialLaser):
         **kwargs: As for :class:`~ruby_bluesky.devices.Laser`.
     """
 
-    _dialect = Dialect(
+    _protocol = WireProtocol(
         ending="\r\n",
         marker="*IDN?",
         marker_reply=r"(?i).*(coherent|obis).*",

@@ -18,8 +18,8 @@ class RefusedError(DeviceError):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dialect:
-    """How an instrument talks.
+class WireProtocol:
+    """The form of an instrument's commands and replies.
 
     Attributes:
         ending: What ends a command.
@@ -37,7 +37,7 @@ class Dialect:
 
 
 class Line:
-    """A conversation in which a late reply is never taken for the answer to a later question.
+    """Commands and replies on one port. A late reply is never taken for a later command's.
 
     After any mishap the marker is asked for, and all that comes before its reply is dropped.
     Acknowledgements carry no news, so they are dropped always.
@@ -50,11 +50,11 @@ class Line:
         self,
         owner: str,
         port: SerialPort | TcpPort,
-        dialect: Dialect,
+        protocol: WireProtocol,
         timeout_s: float,
         gap_s: float = 0.0,
     ) -> None:
-        self._owner, self._port, self._dialect = owner, port, dialect
+        self._owner, self._port, self._protocol = owner, port, protocol
         self._timeout_s = positive(timeout_s, "reply_timeout_s")
         self._turn = threading.RLock()  # re-entered by the SIGTERM handler
         self._gap_s = positive(gap_s, "command_gap_s", or_zero=True)
@@ -132,9 +132,9 @@ class Line:
             self._send(first)
         self._send("")  # ends any half command that the instrument holds
         self._until_marker()
-        for command in self._dialect.greeting:
+        for command in self._protocol.greeting:
             self._send(command)
-        if self._dialect.greeting:
+        if self._protocol.greeting:
             self._until_marker()
         # That may have been the reply to an earlier marker, with more behind it.
         deadline = time.monotonic() + self._timeout_s
@@ -143,10 +143,10 @@ class Line:
         self._unread = b""
 
     def _until_marker(self) -> list[str]:
-        self._send(self._dialect.marker)
+        self._send(self._protocol.marker)
         before = []
         for line in self._lines():
-            if re.fullmatch(self._dialect.marker_reply, line):
+            if re.fullmatch(self._protocol.marker_reply, line):
                 self.identity = line
                 break
             before.append(line)
@@ -154,7 +154,7 @@ class Line:
 
     def _send(self, command: str) -> None:
         time.sleep(max(self._busy_at_s + self._gap_s - time.monotonic(), 0.0))
-        self._port.send((command + self._dialect.ending).encode("ascii"))
+        self._port.send((command + self._protocol.ending).encode("ascii"))
         self._busy_at_s = time.monotonic()
 
     def _lines(self) -> Iterator[str]:
@@ -171,7 +171,7 @@ class Line:
                 raise TimeoutError(f"no reply in {self._timeout_s:g} s")
 
     def _check(self, command: str, reply: str) -> None:
-        if self._dialect.refusal and re.match(self._dialect.refusal, reply, re.IGNORECASE):
+        if self._protocol.refusal and re.match(self._protocol.refusal, reply, re.IGNORECASE):
             raise RefusedError(f"{self._owner} refused {command!r}: {reply}.")
 
 

@@ -7,13 +7,13 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ruby_bluesky.devices.base._membrane import Membrane, module_suffix
-from ruby_bluesky.devices.direct._line import Dialect, Line, parse_number
+from ruby_bluesky.devices.direct._line import Line, WireProtocol, parse_number
 from ruby_bluesky.devices.direct._ports import SerialPort, TcpPort
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 
 _PA_PER_UNIT = {"bar": 1e5, "mbar": 1e2, "MPa": 1e6, "kPa": 1e3, "Pa": 1.0, "psi": 6894.757293}
 _UNITS = {unit.upper(): unit for unit in _PA_PER_UNIT}
-_DIALECT = Dialect(ending="\r\n", marker="*IDN?", marker_reply=r"\*IDN .*")
+_PROTOCOL = WireProtocol(ending="\r\n", marker="*IDN?", marker_reply=r"\*IDN .*")
 _VENT = ":SOUR:PRES:LEV:IMM:AMPL:VENT"
 _ERROR_QUEUE_LENGTH = 5
 _ENDINGS = {"CRLF": "\r\n", "CR": "\r", "LF": "\n"}
@@ -63,7 +63,7 @@ class ScpiPace(Membrane):
         if line_end not in _ENDINGS:
             raise unknown_name("line_end", line_end, _ENDINGS)
         self._module = module_suffix(channel)
-        line = Line(name, link, replace(_DIALECT, ending=_ENDINGS[line_end]), reply_timeout_s)
+        line = Line(name, link, replace(_PROTOCOL, ending=_ENDINGS[line_end]), reply_timeout_s)
         self._line = _lines.setdefault(link.address, line)
 
     def read_pressure(self) -> float:

@@ -12,7 +12,7 @@ from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._positioners import Turret
-from ruby_bluesky.devices.epics._spectrometer import Watch
+from ruby_bluesky.devices.epics._spectrometer import Deadline
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import Floats
 
@@ -96,22 +96,22 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         held_s = float(self._link.get(self._period_used))
         return max(held_s, super()._accumulation_period_s(exposure_s))
 
-    def _prepare(self, watch: Watch) -> None:
+    def _prepare(self, deadline: Deadline) -> None:
         link, shutter = self._link, self.cam.andor_shutter_mode
         if link.label(shutter) == "Always Closed":
             raise DeviceError(f"{shutter.pvname} is Always Closed: set it to Fully Auto.")
-        super()._prepare(watch)
+        super()._prepare(deadline)
         # The spectrograph has its own queue, so the camera would not wait for it.
-        watch.until(
+        deadline.until(
             self._is_at_rest,
             f"{self._grating.pvname} or {self.centre_nm.readback.pvname} is not at its setpoint",
             "wait for the turret, or set it again",
         )
 
-    def _axis_nm(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
+    def _axis_nm(self, setting: Setting, pixels: int, deadline: Deadline) -> Floats | None:
         if self._axis_file:
-            return super()._axis_nm(setting, pixels, watch)
-        sensor_nm = self._whole_sensor_nm(watch)
+            return super()._axis_nm(setting, pixels, deadline)
+        sensor_nm = self._whole_sensor_nm(deadline)
         sensor = self._link.get(self.cam.max_size.max_size_x)
         binning, start = int(setting["bin_x"]), int(setting["min_x"])
         if pixels == sensor // binning:  # full vertical binning ignores the region
@@ -141,7 +141,7 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         axis_nm: Floats = sensor_nm[start:end].reshape(pixels, binning).mean(axis=1)
         return axis_nm[::-1] if is_reversed != is_mirrored else axis_nm
 
-    def _whole_sensor_nm(self, watch: Watch) -> Floats:
+    def _whole_sensor_nm(self, deadline: Deadline) -> Floats:
         """Wait for the waveform, which is posted after the readbacks."""
         link, axis_nm = self._link, np.empty(0)
 
@@ -156,5 +156,5 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
             return bool(abs(axis_nm[0] - link.get(self._first_nm)) < _SAME_NM)
 
         what = f"{self._sensor_axis.pvname} is of an earlier setting"
-        watch.until(is_current, what, "set the wavelength again")
+        deadline.until(is_current, what, "set the wavelength again")
         return axis_nm

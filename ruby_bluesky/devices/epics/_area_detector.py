@@ -15,7 +15,7 @@ from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics import _frames
 from ruby_bluesky.devices.epics._axis_file import AxisFile, NoAxisError, PathLike
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
+from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive
 
@@ -142,19 +142,19 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         """Take the frames, and read each once the plugin holds that very frame."""
         link = self._link
         link.connect(self.cam.acquire)
-        watch = Watch(link, self.cam.acquire, self._budget_s(exposure_s), cancel)
+        deadline = Deadline(link, self.cam.acquire, self._budget_s(exposure_s), cancel)
         try:
-            self._come_to_rest(watch)
-            self._prepare(watch)
+            self._come_to_rest(deadline)
+            self._prepare(deadline)
             self._set_exposure(exposure_s)
             setting = self.read_setting()
             # Stacked as further rows, so that a pixel which clips in any frame is seen to.
             kept = []
             for _ in range(self._frame_count):
-                frame = self.last_frame = self._expose(watch)
+                frame = self.last_frame = self._expose(deadline)
                 kept.append(_frames.cut_rows(frame, self.rows))
             width = self._widths[setting["size_x"], setting["bin_x"]] = frame.shape[1]
-            axis_nm = self._axis_or_none(setting, width, watch)
+            axis_nm = self._axis_or_none(setting, width, deadline)
         except CancelledError:
             return None
         counts, full_scale = _frames.sum_rows(np.concatenate(kept), self._clips_at(frame))
@@ -189,24 +189,24 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         is_sum = math.isnan(by_type)
         return self._full_scale * (self._summed_by_camera() if is_sum else 1)
 
-    def _axis_nm(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
+    def _axis_nm(self, setting: Setting, pixels: int, deadline: Deadline) -> Floats | None:
         return self._axis_file.at(setting, pixels) if self._axis_file else None
 
-    def _axis_or_none(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
+    def _axis_or_none(self, setting: Setting, pixels: int, deadline: Deadline) -> Floats | None:
         try:
-            return self._axis_nm(setting, pixels, watch)
+            return self._axis_nm(setting, pixels, deadline)
         except NoAxisError as why:
             if str(why) != self._warned_of and self.calibration is None:
                 self._warned_of = str(why)
                 logger.warning("%s has no wavelength axis: %s.", self.name, why)
             return None
 
-    def _come_to_rest(self, watch: Watch) -> None:
+    def _come_to_rest(self, deadline: Deadline) -> None:
         """End a live view or an aborted exposure, whose frame would pass for ours."""
         if not self._resting_state():
             self._link.put(self.cam.acquire, 0)
             what = f"{self.cam.detector_state.pvname} never came to rest"
-            watch.until(self._resting_state, what, "stop the camera by hand")
+            deadline.until(self._resting_state, what, "stop the camera by hand")
 
     def _resting_state(self) -> str:
         if self._link.get_setpoint(self.cam.acquire):
@@ -214,7 +214,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         state = self._link.label(self.cam.detector_state)
         return state if state in _AT_REST else ""
 
-    def _prepare(self, watch: Watch) -> None:
+    def _prepare(self, deadline: Deadline) -> None:
         link, cam, image = self._link, self.cam, self.image
         link.ensure(cam.image_mode, self._single_mode)  # by name: drivers renumber the modes
         link.ensure(cam.trigger_mode, 0)
@@ -228,15 +228,15 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
                 f"the frames unseen: set it to the camera's port, {port}."
             )
 
-    def _expose(self, watch: Watch) -> NDArray[Any]:
+    def _expose(self, deadline: Deadline) -> NDArray[Any]:
         link, cam, image = self._link, self.cam, self.image
         plugin_cure = "check the plugin, or raise timeout_s"
         is_drained = self._queued.connected  # since ADCore 3.3
         if is_drained:
             what = f"{self._queued.pvname} never fell to 0"
-            watch.until(lambda: not link.get(self._queued), what, plugin_cure)
+            deadline.until(lambda: not link.get(self._queued), what, plugin_cure)
         old_count, old_id = link.get(image.array_counter), self._frame_id()
-        number = self._trigger(watch)
+        number = self._trigger(deadline)
 
         def has_arrived() -> bool:
             # Counters can be reset, and a reprocessed frame counts again but keeps its id.
@@ -244,7 +244,9 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
                 return False
             return bool(is_drained or new[0] == number)
 
-        watch.until(has_arrived, f"the frame never reached {image.array_data.pvname}", plugin_cure)
+        deadline.until(
+            has_arrived, f"the frame never reached {image.array_data.pvname}", plugin_cure
+        )
         frame = self.read_frame()
         if link.get(cam.array_counter) != number:
             raise DeviceError(
@@ -252,7 +254,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
             )
         return frame
 
-    def _trigger(self, watch: Watch) -> int:
+    def _trigger(self, deadline: Deadline) -> int:
         """Expose, and give the frame's number."""
         link, cam = self._link, self.cam
         before = link.get(cam.array_counter)
@@ -261,7 +263,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
             state = self._resting_state()
             if state == "Idle" and link.get(cam.array_counter) != before:
                 return True
-            if watch.lasts(bool(state)):
+            if deadline.lasts(bool(state)):
                 raise DeviceError(
                     f"{self.name} stopped without a whole frame, and {cam.detector_state.pvname} "
                     f"is {state}: check the camera, and that no other program is using it."
@@ -270,7 +272,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
 
         link.put(cam.acquire, 1)
         try:
-            watch.until(is_done, f"{cam.acquire.pvname} never finished", "check the camera")
+            deadline.until(is_done, f"{cam.acquire.pvname} never finished", "check the camera")
         except Exception:
             if cam.acquire.connected:
                 with suppress(DeviceError):

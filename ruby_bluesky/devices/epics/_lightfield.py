@@ -14,7 +14,7 @@ from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._link import RefusedWriteError
 from ruby_bluesky.devices.epics._positioners import Turret, put_slowly
-from ruby_bluesky.devices.epics._spectrometer import Watch
+from ruby_bluesky.devices.epics._spectrometer import Deadline
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import Floats
 
@@ -69,7 +69,7 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
         """LightField ignores a new setting while it acquires."""
         with self._busy:  # a spectrum of our own may finish
             self._come_to_rest(
-                Watch(self._link, self.cam.acquire, self.timeout_s, threading.Event())
+                Deadline(self._link, self.cam.acquire, self.timeout_s, threading.Event())
             )
 
     def _confirm_settings(self) -> None:
@@ -111,7 +111,7 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
             link.put_and_wait(self._file_name, name)
             link.ensure(self._counts_files, counts_files)
 
-    def _prepare(self, watch: Watch) -> None:
+    def _prepare(self, deadline: Deadline) -> None:
         link, cam = self._link, self.cam
         if link.get(cam.step_and_glue):
             raise DeviceError(
@@ -120,23 +120,23 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
             )
         if link.label(cam.lf_shutter_mode) == "Always closed":
             raise DeviceError(f"{cam.lf_shutter_mode.pvname} is Always closed: set it to Normal.")
-        super()._prepare(watch)
+        super()._prepare(deadline)
         link.ensure(cam.num_images, 1)
         self._confirm_settings()
 
-    def _trigger(self, watch: Watch) -> int:
+    def _trigger(self, deadline: Deadline) -> int:
         # A start that LightField refuses looks like an exposure that never ends.
         ready = self.cam.ready_to_run
         what = f"{ready.pvname} is NotReady"
-        watch.until(lambda: self._link.get(ready), what, "look at LightField's window")
+        deadline.until(lambda: self._link.get(ready), what, "look at LightField's window")
         with self._own_file():
-            return super()._trigger(watch)
+            return super()._trigger(deadline)
 
     def _clips_at(self, frame: NDArray[Any]) -> float:
         # Less its background, a clipped pixel can have any value.
         return math.nan if self._link.get(self.cam.background_enable) else super()._clips_at(frame)
 
-    def _axis_nm(self, setting: Setting, pixels: int, watch: Watch) -> Floats | None:
+    def _axis_nm(self, setting: Setting, pixels: int, deadline: Deadline) -> Floats | None:
         if self._axis_file and setting["size_x"] == self._link.get(self.cam.max_size.max_size_x):
             axis_nm = self._axis_file.axis_nm
             middle_nm = float(axis_nm[axis_nm.size // 2])
@@ -145,4 +145,4 @@ class LightFieldSpectrometer(AreaDetectorSpectrometer):
                     f"axis_file is centred on {middle_nm:.1f} nm, but the grating on "
                     f"{setting['centre_nm']}"
                 )
-        return super()._axis_nm(setting, pixels, watch)
+        return super()._axis_nm(setting, pixels, deadline)

@@ -22,7 +22,7 @@ _LOOK_S = 0.01
 _OVERSHOOT_CURE = "switch overshoot off on the front panel"
 
 
-class _Pvs(Device):
+class _PacePvs(Device):
     poll = Cpt(EpicsSignal, "ReadSettings")
     pressure = Cpt(EpicsSignalRO, "Pressure_RBV")
     units = Cpt(EpicsSignalRO, "Units_RBV")
@@ -72,7 +72,7 @@ class EpicsPace(Membrane):
         self._source = f":SOUR{module_suffix(channel)}:PRES"
         self._link = Link(name, min(self.timeout_s, LONGEST_ANSWER_S))
         self._link.check_prefix(prefix)
-        self._pvs = _Pvs(prefix, name=f"{name}_pvs")
+        self._pvs = _PacePvs(prefix, name=f"{name}_pvs")
         self._highest = -math.inf
 
     def read_pressure(self) -> float:

@@ -9,14 +9,14 @@ from ophyd.areadetector import EpicsSignalWithRBV
 
 from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
+from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive
 
 _PIXELS = 1044
 
 
-class _Pvs(Device):
+class _QEProPvs(Device):
     is_connected = Cpt(EpicsSignalRO, "CONNECTED_RBV")
     serial = Cpt(EpicsSignalRO, "SERIAL")
     message = Cpt(EpicsSignalRO, "STATUS_MSG", string=True)
@@ -51,7 +51,7 @@ class QEProSpectrometer(EpicsSpectrometer):
     ) -> None:
         super().__init__(prefix, name=name, **kwargs)
         self._full_scale = positive(full_scale, "full_scale")
-        self._pvs = _Pvs(prefix.removesuffix(":") + ":", name=f"{name}_pvs")
+        self._pvs = _QEProPvs(prefix.removesuffix(":") + ":", name=f"{name}_pvs")
         self._pixels = _PIXELS
 
     def read_setting(self) -> Setting:
@@ -66,11 +66,11 @@ class QEProSpectrometer(EpicsSpectrometer):
         """Empty the buffer, drop the spectrum that was under way, and take the next."""
         link, pvs = self._link, self._pvs
         link.connect(pvs.collecting)
-        watch = Watch(link, pvs.collecting, self._budget_s(exposure_s), cancel)
+        deadline = Deadline(link, pvs.collecting, self._budget_s(exposure_s), cancel)
         try:
-            self._prepare(exposure_s * 1000, watch)
+            self._prepare(exposure_s * 1000, deadline)
             link.put_and_wait(pvs.buffer_capacity, link.get(pvs.buffer_capacity))
-            dropped, counts = self._collect(watch), self._collect(watch)
+            dropped, counts = self._collect(deadline), self._collect(deadline)
         except CancelledError:
             # It can't abort, and COLLECT = 0 would only hide that its read is still under way.
             return None
@@ -88,7 +88,7 @@ class QEProSpectrometer(EpicsSpectrometer):
         last_s = float(self._link.get(self._pvs.integration_ms)) / 1000
         return 1.2 * (last_s + max(last_s, exposure_s) + exposure_s) + self.timeout_s
 
-    def _prepare(self, exposure_ms: float, watch: Watch) -> None:
+    def _prepare(self, exposure_ms: float, deadline: Deadline) -> None:
         link, pvs = self._link, self._pvs
         if not link.get(pvs.is_connected):
             raise DeviceError(
@@ -104,14 +104,14 @@ class QEProSpectrometer(EpicsSpectrometer):
         link.ensure(pvs.collect_mode, "Single")  # which also ends a live view
         link.ensure(pvs.trigger_mode, "Normal")
         what = f"{pvs.collecting.pvname} never came to rest"
-        watch.until(lambda: not link.get(pvs.collecting), what, "check the IOC")
+        deadline.until(lambda: not link.get(pvs.collecting), what, "check the IOC")
         link.ensure(pvs.spectrum_type, "Corrected Sample")
         # Raw counts: corrections hide clipping, and its dark subtraction drops the sign.
         for signal in (pvs.correction, pvs.electric_dark, pvs.nonlinearity, pvs.axis_format):
             link.ensure(signal, 0)
         link.ensure(pvs.integration_ms, exposure_ms)
 
-    def _collect(self, watch: Watch) -> Floats:
+    def _collect(self, deadline: Deadline) -> Floats:
         """There is no put completion, so watch for the spectrum to be posted."""
         link, pvs = self._link, self._pvs
         before = self._posted_at()
@@ -119,7 +119,7 @@ class QEProSpectrometer(EpicsSpectrometer):
         def is_done() -> bool:
             is_new = self._posted_at() != before
             is_idle = not link.get(pvs.collecting)
-            if watch.lasts(is_idle and not is_new):
+            if deadline.lasts(is_idle and not is_new):
                 raise DeviceError(
                     f"{pvs.collecting.pvname} ended with no spectrum ({link.get(pvs.message)}): "
                     f"check that no other program is using {self.name}."
@@ -127,7 +127,7 @@ class QEProSpectrometer(EpicsSpectrometer):
             return is_idle and is_new
 
         link.put_and_wait(pvs.collecting, 1)
-        watch.until(is_done, f"{pvs.collecting.pvname} never finished", "check the spectrometer")
+        deadline.until(is_done, f"{pvs.collecting.pvname} never finished", "check the spectrometer")
         return np.array(link.get(pvs.sample), dtype=np.float64)
 
     def _posted_at(self) -> float:

@@ -22,7 +22,7 @@ class CancelledError(Exception):
     """The spectrum is no longer wanted."""
 
 
-class Watch:
+class Deadline:
     """Waits for the steps of one spectrum, against one deadline."""
 
     def __init__(self, link: Link, pulse: Any, budget_s: float, cancel: threading.Event) -> None:
@@ -54,7 +54,7 @@ class Watch:
 
 
 class EpicsSpectrometer(Spectrometer):
-    """A spectrometer with a link."""
+    """Base class of the spectrometers that are reached over Channel Access."""
 
     _needs_prefix = True
 

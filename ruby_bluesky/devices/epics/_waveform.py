@@ -10,7 +10,7 @@ import numpy as np
 from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics._link import Value
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, EpicsSpectrometer, Watch
+from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats, positive
 
@@ -110,11 +110,11 @@ class WaveformSpectrometer(EpicsSpectrometer):
         """Set the exposure, drop the spectra that may have begun too soon, and give the next."""
         link = self._link
         link.connect(self._counts)
-        watch = Watch(link, self._counts, self._budget_s(exposure_s), cancel)
+        deadline = Deadline(link, self._counts, self._budget_s(exposure_s), cancel)
         try:
             drops = self._drop + (self._set_exposure(exposure_s) and self._drop > 0)
             used = float(link.get(self._exposure))
-            spectra = [self._next_counts(watch) for _ in range(drops + 1)]
+            spectra = [self._next_counts(deadline) for _ in range(drops + 1)]
         except CancelledError:
             self._settled = None  # the abandoned spectrum is still to come
             return None
@@ -150,7 +150,7 @@ class WaveformSpectrometer(EpicsSpectrometer):
         link.put_and_wait(self._exposure, wanted)
         return True
 
-    def _next_counts(self, watch: Watch) -> Floats:
+    def _next_counts(self, deadline: Deadline) -> Floats:
         link, signal = self._link, self._counts
         before = link.posted_at(signal)
         cure = "start the IOC's continuous acquisition, or give acquire_pv"
@@ -158,7 +158,7 @@ class WaveformSpectrometer(EpicsSpectrometer):
             link.command(self._acquire, link.resolve(self._acquire, self._acquire_value))
             cure = f"check that {self._acquire.pvname} takes a spectrum"
         what = f"{signal.pvname} was not posted"
-        watch.until(lambda: link.posted_at(signal) != before, what, cure)
+        deadline.until(lambda: link.posted_at(signal) != before, what, cure)
         counts = np.atleast_1d(link.get_valid(signal))
         if counts.dtype == np.int16 and self._full_scale > _INT16_TOP:
             counts = counts.view(np.uint16)

@@ -1,4 +1,4 @@
-"""The half of a gauge that lasts between runs: its cells, their references and its settings."""
+"""What a gauge keeps between runs: its cells, their references and its settings."""
 
 import json
 import logging

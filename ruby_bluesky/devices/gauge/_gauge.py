@@ -25,7 +25,7 @@ from ruby_bluesky.devices.common._waiting import finished
 from ruby_bluesky.devices.gauge._auto_exposure import AutoExposure
 from ruby_bluesky.devices.gauge._cell_keeper import CellKeeper
 from ruby_bluesky.devices.gauge._publish import publish_now
-from ruby_bluesky.devices.gauge._sharing import Attempt, watch
+from ruby_bluesky.devices.gauge._sharing import Attempt, register_gauge
 from ruby_bluesky.devices.gauge._stage import RubyStage
 from ruby_bluesky.devices.gauge._taker import SpectrumTaker
 from ruby_bluesky.errors import InputError, unknown_name
@@ -80,7 +80,7 @@ class RubyGauge(CellKeeper, Device):
     Those from ``go_on_without_spectra`` to ``membrane`` can be set as attributes too.
 
     Attributes:
-        word: The signal that carries your word in a scan by hand.
+        word: The operator's command in a manual scan: measure, go, skip or stop.
         question: What that scan is waiting for; empty while it is busy.
         history: The cell's last readings, by which a jump is noticed.
     """
@@ -142,7 +142,7 @@ class RubyGauge(CellKeeper, Device):
             )
         self.history = History()
         self._restore(state_file)
-        watch(self.spectrometer, self)
+        register_gauge(self.spectrometer, self)
 
         self.taker = SpectrumTaker(
             self.spectrometer, self.laser, self.thermometer, f"{name}_spectrum"

@@ -27,7 +27,7 @@ _latest: WeakKeyDictionary[Any, tuple[object, Attempt]] = WeakKeyDictionary()
 _gauges: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()
 
 
-def watch(spectrometer: Any, gauge: Any) -> None:
+def register_gauge(spectrometer: Any, gauge: Any) -> None:
     """Note that a gauge looks at the cell through this spectrometer."""
     _gauges.setdefault(spectrometer, WeakSet()).add(gauge)
 

@@ -1,4 +1,4 @@
-"""Light, expose, go dark: the device behind a gauge's stream of raw spectra."""
+"""The device that lights the laser, takes a spectrum, and switches the laser off again."""
 
 import math
 import threading

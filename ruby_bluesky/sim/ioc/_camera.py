@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ruby_bluesky.sim._optics import _BIAS_COUNTS, FULL_SCALE, PIXELS
-from ruby_bluesky.sim.ioc._bench import Bench
+from ruby_bluesky.sim.ioc._end_station import EndStation
 from ruby_bluesky.sim.ioc._records import DISABLE_ENABLE, NO_YES
 
 CENTRE_NM = 718.0
@@ -57,10 +57,10 @@ class AreaDetector:
     waveform_type = "SHORT"
     sensor_c = 0.0  # what a camera with no cooler shows
 
-    def __init__(self, bench: Bench, prefix: str) -> None:
-        self.bench, self.prefix = bench, prefix
+    def __init__(self, station: EndStation, prefix: str) -> None:
+        self.station, self.prefix = station, prefix
         self._queued = 0
-        cam = self.cam = bench.records(prefix + "cam1:")
+        cam = self.cam = station.records(prefix + "cam1:")
         cam.output("Acquire", "Done", ("Done", "Acquire"), self._on_acquire)
         cam.input("Acquire_RBV", "Done", ("Done", "Acquiring"))
         cam.input("DetectorState_RBV", "Idle", _STATES)
@@ -73,14 +73,14 @@ class AreaDetector:
         cam.pair("ArrayCounter", 0)
         cam.pair("NumExposures", 1, accept=lambda count: max(count, 1))
         cam.pair("Temperature", self.sensor_c)
-        cam.input("TemperatureActual", lambda: self.sensor_c + 40 * bench.has_fault("SensorWarm"))
+        cam.input("TemperatureActual", lambda: self.sensor_c + 40 * station.has_fault("SensorWarm"))
         for axis, size, binning in (("X", PIXELS, 1), ("Y", _ROWS, self.bin_y_at_boot)):
             cam.input(f"MaxSize{axis}_RBV", size)
             for name, value, low in (("Min", 0, 0), ("Size", size, 1), ("Bin", binning, 1)):
                 cam.pair(name + axis, value, accept=partial(_clamped, low, size - 1 + low))
         if self.has_queue_pv:
             cam.input("NumQueuedArrays", lambda: self._queued)
-        image = self.image = bench.records(prefix + "image1:", self._run_plugin)
+        image = self.image = station.records(prefix + "image1:", self._run_plugin)
         image.pair("EnableCallbacks", "Disable", DISABLE_ENABLE)
         image.pair("MinCallbackTime", 0.0)
         image.pair("NDArrayPort", "CCD1")
@@ -97,7 +97,7 @@ class AreaDetector:
 
     def add_spectrograph(self) -> None:
         """Add the records of what disperses the light."""
-        self._mono = self.bench.records(self.prefix + "Mono:")
+        self._mono = self.station.records(self.prefix + "Mono:")
         self._mono.pair("Wavelength", CENTRE_NM)
 
     def centre_nm(self) -> float:
@@ -114,7 +114,7 @@ class AreaDetector:
 
     async def collect_light(self) -> Frame:
         """Expose, and give one row of counts from the sensor's pixel 0."""
-        return await self.bench.expose(self.centre_nm(), self.exposure_s() * self.accumulations())
+        return await self.station.expose(self.centre_nm(), self.exposure_s() * self.accumulations())
 
     async def take_frames(self) -> None:
         """Do what one start asks for."""
@@ -124,7 +124,9 @@ class AreaDetector:
 
     def can_start(self) -> bool:
         """Tell whether a start would be obeyed."""
-        return self.cam["TriggerMode_RBV"] == "Internal" and not self.bench.has_fault("CameraHangs")
+        return self.cam["TriggerMode_RBV"] == "Internal" and not self.station.has_fault(
+            "CameraHangs"
+        )
 
     def process(self, frame: Frame) -> Frame:
         """Give the frame as the driver publishes it."""
@@ -162,7 +164,7 @@ class AreaDetector:
             bins = len(kept) // binning
             summed = kept[: bins * binning].reshape(bins, binning, kept.shape[1]).sum(axis=1)
             frame = np.moveaxis(summed, 0, axis)
-        frame = frame + self.bench.rng.normal(_BIAS_COUNTS, 2.0, frame.shape)
+        frame = frame + self.station.rng.normal(_BIAS_COUNTS, 2.0, frame.shape)
         frame = np.clip(np.round(frame), 0, FULL_SCALE)
         frame = self.process(frame[:, ::-1] if cam["ReverseX_RBV"] == "Yes" else frame)
         number = cam["ArrayCounter_RBV"] + 1
@@ -189,7 +191,7 @@ class AreaDetector:
         self._queued = 0
         while True:
             frame, unique_id, taken = await self._queue.get()
-            await asyncio.sleep(self.bench.faults["PluginLag"])
+            await asyncio.sleep(self.station.faults["PluginLag"])
             await image.post("ArrayData", self._as_served(frame))
             for name, value in {
                 "DataType": {"uint16": "UInt16", "uint32": "UInt32"}[frame.dtype.name],

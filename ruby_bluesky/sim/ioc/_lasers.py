@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from ruby_bluesky.sim.ioc._bench import Bench
+from ruby_bluesky.sim.ioc._end_station import EndStation
 from ruby_bluesky.sim.ioc._records import NO_YES, OFF_ON
 
 _TICK_S = 0.01
@@ -15,35 +15,35 @@ _FAULTS = ("InterlockOpen", "LaserStuck", "LaserUnplugged", "LaserRefusesPower",
 class Lasers:
     """The shutter is open at boot, and the Ventus is set to a power that would heat the ruby."""
 
-    def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+    def __init__(self, station: EndStation) -> None:
+        self._station = station
         self._light_mw = 0.0
         for fault in _FAULTS:
-            bench.faults.output(fault, "No", NO_YES)
-        bench.faults.output("LaserPoll", 0.03)  # in s; a real Ventus is polled each second
-        bench.truth.input("Light", lambda: self._light_mw)
-        ventus = self._ventus = bench.records("SIM:Laser:", self._run)
+            station.faults.output(fault, "No", NO_YES)
+        station.faults.output("LaserPoll", 0.03)  # in s; a real Ventus is polled each second
+        station.truth.input("Light", lambda: self._light_mw)
+        ventus = self._ventus = station.records("SIM:Laser:", self._run)
         ventus.output("On", 0, then=lambda _: self._command(True))
         ventus.output("Off", 0, then=lambda _: self._command(False))
         ventus.output("PowerOut", _MW_AT_BOOT, then=self._set_power)
         ventus.input("PowerIn", 0.0)
         ventus.input("Status", "DISABLED")
         states = ("Closed", "Open")
-        ventus.input("Interlock", lambda: states[bench.has_fault("InterlockOpen")], states[::-1])
-        plc = self._plc = bench.records("SIM:PLC:LQ_")
+        ventus.input("Interlock", lambda: states[station.has_fault("InterlockOpen")], states[::-1])
+        plc = self._plc = station.records("SIM:PLC:LQ_")
         for name in ("Enable", "Emission"):
             plc.output(f"{name}_Control", "Off", OFF_ON)
             plc.input(f"{name}_Status", "Off", OFF_ON)
-        shutter = self._shutter = bench.records("SIM:Shutter:")
+        shutter = self._shutter = station.records("SIM:Shutter:")
         shutter.output("ShutterControl", "Open", ("Close", "Open"))
         shutter.input("ShutterStatus_RBV", "Open", ("Closed", "Open", "Moving"))
 
     async def _command(self, on: bool) -> None:
-        if not (self._bench.has_fault("LaserStuck") or self._bench.has_fault("LaserUnplugged")):
+        if not (self._station.has_fault("LaserStuck") or self._station.has_fault("LaserUnplugged")):
             self._is_on = on
 
     async def _set_power(self, power_mw: float) -> None:
-        is_refused = any(map(self._bench.has_fault, ("LaserRefusesPower", "LaserUnplugged")))
+        is_refused = any(map(self._station.has_fault, ("LaserRefusesPower", "LaserUnplugged")))
         await self._ventus.post("PowerOut", power_mw, invalid=is_refused)
         if not is_refused:
             self._set_mw = power_mw
@@ -51,20 +51,20 @@ class Lasers:
     async def _run(self) -> None:
         self._is_on, self._set_mw, self._polled_s = False, _MW_AT_BOOT, 0.0
         while True:
-            is_allowed = not self._bench.has_fault("InterlockOpen")
+            is_allowed = not self._station.has_fault("InterlockOpen")
             self._is_on = self._is_on and is_allowed
             source_mw = await self._step_ventus() + await self._step_plc(is_allowed)
             self._light_mw = source_mw if await self._step_shutter() else 0.0
-            self._bench.world.shine(self._light_mw)
+            self._station.world.shine(self._light_mw)
             await asyncio.sleep(_TICK_S)
 
     async def _step_ventus(self) -> float:
         ventus = self._ventus
         # The status comes a tick before the light.
         power_mw = self._set_mw if self._is_on and ventus["Status"] == "ENABLED" else 0.0
-        is_unplugged = self._bench.has_fault("LaserUnplugged")
+        is_unplugged = self._station.has_fault("LaserUnplugged")
         now: dict[str, str | float] = {"Status": "ENABLED" if self._is_on else "DISABLED"}
-        if time.monotonic() - self._polled_s >= self._bench.faults["LaserPoll"]:
+        if time.monotonic() - self._polled_s >= self._station.faults["LaserPoll"]:
             self._polled_s, now["PowerIn"] = time.monotonic(), power_mw
         for name, value in now.items():
             await ventus.update(name, ventus[name] if is_unplugged else value, invalid=is_unplugged)
@@ -84,6 +84,6 @@ class Lasers:
         shutter = self._shutter
         wanted = "Open" if shutter["ShutterControl"] == "Open" else "Closed"
         status = shutter["ShutterStatus_RBV"]
-        if status != wanted and not self._bench.has_fault("ShutterStuck"):
+        if status != wanted and not self._station.has_fault("ShutterStuck"):
             await shutter.post("ShutterStatus_RBV", wanted if status == "Moving" else "Moving")
         return bool(shutter["ShutterStatus_RBV"] != "Closed")

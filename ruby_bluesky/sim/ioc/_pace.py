@@ -1,4 +1,4 @@
-"""A PACE5000 under the ``ip`` module: polled readbacks, and no word for done."""
+"""A PACE5000 under the ``ip`` module: polled readbacks, and no signal that a move is done."""
 
 import asyncio
 import time
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ruby_bluesky.sim.ioc._bench import GAS_AT_BOOT_BAR, Bench
+from ruby_bluesky.sim.ioc._end_station import GAS_AT_BOOT_BAR, EndStation
 from ruby_bluesky.sim.ioc._records import NO_YES, OFF_ON
 
 _KPA = {"BAR": 100.0, "MPA": 1000.0, "KG/CM2": 98.0665, "PSI": 6.894757}
@@ -52,14 +52,14 @@ class _Controller:
 class Pace:
     """The records, and the controller behind them."""
 
-    def __init__(self, bench: Bench, prefix: str) -> None:
-        self._bench, self._unit = bench, _Controller()
+    def __init__(self, station: EndStation, prefix: str) -> None:
+        self._station, self._unit = station, _Controller()
         self._since_s = time.monotonic()
         for fault in ("PaceUnplugged", "PaceOvershoots", "PaceInMbar", "PaceBottleEmpty"):
-            bench.faults.output(fault, "No", NO_YES)
-        bench.faults.output("PacePoll", 0.0)  # in s; at 9600 baud, its nine queries take 0.5
-        bench.truth.input("PaceGas", lambda: self._step().gas_bar)
-        pvs = self._pvs = bench.records(prefix, self._run)
+            station.faults.output(fault, "No", NO_YES)
+        station.faults.output("PacePoll", 0.0)  # in s; at 9600 baud, its nine queries take 0.5
+        station.truth.input("PaceGas", lambda: self._step().gas_bar)
+        pvs = self._pvs = station.records(prefix, self._run)
         for name, value, labels in (
             ("Setpoint", 0.0, ()),
             ("Slew", 100.0, ()),
@@ -81,7 +81,7 @@ class Pace:
 
     def _step(self) -> _Controller:
         now_s = time.monotonic()
-        self._unit.supply_bar = 0.0 if self._bench.has_fault("PaceBottleEmpty") else _SUPPLY_BAR
+        self._unit.supply_bar = 0.0 if self._station.has_fault("PaceBottleEmpty") else _SUPPLY_BAR
         self._unit.step(now_s - self._since_s)
         self._since_s = now_s
         return self._unit
@@ -90,7 +90,7 @@ class Pace:
         self._unit, self._is_polling = _Controller(), False
         scan_s = 0.0
         while True:
-            self._bench.load("PACE", self._step().gas_bar)
+            self._station.load("PACE", self._step().gas_bar)
             if time.monotonic() > scan_s:
                 scan_s = time.monotonic() + _SCAN_S
                 self._pvs.spawn(self._poll())
@@ -99,11 +99,11 @@ class Pace:
     async def _send(self, name: str, value: Any) -> None:
         unit = self._step()
         bar_per_unit = _KPA[unit.units] / 100
-        if self._bench.has_fault("PaceUnplugged"):
+        if self._station.has_fault("PaceUnplugged"):
             return
         if name == "Setpoint" and 0 <= value * bar_per_unit <= _FULL_SCALE_BAR:
             unit.setpoint_bar = value * bar_per_unit
-            may_pass = unit.overshoots or self._bench.has_fault("PaceOvershoots")
+            may_pass = unit.overshoots or self._station.has_fault("PaceOvershoots")
             extra_bar = may_pass * _OVERSHOOT_SHARE * (unit.setpoint_bar - unit.gas_bar)
             unit.turn_at_bar = max(unit.setpoint_bar + extra_bar, 0.0)
         elif name == "Slew":
@@ -115,7 +115,7 @@ class Pace:
 
     async def _send_line(self, line: str) -> None:
         reply, words = "", line.upper().split()
-        if self._pvs["Asyn.OEOS"] and not self._bench.has_fault("PaceUnplugged"):
+        if self._pvs["Asyn.OEOS"] and not self._station.has_fault("PaceUnplugged"):
             if words == [":SOUR:PRES:SLEW:OVER?"]:
                 reply = f":SOUR:PRES:SLEW:OVER:STAT {self._unit.overshoots:d}"
             elif words == [":SOUR:PRES:COMP1?"]:
@@ -132,7 +132,7 @@ class Pace:
         if not self._is_polling:
             self._is_polling = True
             try:
-                await asyncio.sleep(self._bench.faults["PacePoll"])
+                await asyncio.sleep(self._station.faults["PacePoll"])
                 await self._post_readbacks()
             finally:
                 self._is_polling = False
@@ -140,7 +140,7 @@ class Pace:
     async def _post_readbacks(self) -> None:
         pvs, unit = self._pvs, self._step()
         bar_per_unit = _KPA[unit.units] / 100
-        is_unplugged = self._bench.has_fault("PaceUnplugged")
+        is_unplugged = self._station.has_fault("PaceUnplugged")
         for name, value in {
             "Pressure_RBV": round(unit.gas_bar / bar_per_unit, 7),
             "Setpoint_RBV": round(unit.setpoint_bar / bar_per_unit, 7),
@@ -152,5 +152,7 @@ class Pace:
             "Effort_RBV": unit.effort_percent(),
         }.items():
             # The record of the units has no state for mbar.
-            is_lost = is_unplugged or (name == "Units_RBV" and self._bench.has_fault("PaceInMbar"))
+            is_lost = is_unplugged or (
+                name == "Units_RBV" and self._station.has_fault("PaceInMbar")
+            )
             await pvs.post(name, pvs[name] if is_lost else value, invalid=is_lost)

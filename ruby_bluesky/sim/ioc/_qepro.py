@@ -8,8 +8,8 @@ import numpy as np
 
 from ruby_bluesky.sim._optics import Camera
 from ruby_bluesky.sim._ruby import Floats
-from ruby_bluesky.sim.ioc._bench import Bench
 from ruby_bluesky.sim.ioc._camera import CENTRE_NM
+from ruby_bluesky.sim.ioc._end_station import EndStation
 from ruby_bluesky.sim.ioc._records import DISABLE_ENABLE, NO_YES
 
 _PIXELS = 1044
@@ -22,10 +22,10 @@ _AWAKE_S = 2.0  # unused for longer, it saves the computer's time
 class QEPro:
     """As a last user left it: set to take darks, and to subtract them."""
 
-    def __init__(self, bench: Bench, prefix: str) -> None:
-        self._bench = bench
-        bench.faults.output("QEProUnplugged", "No", NO_YES)
-        pvs = self._pvs = bench.records(prefix, self._run)
+    def __init__(self, station: EndStation, prefix: str) -> None:
+        self._station = station
+        station.faults.output("QEProUnplugged", "No", NO_YES)
+        pvs = self._pvs = station.records(prefix, self._run)
         pvs.input("SERIAL", "QEP00001")
         pvs.input("CONNECTED_RBV", "Connected", ("Disconnected", "Connected"))
         pvs.input("STATUS_MSG", b"Device connected.", length=256)
@@ -72,7 +72,7 @@ class QEPro:
         if not is_dark and pvs["CORRECTION_RBV"] != "None" and not len(pvs["DARK"]):
             await pvs.post("STATUS_MSG", b"No dark spectrum is stored.")
             return False
-        if not self._bench.has_fault("QEProUnplugged"):  # or the old counts are posted again
+        if not self._station.has_fault("QEProUnplugged"):  # or the old counts are posted again
             while not self._buffer:
                 self._used_s = time.monotonic()
                 await asyncio.sleep(0.005)
@@ -88,6 +88,6 @@ class QEPro:
             if time.monotonic() - self._used_s > _AWAKE_S:
                 await asyncio.sleep(_PASS_S)
                 continue
-            counts = await self._bench.expose(CENTRE_NM, self._pvs["INTEGRATION_TIME_RBV"] / 1000)
+            counts = await self._station.expose(CENTRE_NM, self._pvs["INTEGRATION_TIME_RBV"] / 1000)
             if len(self._buffer) < self._pvs["BUFF_CAPACITY_RBV"]:
                 self._buffer.append(np.round(counts[:_PIXELS] * _GAIN))

@@ -28,7 +28,7 @@ class LightField(AreaDetector):
 
     def add_spectrograph(self) -> None:
         """Add LightField's own records."""
-        cam, bench = self.cam, self.bench
+        cam, station = self.cam, self.station
         gratings = ("[750nm,600][0][0]", "[750nm,1200][1][0]")
         cam.pair("LFGrating", gratings[0], gratings)
         cam.input("LFGratingWL_RBV", CENTRE_NM)
@@ -37,7 +37,7 @@ class LightField(AreaDetector):
         cam.pair("NumImages", 3)
         cam.pair("AutoIncrement", "Yes", NO_YES)
         cam.output("FileName", b"users_sample\0", length=256)
-        truth = self._truth = bench.records("SIM:Truth:LightField")
+        truth = self._truth = station.records("SIM:Truth:LightField")
         truth.input("Centre", CENTRE_NM)
         truth.input("Exposure", 1.0)
         truth.input("File", "")
@@ -46,10 +46,10 @@ class LightField(AreaDetector):
         cam.pair("LFSAGEnable", "Disable", DISABLE_ENABLE)
         shutter_modes = ("Normal", "Always closed", "Always open", "Open before trigger")
         cam.pair("LFShutterMode", "Normal", shutter_modes)
-        bench.faults.output("LightFieldNotReady", "No", NO_YES)
+        station.faults.output("LightFieldNotReady", "No", NO_YES)
         states = ("Ready", "NotReady")
         cam.input(
-            "LFReadyToRun", lambda: states[bench.has_fault("LightFieldNotReady")], states[::-1]
+            "LFReadyToRun", lambda: states[station.has_fault("LightFieldNotReady")], states[::-1]
         )
 
     def centre_nm(self) -> float:
@@ -75,7 +75,7 @@ class LightField(AreaDetector):
 
     def can_start(self) -> bool:
         """Fail silently when not ready."""
-        return super().can_start() and not self.bench.has_fault("LightFieldNotReady")
+        return super().can_start() and not self.station.has_fault("LightFieldNotReady")
 
     def process(self, frame: Frame) -> Frame:
         """Subtract the background, and widen a sum."""
@@ -114,9 +114,9 @@ class Andor(AreaDetector):
         self.cam.output("AndorShutterMode", "Fully Auto", shutter_modes)
         self.cam.pair("AndorAccumulatePeriod", 2.0)
         self.cam.pair("AndorCooler", "On", OFF_ON)
-        self.bench.faults.output("ShamrockPixels", PIXELS)
-        self.bench.faults.output("SensorMirrored", "No", NO_YES)
-        shamrock = self._shamrock = self.bench.records(self.prefix + "sham1:")
+        self.station.faults.output("ShamrockPixels", PIXELS)
+        self.station.faults.output("SensorMirrored", "No", NO_YES)
+        shamrock = self._shamrock = self.station.records(self.prefix + "sham1:")
         axis_nm = Camera.axis_nm(CENTRE_NM).astype(np.float32)
         gratings = ("Grating 1", "Grating 2", "Grating 3")
         shamrock.output("Grating", gratings[0], gratings, self._change_grating)
@@ -137,7 +137,7 @@ class Andor(AreaDetector):
         idle_s = max(self.cam["AndorAccumulatePeriod_RBV"] - self.exposure_s(), 0.0)
         await asyncio.sleep(idle_s * (self.accumulations() - 1))
         row = await super().collect_light()
-        return row[::-1] if self.bench.has_fault("SensorMirrored") else row
+        return row[::-1] if self.station.has_fault("SensorMirrored") else row
 
     async def _change_grating(self, grating: str) -> None:
         await asyncio.sleep(2 * _TURN_S)
@@ -152,7 +152,7 @@ class Andor(AreaDetector):
 
         async def post_axis() -> None:
             await asyncio.sleep(_TURN_S)
-            await shamrock.post("Calibration", axis_nm[: self.bench.faults["ShamrockPixels"]])
+            await shamrock.post("Calibration", axis_nm[: self.station.faults["ShamrockPixels"]])
 
         await asyncio.sleep(_TURN_S)
         await shamrock.post("Wavelength_RBV", centre_nm)

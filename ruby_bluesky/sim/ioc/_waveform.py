@@ -6,8 +6,8 @@ import numpy as np
 
 from ruby_bluesky.sim._optics import PIXELS, Camera
 from ruby_bluesky.sim._ruby import Floats
-from ruby_bluesky.sim.ioc._bench import Bench
 from ruby_bluesky.sim.ioc._camera import CENTRE_NM
+from ruby_bluesky.sim.ioc._end_station import EndStation
 
 _LENGTH = 2048  # the records are longer than the sensor
 
@@ -17,9 +17,9 @@ class WaveformIoc:
 
     _held: Floats
 
-    def __init__(self, bench: Bench, prefix: str) -> None:
-        self._bench = bench
-        pvs = self._pvs = bench.records(prefix, self._run)
+    def __init__(self, station: EndStation, prefix: str) -> None:
+        self._station = station
+        pvs = self._pvs = station.records(prefix, self._run)
         pvs.input("Spectra", np.zeros(_LENGTH))
         pvs.input("SpectraAxis", _padded(Camera.axis_nm(CENTRE_NM)))
         pvs.output("SetIntegration", 0.1)
@@ -31,7 +31,7 @@ class WaveformIoc:
         await self._pvs.post("Spectra", held)
 
     async def _expose(self) -> Floats:
-        return _padded(await self._bench.expose(CENTRE_NM, self._pvs["SetIntegration"]))
+        return _padded(await self._station.expose(CENTRE_NM, self._pvs["SetIntegration"]))
 
     async def _run(self) -> None:
         self._held = np.zeros(_LENGTH)

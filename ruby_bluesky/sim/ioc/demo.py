@@ -9,7 +9,7 @@ from ophyd import EpicsSignalRO
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.devices.epics import AndorSpectrometer, EpicsLaser, EpicsPace, EpicsShutter
-from ruby_bluesky.sim._cell import Cell, CellResponse
+from ruby_bluesky.sim._cell import CellResponse, SimulatedCell
 from ruby_bluesky.sim._world import World
 from ruby_bluesky.sim._xrd import SimulatedXrd
 from ruby_bluesky.sim.ioc._process import IocProcess, running_ioc
@@ -17,7 +17,7 @@ from ruby_bluesky.sim.ioc._process import IocProcess, running_ioc
 _TRUE_PRESSURE = "SIM:Truth:Pressure"
 
 
-class _RemoteCell(Cell):
+class _RemoteCell(SimulatedCell):
     """The IOC's cell, for an X-ray detector in this process to look at."""
 
     def __init__(self, ioc: IocProcess) -> None:

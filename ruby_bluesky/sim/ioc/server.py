@@ -1,4 +1,4 @@
-"""Put the instruments on the bench, and serve them."""
+"""Build the instruments, and serve them."""
 
 import asyncio
 import logging
@@ -11,8 +11,8 @@ from caproto.asyncio.server import Context
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.sim.ioc import _network
 from ruby_bluesky.sim.ioc._actuators import Optics, Pump, add_motors
-from ruby_bluesky.sim.ioc._bench import Bench
 from ruby_bluesky.sim.ioc._camera import AreaDetector
+from ruby_bluesky.sim.ioc._end_station import EndStation
 from ruby_bluesky.sim.ioc._lasers import Lasers
 from ruby_bluesky.sim.ioc._pace import Pace
 from ruby_bluesky.sim.ioc._qepro import QEPro
@@ -21,27 +21,27 @@ from ruby_bluesky.sim.ioc._vendors import Andor, LightField
 from ruby_bluesky.sim.ioc._waveform import WaveformIoc
 
 
-def build(seed: int) -> Bench:
+def build(seed: int) -> EndStation:
     """Make every instrument."""
-    bench = Bench(seed)
+    station = EndStation(seed)
     for fault in ("CameraHangs", "SensorWarm"):
-        bench.faults.output(fault, "No", NO_YES)
-    AreaDetector(bench, "SIM:AD:")
-    LightField(bench, "SIM:LF:")
-    Andor(bench, "SIM:Andor:")
-    QEPro(bench, "SIM:QEPro:")
-    WaveformIoc(bench, "SIM:Wave:")
-    Lasers(bench)
-    Pace(bench, "SIM:PACE:")
-    Pump(bench, "SIM:Pump:")
-    add_motors(bench)
-    Optics(bench)
-    spare = bench.records("SIM:User:")
+        station.faults.output(fault, "No", NO_YES)
+    AreaDetector(station, "SIM:AD:")
+    LightField(station, "SIM:LF:")
+    Andor(station, "SIM:Andor:")
+    QEPro(station, "SIM:QEPro:")
+    WaveformIoc(station, "SIM:Wave:")
+    Lasers(station)
+    Pace(station, "SIM:PACE:")
+    Pump(station, "SIM:Pump:")
+    add_motors(station)
+    Optics(station)
+    spare = station.records("SIM:User:")
     spare.output("Pressure", 0.0)
     spare.output("Flags", "")
     spare.output("Word", "")
     spare.output("Question", b"\0", length=256)
-    return bench
+    return station
 
 
 def serve(port: int, seed: int, when_ready: Callable[[], None]) -> None:
@@ -55,13 +55,13 @@ def serve(port: int, seed: int, when_ready: Callable[[], None]) -> None:
     asyncio.run(_serve(build(seed), when_ready))
 
 
-async def _serve(bench: Bench, when_ready: Callable[[], None]) -> None:
-    server = Context(bench.database, [_network.HOST])
+async def _serve(station: EndStation, when_ready: Callable[[], None]) -> None:
+    server = Context(station.database, [_network.HOST])
 
     async def start(_: Any) -> None:
         for listener in server.tcp_sockets.values():  # or small replies wait 40 ms for company
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        await bench.boot()
+        await station.boot()
         when_ready()
 
     await server.run(startup_hook=start)

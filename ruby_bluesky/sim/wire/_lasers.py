@@ -9,7 +9,7 @@ _FROM_REMOTE = 0x80000000  # in both of its words, also when all is well
 _DIODE_OFFSET_W = 0.0001
 
 
-class _Source:
+class _LaserSource:
     """What both lasers do.
 
     Attributes:
@@ -54,7 +54,7 @@ class _Source:
         return is_taken
 
 
-class SimulatedCobolt(_Source):
+class SimulatedCobolt(_LaserSource):
     """A Cobolt laser, which sends an empty line before some replies.
 
     Attributes:
@@ -102,7 +102,7 @@ class SimulatedCobolt(_Source):
         return "OK"
 
 
-class SimulatedObis(_Source):
+class SimulatedObis(_LaserSource):
     """A Coherent OBIS laser behind an OBIS Remote, which wakes up with a prompt.
 
     Attributes:

@@ -26,7 +26,7 @@ _TRACK = re.compile(rb"\n655\d\d (\d+) (\d+) (\d+) (\d+) (\d+) (\d+)")
 _MAX_READS = 500_000
 
 
-class _Header(io.BytesIO):
+class _BoundedStream(io.BytesIO):
     """Raises at the end of the data, where sif-parser would otherwise wait for ever."""
 
     reads = 0
@@ -45,7 +45,7 @@ def read_sif(data: bytes) -> list[RawSpectrum]:
     from sif_parser._sif_open import _open  # type: ignore[import-untyped]
 
     try:
-        _, (width, height), frames, info = _open(_Header(data))
+        _, (width, height), frames, info = _open(_BoundedStream(data))
     except Exception:  # whatever its parsing happened to meet
         raise damaged("its SIF header can't be followed") from None
     tracks, start = info["NumberOfSubImages"], info["offset"]

@@ -17,7 +17,7 @@ GAS_AT_BOOT_BAR = 2.0  # too little to load the cell
 _SENSOR_SCAN_S = 0.1
 
 
-class Bench:
+class EndStation:
     """One cell, which every laser lights and every actuator loads."""
 
     _highest_gpa: float

@@ -10,7 +10,7 @@ from typing import Any
 
 from ruby_bluesky.console import _setting_up, _squeezing, _watching
 from ruby_bluesky.console._access import Control, Refusal, Visitor
-from ruby_bluesky.console._bench import Bench, Order
+from ruby_bluesky.console._context import ConsoleContext, PreparedAction
 from ruby_bluesky.console._form import Form
 from ruby_bluesky.console._json import Json
 from ruby_bluesky.console._monitor import last_request
@@ -20,7 +20,7 @@ from ruby_bluesky.console._snapshot import activity_of
 
 logger = logging.getLogger(__name__)
 
-Action = Callable[[Bench, Form], Order]
+Action = Callable[[ConsoleContext, Form], PreparedAction]
 
 _TICKET_S = 120.0
 _ANYWHERE: tuple[Action, ...] = (
@@ -36,19 +36,19 @@ _WITH_OWN_ENGINE: tuple[Action, ...] = (
 
 @dataclass(frozen=True)
 class _Ticket:
-    """An order that waits for its confirmation, with all that was true when it was asked for."""
+    """An action that waits for its confirmation, with all that was true when it was asked for."""
 
     code: str
-    order: Order
+    prepared: PreparedAction
     until_s: float
     circumstances: tuple[object, ...]
 
 
-class Desk:
-    """All that a visitor with the token can do."""
+class Dispatcher:
+    """Takes the requests of visitors who have the token: actions, confirmations and Stop."""
 
-    def __init__(self, bench: Bench, review: Review) -> None:
-        self._bench = bench
+    def __init__(self, context: ConsoleContext, review: Review) -> None:
+        self._context = context
         self.control = Control()
         own = (*_ANYWHERE, *_WITH_OWN_ENGINE, review.leave_out, review.rename, review.withdraw)
         self._actions = {action.__name__: action for action in own}
@@ -66,17 +66,17 @@ class Desk:
             self._require_own_engine()
         if not check:
             self.control.take(visitor)
-        order = action(self._bench, form := Form(values))
+        prepared = action(self._context, form := Form(values))
         form.check_all_read()
-        question = order.question and asdict(order.question)
+        question = prepared.question and asdict(prepared.question)
         if check:
             return {"question": question}
         with self._lock:
             if not question:
-                return self._carry_out(order, stops)
-            self._require_free(order)
+                return self._carry_out(prepared, stops)
+            self._require_free(prepared)
             until_s = time.monotonic() + _TICKET_S
-            ticket = _Ticket(secrets.token_hex(8), order, until_s, self._circumstances(visitor))
+            ticket = _Ticket(secrets.token_hex(8), prepared, until_s, self._circumstances(visitor))
             self._ticket = ticket
             return {"question": question, "ticket": ticket.code}
 
@@ -92,19 +92,19 @@ class Desk:
             is_late = time.monotonic() > ticket.until_s
             if is_late or ticket.circumstances != self._circumstances(visitor):
                 raise Refusal("Nothing was done: that question is out of date. Ask again.")
-            return self._carry_out(ticket.order, stops)
+            return self._carry_out(ticket.prepared, stops)
 
     def stop(self, visitor: Visitor) -> Json:
         """Go dark, hold the membrane, and end the plan. This needs no control."""
-        bench = self._bench
+        context = self._context
         self._stops += 1
-        was = activity_of(bench)
-        bench.monitor.stop(wait=False)
-        bench.runner.stop()
-        if was == "paused" and not bench.runs_plans:
-            bench.state.note("warning", "The plan is paused: end it where it was started.")
+        was = activity_of(context)
+        context.monitor.stop(wait=False)
+        context.runner.stop()
+        if was == "paused" and not context.runs_plans:
+            context.state.note("warning", "The plan is paused: end it where it was started.")
         elif was != "idle":
-            bench.state.note(
+            context.state.note(
                 "warning", f"Stopped from {visitor.address}. Finished points are stored."
             )
         return {}
@@ -112,18 +112,18 @@ class Desk:
     def pause(self, visitor: Visitor) -> Json:
         """Pause the console's own plan. This needs no control."""
         self._require_own_engine()
-        if activity_of(self._bench) not in ("running", "suspended"):
+        if activity_of(self._context) not in ("running", "suspended"):
             raise Refusal("No plan is running.")
-        self._bench.runner.pause()
+        self._context.runner.pause()
         return {}
 
     def resume(self, visitor: Visitor) -> Json:
         """Go on after a pause."""
         self._require_own_engine()
         self.control.take(visitor)
-        if activity_of(self._bench) != "paused":
+        if activity_of(self._context) != "paused":
             raise Refusal("No plan is paused.")
-        self._bench.runner.resume()
+        self._context.runner.resume()
         return {}
 
     def take(self, visitor: Visitor, *, from_another: bool) -> Json:
@@ -137,68 +137,74 @@ class Desk:
     def release(self, visitor: Visitor) -> Json:
         """Take the visitor out of control, as its page closes."""
         self.control.release(visitor)
-        self.mind_the_light()
+        self.end_unwatched_light()
         return {}
 
     def acknowledge(self, visitor: Visitor) -> Json:
         """Put the alert away. It stays in the notes."""
-        self._bench.state.alert = None
+        self._context.state.alert = None
         return {}
 
-    def mind_the_light(self) -> None:
+    def end_unwatched_light(self) -> None:
         """End light that the page switched on, if the page has gone."""
-        bench = self._bench
-        if self._lit_by and self._lit_by is last_request(bench.monitor) and not bench.monitor.is_on:
+        context = self._context
+        if (
+            self._lit_by
+            and self._lit_by is last_request(context.monitor)
+            and not context.monitor.is_on
+        ):
             self._lit_by = None
-            if bench.monitor.error:
-                bench.state.note("error", str(bench.monitor.error))
+            if context.monitor.error:
+                context.state.note("error", str(context.monitor.error))
         elif not self.control.is_attended and self._end_light():
-            bench.state.note("info", "The laser went dark, because the page that lit it has gone.")
+            context.state.note(
+                "info", "The laser went dark, because the page that lit it has gone."
+            )
 
     def _end_light(self) -> bool:
-        bench = self._bench
-        is_monitoring = bench.monitor.is_on and self._lit_by is last_request(bench.monitor)
+        context = self._context
+        is_monitoring = context.monitor.is_on and self._lit_by is last_request(context.monitor)
         if is_monitoring:
-            bench.monitor.stop(wait=False)
-        job = bench.runner.job
+            context.monitor.stop(wait=False)
+        job = context.runner.job
         if is_looking := bool(job and job.is_light and not job.is_stopped):
-            bench.runner.stop()
+            context.runner.stop()
         return is_monitoring or is_looking
 
-    def _carry_out(self, order: Order, stops: int) -> Json:
-        bench, work = self._bench, order.work
-        self._require_free(order)
-        if isinstance(work, Job) and bench.is_only_looking():
-            bench.runner.stop()
-            bench.runner.wait()
+    def _carry_out(self, prepared: PreparedAction, stops: int) -> Json:
+        context, work = self._context, prepared.work
+        self._require_free(prepared)
+        if isinstance(work, Job) and context.is_only_looking():
+            context.runner.stop()
+            context.runner.wait()
         if self._stops != stops:
             raise Refusal("Nothing was done, because Stop came meanwhile.")
-        asked_for = last_request(bench.monitor)
+        asked_for = last_request(context.monitor)
         if isinstance(work, Job):
             logger.info("From the console: %s", work.label)
-            if order.question:
-                bench.state.note("info", f"Started: {work.label}.")
-            bench.runner.start(work)
+            if prepared.question:
+                context.state.note("info", f"Started: {work.label}.")
+            context.runner.start(work)
         else:
             work()
-        if last_request(bench.monitor) is not asked_for:
-            self._lit_by = last_request(bench.monitor)
+        if last_request(context.monitor) is not asked_for:
+            self._lit_by = last_request(context.monitor)
         if self._stops != stops:  # it came too early to see what has just begun
-            bench.monitor.stop(wait=False)
-            bench.runner.stop()
+            context.monitor.stop(wait=False)
+            context.runner.stop()
         return {"done": True}
 
-    def _require_free(self, order: Order) -> None:
-        bench, job = self._bench, self._bench.runner.job
+    def _require_free(self, prepared: PreparedAction) -> None:
+        context, job = self._context, self._context.runner.job
         is_aligning = job and job.is_continuous
-        if order.needs_idle and activity_of(bench) != "idle" and not is_aligning:
+        if prepared.needs_idle and activity_of(context) != "idle" and not is_aligning:
             doing = f"“{job.label}”" if job else "A plan"
             raise Refusal(f"{doing} is under way. Wait for it to end, or stop it.")
 
     def _require_own_engine(self) -> None:
-        if not self._bench.runs_plans:
+        if not self._context.runs_plans:
             raise Refusal("At this station, plans are run from its own session, not from the page.")
 
     def _circumstances(self, visitor: Visitor) -> tuple[object, ...]:
-        gauge = self._bench.gauge
-        return visitor, gauge.cell, gauge.settings, self._bench.state.changes, self._stops
+        gauge = self._context.gauge
+        return visitor, gauge.cell, gauge.settings, self._context.state.changes, self._stops

@@ -22,7 +22,7 @@ def is_simulated(gauge: RubyGauge, membranes: Sequence[Any]) -> bool:
     return all(module.startswith("ruby_bluesky.sim.") for module in modules)
 
 
-class Hands(Protocol):
+class Hutch(Protocol):
     """Does to a simulated cell what a person would do in the hutch."""
 
     def switch_lamp(self, on: bool) -> None:
@@ -36,12 +36,12 @@ class Hands(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bench:
+class ConsoleContext:
     """The instruments and the rules of one console.
 
     Attributes:
         runs_plans: Whether the RunEngine is the console's own. If not, the page only watches.
-        hands: Given for the console's own simulator.
+        hutch: Given for the console's own simulator.
         auto_exposure: The station's own, for when the page switches that back on.
     """
 
@@ -54,7 +54,7 @@ class Bench:
     membrane: Any = None
     release_membrane: Any = None
     detectors: Mapping[str, Any] = field(default_factory=dict)
-    hands: Hands | None = None
+    hutch: Hutch | None = None
     auto_exposure: AutoExposure | None = None
 
     @property
@@ -73,7 +73,7 @@ class Bench:
         return str(getattr(self.membrane, "unit", None) or getattr(self.membrane, "egu", ""))
 
     def is_only_looking(self) -> bool:
-        """Tell whether the plan that runs is no more than light to look by."""
+        """Tell whether the plan that runs only takes spectra for the page to show."""
         return bool((job := self.runner.job) and job.is_light)
 
     def largest_nudge(self) -> float:
@@ -93,7 +93,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Order:
+class PreparedAction:
     """An action whose entries are checked. Nothing has happened yet.
 
     Attributes:
