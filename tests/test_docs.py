@@ -2,7 +2,9 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
+from ruby_bluesky.cli._app import app
 from ruby_bluesky.flags import Flag
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +35,20 @@ def test_every_link_leads_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_every_command_line_has_only_real_options():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    code = re.findall(r"(?s)```sh\n(.*?)```", text) + re.findall(r"`(ruby-bluesky [^`]*)`", text)
+    lines = re.findall(r"(?m)^ruby-bluesky ([a-z][^#\n]*)", "\n".join(code))
+    group = typer.main.get_command(app)
+    assert len(lines) > 50
+    for line in lines:
+        name, second, *_ = [*line.split(), ""]
+        command = group.commands[name]
+        command = command.commands[second] if hasattr(command, "commands") else command
+        known = {word for each in command.params for word in (*each.opts, *each.secondary_opts)}
+        assert set(re.findall(r"--[\w-]+", line)) <= known, line
 
 
 def test_the_flags_page_says_what_the_code_says():
