@@ -25,7 +25,7 @@ from pathlib import Path  # noqa: E402
 from typing import Any  # noqa: E402
 
 from ruby_bluesky.runs import find_runs, open_run, replay  # noqa: E402
-from ruby_bluesky.runs.finding._summary import Tally  # noqa: E402
+from ruby_bluesky.runs.finding._summary import SummaryCounter  # noqa: E402
 from ruby_bluesky.runs.store._codec import pack  # noqa: E402
 from ruby_bluesky.runs.store._folder import journal_name  # noqa: E402
 
@@ -57,7 +57,7 @@ def write_run(store: Path, spectra: int) -> Path:
     for name, doc in documents:
         if name == "event":
             events[streams[doc["descriptor"]]].append(doc)
-    tally = Tally(start)
+    tally = SummaryCounter(start)
     store.mkdir(exist_ok=True)
     with (store / journal_name(start)).open("wb") as file:
 

@@ -73,7 +73,7 @@ class MarkerCheck:
         self._comparer = Comparer(material, poni, eos, tolerance_gpa)
         self._folder = None if folder is None else Path(folder).expanduser().absolute()
         self._detector, self._gauge_name = detector, gauge_name
-        self._run: _Run | None = None
+        self._run: _CheckedRun | None = None
         self._rows: list[Row] = []
 
     @property
@@ -86,7 +86,7 @@ class MarkerCheck:
         try:
             if name == "start" and recorded_gauges(doc):
                 self._finish()
-                self._run = _Run(doc, self._comparer, self._detector, self._gauge_name)
+                self._run = _CheckedRun(doc, self._comparer, self._detector, self._gauge_name)
             elif self._run and doc.get("run_start", self._run.uid) in (self._run.uid, ""):
                 self._run.take(name, doc)
                 self._rows = self._run.rows if self._run.frames else self._rows
@@ -110,7 +110,9 @@ class MarkerCheck:
             self.path = path
 
 
-class _Run:
+class _CheckedRun:
+    """The check of one run, while it goes on."""
+
     def __init__(
         self, start: Doc, comparer: Comparer, detector: str | None, gauge_name: str | None
     ) -> None:

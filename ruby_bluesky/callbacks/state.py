@@ -55,7 +55,7 @@ class Measured:
         return max(_FRESH_S, 3 * self.record.exposure_s)
 
 
-class TrailPoint(NamedTuple):
+class HistoryPoint(NamedTuple):
     """A reading of the cell, whether or not a run stored it."""
 
     number: int
@@ -120,7 +120,7 @@ class LiveState(DocumentRouter):
         self._numbers = itertools.count(1)
         self._cell = gauge.cell
         self._pressure: Measured | None = None
-        self._trail: list[TrailPoint] = []
+        self._trail: list[HistoryPoint] = []
         self._unwatch = on_each_spectrum(gauge, self._take)
         self._token = engine.subscribe(self)
         self.question: Note | None = None
@@ -139,7 +139,7 @@ class LiveState(DocumentRouter):
         return self._pressure
 
     @property
-    def trail(self) -> list[TrailPoint]:
+    def trail(self) -> list[HistoryPoint]:
         """The cell's readings, ever thinner towards the past."""
         self._follow_cell()
         return self._trail
@@ -251,7 +251,7 @@ class LiveState(DocumentRouter):
                 half = _TRAIL_LENGTH // 2
                 trail = self._trail = trail[:half:2] + trail[half:]
             values = (record.mid_time, reading.pressure_gpa, self.membrane, self.target_gpa)
-            trail.append(TrailPoint(self.spectrum.number, *values))
+            trail.append(HistoryPoint(self.spectrum.number, *values))
 
 
 def flag_above_limit(reading: Reading, gauge: RubyGauge) -> Reading:

@@ -49,7 +49,7 @@ class TagWriter:
     def __init__(self, folder: str | os.PathLike[str], *, gauge_name: str | None = None) -> None:
         self.path: Path | None = None
         self._folder, self._gauge_name = Path(folder).expanduser().absolute(), gauge_name
-        self._open: list[_Table] = []
+        self._open: list[_TagFile] = []
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -62,7 +62,7 @@ class TagWriter:
         table = None if name == "start" else self._table_of(name, doc)
         try:
             if name == "start" and recorded_gauges(doc):
-                table = _Table(doc, self._folder, self._gauge_name)
+                table = _TagFile(doc, self._folder, self._gauge_name)
                 self._open.append(table)
             if table is None:
                 return
@@ -76,14 +76,14 @@ class TagWriter:
             self._open.remove(table)
             table.close()
 
-    def _table_of(self, name: str, doc: Doc) -> "_Table | None":
+    def _table_of(self, name: str, doc: Doc) -> "_TagFile | None":
         parents = {doc.get(key) for key in PARENT_KEYS}
         if name in PARENTS and not any(parents) and self._open:
             return self._open[-1]  # old detectors' resources name no run
         return next((table for table in self._open if table.uids & parents), None)
 
 
-class _Table:
+class _TagFile:
     """One run's file. Its documents wait in a nameless file, as a long run's would fill memory."""
 
     def __init__(self, start: Doc, folder: Path, gauge_name: str | None) -> None:

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import Job, expand_groups
+from ruby_bluesky.cli._groups import HelpSection, expand_groups
 from ruby_bluesky.cli._trouble import is_unsafe, reporting_trouble
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -19,19 +19,21 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 def _add_commands() -> None:
     """Add each public module here as a command.
 
-    It has a function or group of its own name, its ``JOB``, and perhaps its ``MOST_USED`` options.
+    It has a function or group of its own name, a ``SECTION``, and perhaps ``MOST_USED`` options.
     """
     names = [each.name for each in pkgutil.iter_modules([str(Path(__file__).parent)])]
     modules = {n: import_module(f"{__package__}.{n}") for n in names if not n.startswith("_")}
-    for job in Job:
+    for section in HelpSection:
         for name, module in modules.items():
-            if module.JOB is job and isinstance(getattr(module, name), typer.Typer):
-                app.add_typer(getattr(module, name), name=name, rich_help_panel=job.value)
-            elif module.JOB is job:
+            if module.SECTION is section and isinstance(getattr(module, name), typer.Typer):
+                app.add_typer(getattr(module, name), name=name, rich_help_panel=section.value)
+            elif module.SECTION is section:
                 # So that -2 can be a run, and not an option.
-                settings = {"ignore_unknown_options": job is Job.RUNS and name != "runs"}
+                settings = {
+                    "ignore_unknown_options": section is HelpSection.RUNS and name != "runs"
+                }
                 command = expand_groups(getattr(module, name), getattr(module, "MOST_USED", ()))
-                app.command(rich_help_panel=job.value, context_settings=settings)(command)
+                app.command(rich_help_panel=section.value, context_settings=settings)(command)
 
 
 _add_commands()

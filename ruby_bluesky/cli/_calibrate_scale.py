@@ -23,7 +23,7 @@ from ruby_bluesky.errors import FileError, InputError
 if TYPE_CHECKING:
     from ruby_bluesky.physics.numbers import Floats
     from ruby_bluesky.physics.standards import ScaleCalibration
-    from ruby_bluesky.runs.internal import Columns
+    from ruby_bluesky.runs.internal import TextTable
 
 _SHIFT = ("shift_nm", "shift", "δλ_nm", "r1_nm", "wavelength_nm", "λ_nm")
 _LEAST_R1_NM = 600
@@ -134,7 +134,7 @@ def _from_table(
     return replace(found, warnings=(*notes, *found.warnings))
 
 
-def _about_heat(table: "Columns", used: "Floats", *, needs_room: bool) -> list[str]:
+def _about_heat(table: "TextTable", used: "Floats", *, needs_room: bool) -> list[str]:
     from ruby_bluesky.physics.standards.internal import ISOTHERM_SLACK_K
     from ruby_bluesky.physics.temperature import ROOM_K
     from ruby_bluesky.runs.internal import temperatures_k
@@ -151,7 +151,7 @@ def _about_heat(table: "Columns", used: "Floats", *, needs_room: bool) -> list[s
     return [f"{fact}. Their shifts are taken to have no thermal part."]
 
 
-def _find(table: "Columns", has_marker: bool) -> list[int | None]:
+def _find(table: "TextTable", has_marker: bool) -> list[int | None]:
     from ruby_bluesky.runs.internal import PRESSURE_TITLES
 
     if has_marker:
@@ -168,7 +168,7 @@ def _find(table: "Columns", has_marker: bool) -> list[int | None]:
     return [table.require(*_SHIFT), value, table.find("calibrant", "group")]
 
 
-def _lambda0_nm(table: "Columns", typed_nm: float | None) -> "float | Floats":
+def _lambda0_nm(table: "TextTable", typed_nm: float | None) -> "float | Floats":
     if typed_nm is not None:
         return typed_nm
     if (column := table.find("lambda0_nm")) is None:

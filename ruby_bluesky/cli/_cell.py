@@ -17,7 +17,7 @@ _PRESSURE = ("pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa")
 
 
 def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = ()) -> None:
-    """Print a row for each point or frame, and what the pressures rest on."""
+    """Print a row for each point or frame, and what the pressures are based on."""
     shown = shortened(table)
     rows = [
         row

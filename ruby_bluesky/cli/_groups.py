@@ -15,7 +15,7 @@ from ruby_bluesky.cli._inputs import protect_inputs
 _OTHER = "Other options"
 
 
-class Job(Enum):
+class HelpSection(Enum):
     """The headings of ``--help``, in order."""
 
     TRY = "Try it"

@@ -74,9 +74,9 @@ class SearchOptions:
 
     def within(self, store: str | None, **how: bool) -> "list[tuple[Run, dict[str, Any]]]":
         """Give each run that matches, with its summary."""
-        from ruby_bluesky.runs.internal import Search
+        from ruby_bluesky.runs.internal import RunSearch
 
-        return Search(**vars(self)).within(store_of(store), **how)
+        return RunSearch(**vars(self)).within(store_of(store), **how)
 
     def open_cell(self, store: str | None, options: Mapping[str, Any]) -> "StoredCell":
         """Open the cell, with only those of its runs that meet the other conditions."""

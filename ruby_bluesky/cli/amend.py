@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, _option
 from ruby_bluesky.cli._runs import (
     RUN_HELP,
@@ -25,7 +25,7 @@ from ruby_bluesky.errors import InputError
 if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 MOST_USED = (
     "why",
     "sample",

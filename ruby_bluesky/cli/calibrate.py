@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky._saving import check_writable
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import Json, Overwrite, column_pair
 from ruby_bluesky.cli._output import (
     SOME_REFUSED,
@@ -19,7 +19,7 @@ from ruby_bluesky.cli._output import (
 )
 from ruby_bluesky.errors import InputError, MeasurementError
 
-JOB = Job.FILES
+SECTION = HelpSection.FILES
 
 
 def calibrate(

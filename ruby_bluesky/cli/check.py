@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import exit_if_refused, print_json
 from ruby_bluesky.errors import InputError
 
-JOB = Job.BEAMLINE
+SECTION = HelpSection.BEAMLINE
 
 
 def check(

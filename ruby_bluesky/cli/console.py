@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import DEMO_STORE
 
 if TYPE_CHECKING:
     from ruby_bluesky.console.internal import Hutch
     from ruby_bluesky.site import Station
 
-JOB = Job.TRY
+SECTION = HelpSection.TRY
 
 
 def console(

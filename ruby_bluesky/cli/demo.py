@@ -12,7 +12,7 @@ import typer
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import DEMO_STORE, FileOptions, GaugeOptions
 from ruby_bluesky.cli.replay import print_replay
 from ruby_bluesky.errors import InputError
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.gauge import Reading
     from ruby_bluesky.runs.internal import AnyRun
 
-JOB = Job.TRY
+SECTION = HelpSection.TRY
 
 
 def demo(

@@ -10,7 +10,7 @@ import typer
 
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._marker import MarkerOptions
 from ruby_bluesky.cli._options import GaugeOptions, Json, Overwrite, _option
 from ruby_bluesky.cli._sources import (
@@ -25,7 +25,7 @@ from ruby_bluesky.errors import InputError
 if TYPE_CHECKING:
     from ruby_bluesky.physics.standards import EosFit
 
-JOB = Job.STANDARDS
+SECTION = HelpSection.STANDARDS
 MOST_USED = ("cell", "store", "form", "fix", "plot", "out")
 
 _CHOICE = "Choice of points"

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Out, Overwrite
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 
-JOB = Job.FILES
+SECTION = HelpSection.FILES
 MOST_USED = ("gauge", "scale", "lambda0_nm", "reference", "temperature_k", "plot", "out")
 
 

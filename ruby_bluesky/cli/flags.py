@@ -1,11 +1,11 @@
 """``ruby-bluesky flags``."""
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_paragraph
 from ruby_bluesky.flags import Flag
 
-JOB = Job.LOOK_UP
+SECTION = HelpSection.LOOK_UP
 
 
 def flags(as_json: Json = False) -> None:

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 
-JOB = Job.TRY
+SECTION = HelpSection.TRY
 
 
 def ioc(

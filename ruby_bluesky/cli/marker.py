@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._inputs import protect_inputs
 from ruby_bluesky.cli._marker import (
     DATASET_HELP,
@@ -29,7 +29,7 @@ from ruby_bluesky.flags import Flag
 if TYPE_CHECKING:
     from ruby_bluesky.diffraction import Integrator, Pattern
 
-JOB = Job.STANDARDS
+SECTION = HelpSection.STANDARDS
 _COLUMNS = (
     "file",
     "lattice_angstrom",

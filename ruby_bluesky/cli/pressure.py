@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json
 from ruby_bluesky.cli._output import exit_if_refused, print_json, print_readings
 
-JOB = Job.FILES
+SECTION = HelpSection.FILES
 
 
 def pressure(

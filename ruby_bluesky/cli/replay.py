@@ -9,7 +9,7 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._marker import MarkerOptions, beside, print_cross_check
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Out, Overwrite
 from ruby_bluesky.cli._replay_options import RefitOptions
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
     from ruby_bluesky.runs.internal import Run, StoredCell
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 MOST_USED = ("store", "cell", "scale", "lambda0_nm", "temperature_k", "out")
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
 _POINT = ["stream", "seq_num"]

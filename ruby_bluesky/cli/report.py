@@ -9,7 +9,7 @@ from ruby_bluesky._escaping import file_stem
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._marker import MarkerOptions
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
 from ruby_bluesky.cli._runs import (
@@ -27,7 +27,7 @@ from ruby_bluesky.cli._runs import (
     store_of,
 )
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 MOST_USED = ("store", "cell", "scale", "out")
 
 

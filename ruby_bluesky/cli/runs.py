@@ -3,12 +3,12 @@
 import sys
 from typing import Any
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_table
 from ruby_bluesky.cli._runs import AsRecorded, RunStore, SearchOptions, print_notes
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 _COLUMNS = (
     *("uid", "scan_id", "time", "plan_name", "sample", "cell", "frames"),
     *("min_pressure_gpa", "max_pressure_gpa", "status", "replay_of"),

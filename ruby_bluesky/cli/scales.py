@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_table
 
-JOB = Job.LOOK_UP
+SECTION = HelpSection.LOOK_UP
 
 
 def scales(

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._output import SOME_REFUSED
 from ruby_bluesky.errors import InputError, StoreError
 
-JOB = Job.BEAMLINE
+SECTION = HelpSection.BEAMLINE
 
 
 def send(

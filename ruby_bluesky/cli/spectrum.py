@@ -8,7 +8,7 @@ import typer
 
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite
 from ruby_bluesky.cli._runs import (
     LATEST,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs import StoredSpectrum
     from ruby_bluesky.runs.internal import Run
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 
 
 def spectrum(
@@ -87,7 +87,7 @@ def spectrum(
 
 
 def _paths(out: Path, count: int) -> list[Path]:
-    """A point may rest on several spectra, and each gets a file."""
+    """A point may use several spectra, and each gets a file."""
     if count == 1:
         return [out]
     return [out.with_name(f"{out.stem}-{n}{out.suffix}") for n in range(1, count + 1)]

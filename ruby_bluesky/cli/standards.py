@@ -9,12 +9,12 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._calibrate_scale import calibrate
-from ruby_bluesky.cli._groups import Job, expand_groups
+from ruby_bluesky.cli._groups import HelpSection, expand_groups
 from ruby_bluesky.cli._options import Json, Out, Overwrite
 from ruby_bluesky.cli._sources import Plot
 from ruby_bluesky.errors import InputError
 
-JOB = Job.STANDARDS
+SECTION = HelpSection.STANDARDS
 
 standards = typer.Typer(
     no_args_is_help=True, help="Calibrate and compare ruby scales, and check the papers."

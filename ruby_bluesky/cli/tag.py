@@ -11,7 +11,7 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._marker import DATASET_HELP, MASK_WAY_HELP, PONI_WAY_HELP
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite, _option
 from ruby_bluesky.cli._runs import (
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.diffraction import Integrator
     from ruby_bluesky.runs.internal import Run
 
-JOB = Job.RUNS
+SECTION = HelpSection.RUNS
 MOST_USED = ("store", "cell", "scale", "out", "poni")
 _COLUMNS = ("pressure_gpa", "pressure_sigma_gpa", "scale_uncertainty_gpa", "flags")
 _FRAMES, _PATTERNS = "Frames", "Patterns"

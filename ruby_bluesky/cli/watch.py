@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_bluesky._reporting import printable
-from ruby_bluesky.cli._groups import Job
+from ruby_bluesky.cli._groups import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
 from ruby_bluesky.cli._output import SOME_REFUSED, check_outputs, print_paragraph
 from ruby_bluesky.errors import FileError, InputError
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.gauge import GaugeSettings
     from ruby_bluesky.views.live import LiveFigure
 
-JOB = Job.FILES
+SECTION = HelpSection.FILES
 _POLL_S = 0.3
 # A file that can't be read may be half written, or locked. It is reported after this many polls.
 _PATIENCE = 7
@@ -52,7 +52,7 @@ def watch(
         view = None
         print("No window can be opened here. --plot FILE.png keeps a picture.", file=sys.stderr)
     print(f"Watching {folder}. Ctrl-C stops.", file=sys.stderr)
-    reader = _Reader(files, settings, view)
+    reader = _FileMeasurer(files, settings, view)
     deadline = time.monotonic() + seconds
     with suppress(KeyboardInterrupt):
         while time.monotonic() < deadline and (view is None or view.is_open):
@@ -64,7 +64,7 @@ def watch(
         raise typer.Exit(SOME_REFUSED)
 
 
-class _Reader:
+class _FileMeasurer:
     def __init__(
         self, files: FileOptions, settings: "GaugeSettings", view: "LiveFigure | None"
     ) -> None:

@@ -41,7 +41,7 @@ from ruby_bluesky.runs.finding._copies import (
     version_notes as version_notes,
 )
 from ruby_bluesky.runs.finding._search import (
-    Search as Search,
+    RunSearch as RunSearch,
     all_runs as all_runs,
     view_of as view_of,
 )
@@ -66,7 +66,10 @@ from ruby_bluesky.runs.frames._tag import refuse_rewriting as refuse_rewriting
 from ruby_bluesky.runs.replaying._options import ReplayOptions as ReplayOptions
 from ruby_bluesky.runs.replaying._replay import joined as joined, replay_each as replay_each
 from ruby_bluesky.runs.replaying._stored_spectra import list_spectra as list_spectra
-from ruby_bluesky.runs.standards._columns import Columns as Columns, read_columns as read_columns
+from ruby_bluesky.runs.standards._columns import (
+    TextTable as TextTable,
+    read_columns as read_columns,
+)
 from ruby_bluesky.runs.standards._eos_table import (
     CELL_LABEL as CELL_LABEL,
     Rescaling as Rescaling,

@@ -84,7 +84,7 @@ def test_no_spectrum_stays_in_memory(tmp_path, monkeypatch, from_journal):
                 yield "event", event | {"seq_num": n + 1, "data": data}
 
     monkeypatch.setattr("os.fsync", lambda _: None)
-    monkeypatch.setattr("ruby_bluesky.runs.replaying._spool._IN_MEMORY_BYTES", 1)
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._buffer._IN_MEMORY_BYTES", 1)
     source = open_run(stored(tmp_path, documents())) if from_journal else documents()
     tracemalloc.start()
     try:

@@ -15,7 +15,7 @@ from ruby_bluesky.sim import SimulatedBeamline
 from ruby_bluesky.views.report import write_report
 from ruby_bluesky.views.report._methods import methods_section
 from ruby_bluesky.views.report._scales import scales_section
-from ruby_bluesky.views.report._study import study_of
+from ruby_bluesky.views.report._study import report_data
 from tests.runs.frames.scans import SAMPLE
 
 
@@ -24,7 +24,7 @@ def text_of(*markup):
 
 
 def methods_of(run, **options):
-    return text_of(*methods_section(study_of(run, options), []).parts)
+    return text_of(*methods_section(report_data(run, options), []).parts)
 
 
 @pytest.fixture
@@ -131,7 +131,7 @@ def test_the_methods_own_up_to_what_was_not_measured(fresh_bl, engine, docs):
 
 
 def test_the_spread_between_scales_is_that_of_their_formulas(scan):
-    study = study_of(scan.run, {"temperature_k": 296})
+    study = report_data(scan.run, {"temperature_k": 296})
     top = study.points.iloc[-1]
     ratio = top["r1_nm"] / top["lambda0_nm"]
     text = text_of(*scales_section(study).parts)

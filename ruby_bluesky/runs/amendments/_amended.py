@@ -98,7 +98,7 @@ class Amended:
         return [each for each in (*inherited, *self.amendments) if each.exclude]
 
     def _rows_of(self, amendment: Amendment, table: pd.DataFrame) -> pd.Series:
-        """Give its points, and the files from outside the run that rest on their spectra."""
+        """Give its points, and the files from outside the run that use their spectra."""
         spectra = set(amendment.spectrum_ids)
         shares = table["spectrum_ids"].map(lambda ids: not spectra.isdisjoint(ids.split(",")))
         is_named = table["seq_num"].isin(amendment.exclude) & (table["stream"] == amendment.stream)

@@ -32,7 +32,7 @@ from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs.catalog._mend import as_json, mended, without_detector_files
 from ruby_bluesky.runs.catalog._tiled import own_clients
 from ruby_bluesky.runs.store._codec import Document
-from ruby_bluesky.runs.store._folder import Entry, in_order, journal_files
+from ruby_bluesky.runs.store._folder import JournalFile, in_order, journal_files
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ _DATABASES = ("catalog.db", "tables.sqlite")
 
 
 @dataclass
-class _Copy:
+class _IndexedRun:
     """What is known of a run in the index.
 
     Attributes:
@@ -58,7 +58,7 @@ class _Copy:
     error: str = ""
 
 
-class Index:
+class CatalogIndex:
     """The catalog's own files. Whatever is wrong with them, they are made again from the journals.
 
     Attributes:
@@ -72,25 +72,27 @@ class Index:
         self._home = _writable_folder(store)
         self._lock = FileLock(self._home / "lock")
         self._folder = self._home  # each build of the index gets a new folder in there
-        self._copies: dict[str, _Copy] = {}
+        self._copies: dict[str, _IndexedRun] = {}
         self._checked: dict[str, int] = {}  # the copies that this process made or found sound
-        self._entries: dict[str, Entry] = {}  # by source, so that no file is read twice
+        self._entries: dict[str, JournalFile] = {}  # by source, so that no file is read twice
         self._sources: dict[Path, str] = {}
-        self._in_order: list[Entry] = []
+        self._in_order: list[JournalFile] = []
         with self._locked():
             pass
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[JournalFile]:
         """Give the store's journals, oldest first, and index none."""
         files = journal_files(self.store)
         sources = {p: f"{p.name} {stat.st_size} {stat.st_mtime_ns}" for p, stat in files.items()}
         if sources != self._sources:
             known = self._entries
-            self._entries = {key: known.get(key) or Entry.read(p) for p, key in sources.items()}
+            self._entries = {
+                key: known.get(key) or JournalFile.read(p) for p, key in sources.items()
+            }
             self._sources, self._in_order = sources, in_order([*self._entries.values()], files)
         return self._in_order
 
-    def update(self, entries: Sequence[Entry], *, verify: bool = False) -> None:
+    def update(self, entries: Sequence[JournalFile], *, verify: bool = False) -> None:
         """Index those of these runs that are new or have changed, and drop all that are gone.
 
         Args:
@@ -113,7 +115,7 @@ class Index:
             for warning in copy.warnings:
                 logger.warning("%s", warning, extra=LOSS)
 
-    def _update(self, entries: Sequence[Entry], verify: bool) -> None:
+    def _update(self, entries: Sequence[JournalFile], verify: bool) -> None:
         for uid in self._copies.keys() - {entry.uid for entry in self._in_order}:
             self._drop(uid)
             self._save_manifest()
@@ -123,7 +125,7 @@ class Index:
                 report(done)
                 self._add(entry)
 
-    def _is_current(self, entry: Entry, verify: bool) -> bool:
+    def _is_current(self, entry: JournalFile, verify: bool) -> bool:
         copy = self._copies.get(entry.uid)
         if copy is None or copy.source != self._sources[entry.path]:
             return False
@@ -133,9 +135,9 @@ class Index:
             self._checked[entry.uid] = copy.crc
         return True
 
-    def _add(self, entry: Entry) -> None:
+    def _add(self, entry: JournalFile) -> None:
         """Index a run; failing that without its detector files; failing that as a bare start."""
-        copy = _Copy(self._sources[entry.path], 0)
+        copy = _IndexedRun(self._sources[entry.path], 0)
         try:
             run = entry.open()
             try:
@@ -157,7 +159,7 @@ class Index:
         self._copies[entry.uid] = copy
         self._save_manifest()
 
-    def _write(self, entry: Entry, documents: Iterable[tuple[str, Document]]) -> None:
+    def _write(self, entry: JournalFile, documents: Iterable[tuple[str, Document]]) -> None:
         self._drop(entry.uid)
         writer = TiledWriter(self.client)
         for name, doc in documents:
@@ -205,7 +207,7 @@ class Index:
         folder = Path(manifest["folder"])
         if folder.parent != self._home:  # Tiled stores absolute paths
             raise FileNotFoundError("it was moved")
-        self._copies = {uid: _Copy(**copy) for uid, copy in manifest["copies"].items()}
+        self._copies = {uid: _IndexedRun(**copy) for uid, copy in manifest["copies"].items()}
         for name in manifest["databases"]:
             (folder / name).stat()
         if folder != self._folder:

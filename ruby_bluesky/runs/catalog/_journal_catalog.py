@@ -14,20 +14,20 @@ from tiled.client.container import Container
 
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs.catalog._index import ORDER_KEY, Index
+from ruby_bluesky.runs.catalog._index import ORDER_KEY, CatalogIndex
 from ruby_bluesky.runs.store._folder import pick_entry
 
 logger = logging.getLogger(__name__)
 
 _SHORTEST_UID = 5  # as in databroker
 _IN_ORDER = [(ORDER_KEY, 1)]
-_open: dict[Path, Index] = {}
+_open: dict[Path, CatalogIndex] = {}
 
 
 def catalog_of(store: Path) -> "JournalCatalog":
     """Give the catalog of a store. One server per store serves the whole process."""
     if store not in _open:
-        _open[store] = Index(store)
+        _open[store] = CatalogIndex(store)
     client = _open[store].client
     return JournalCatalog(
         client.context,
@@ -110,8 +110,8 @@ class JournalCatalog(CatalogOfBlueskyRuns):  # type: ignore[misc]
                 yield uid, self._node(uid)
 
     @property
-    def _index(self) -> Index:
-        index: Index = self.context.journal_index
+    def _index(self) -> CatalogIndex:
+        index: CatalogIndex = self.context.journal_index
         return index
 
     @property

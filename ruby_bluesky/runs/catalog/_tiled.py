@@ -16,7 +16,7 @@ from ruby_bluesky.runs.store._run import AnyDocument
 
 
 class TiledRun:
-    """A run on a server, with the face of a stored run."""
+    """A run on a Tiled server, which is used in the same way as one in a journal."""
 
     def __init__(self, client: Any, server: str) -> None:
         self._client, self._server = client, server
@@ -43,7 +43,7 @@ class TiledRun:
 
 
 class _Clients(Mapping[str, Any]):
-    """Tiled's table of client classes, whose copy is a real copy.
+    """Tiled's table of client classes, made so that changing a copy leaves the original alone.
 
     ``Broker`` and ``.v2`` edit a ``copy.copy`` of the table. That of Tiled's own table shares its
     content, so one call would switch every catalog in the process to the v2 layout.

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ruby_bluesky.runs.amendments._records import read_amendments, run_folder
-from ruby_bluesky.runs.store._folder import Entry, journal_files, journal_folder
+from ruby_bluesky.runs.store._folder import JournalFile, journal_files, journal_folder
 from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 _RunT = TypeVar("_RunT", bound=AnyRun)
@@ -50,13 +50,13 @@ def version_notes(run: AnyRun) -> Iterator[str]:
                 f"have changed since: {'; '.join(map(str, later))}. It doesn't follow them, so "
                 f"use run {source[:8]}."
             )
-    starts = filter(None, (Entry.read(path).start for path in journal_files(store)))
+    starts = filter(None, (JournalFile.read(path).start for path in journal_files(store)))
     if saved := [each["uid"] for each in starts if _source(each) == start["uid"]]:
         yield from copy_notes({start["uid"]: saved})
 
 
 def _start(run: AnyRun) -> AnyDocument:
-    """Give the start of a run that has it at hand: an iterator can be read only once."""
+    """Give the start document, but not of an iterator, which can be read only once."""
     start = getattr(run, "start", None)
     if start is None and isinstance(run, list | tuple) and run:
         first = run[0]

@@ -24,7 +24,7 @@ from ruby_bluesky.runs.store._run import Run
 logger = logging.getLogger(__name__)
 
 Store = str | os.PathLike[str]
-Moment = str | date | float
+TimeLimit = str | date | float
 _NEAREST_NAMES = 6
 
 
@@ -43,8 +43,8 @@ def find_runs(
     *,
     sample: str | None = None,
     plan: str | None = None,
-    since: Moment | None = None,
-    until: Moment | None = None,
+    since: TimeLimit | None = None,
+    until: TimeLimit | None = None,
     min_pressure_gpa: float | None = None,
     max_pressure_gpa: float | None = None,
     cell: str | None = None,
@@ -67,7 +67,7 @@ def find_runs(
         cell: The cell's whole name.
         as_recorded: Leave the amendments aside.
     """
-    search = Search(sample, plan, since, until, min_pressure_gpa, max_pressure_gpa, cell)
+    search = RunSearch(sample, plan, since, until, min_pressure_gpa, max_pressure_gpa, cell)
     return [run for run, _ in search.within(store, as_recorded=as_recorded)]
 
 
@@ -120,13 +120,13 @@ def check_cell(name: str, views: Iterable[Amended]) -> str:
 
 
 @dataclass(frozen=True)
-class Search:
+class RunSearch:
     """The conditions of :func:`find_runs`."""
 
     sample: str | None = None
     plan: str | None = None
-    since: Moment | None = None
-    until: Moment | None = None
+    since: TimeLimit | None = None
+    until: TimeLimit | None = None
     min_pressure_gpa: float | None = None
     max_pressure_gpa: float | None = None
     cell: str | None = None
@@ -195,7 +195,7 @@ def _summary(run: Run, view: Amended) -> dict[str, Any] | None:
         return None
 
 
-def _seconds(moment: Moment | None, *, whole_day: bool = False) -> float | None:
+def _seconds(moment: TimeLimit | None, *, whole_day: bool = False) -> float | None:
     if moment is None or isinstance(moment, int | float):
         return moment
     try:

@@ -16,7 +16,7 @@ from ruby_bluesky.runs.store._run import AnyDocument, Run
 SUMMARY_KEY = "ruby_summary"
 
 
-class Tally:
+class SummaryCounter:
     """Counts a run's frames and follows their pressures. Its stop document keeps the result."""
 
     def __init__(self, start: AnyDocument) -> None:
@@ -55,7 +55,7 @@ def summarize(run: Run) -> dict[str, Any]:
     except StoreError:
         stop, status = _noted({}, 0, []), f"format {entry_of(start)['format']}: upgrade"
     if SUMMARY_KEY not in stop:
-        stop = _tallied(run, stop)
+        stop = _counted(run, stop)
         status = stop.get("exit_status", status)
     summary, origin = stop[SUMMARY_KEY], start.get("replay_of")
     pressures_gpa = {key: summary[key] for key in ("min_pressure_gpa", "max_pressure_gpa")}
@@ -72,18 +72,18 @@ def summarize(run: Run) -> dict[str, Any]:
     }
 
 
-def _tallied(run: Run, stop: AnyDocument) -> dict[str, Any]:
+def _counted(run: Run, stop: AnyDocument) -> dict[str, Any]:
     names = gauge_names(run.start)
     if not names and isinstance(stop.get("num_events"), Mapping):
         return _noted(stop, stop["num_events"].get("primary", 0), [])
     if isinstance(run, TiledRun):
         columns = [run.column(key) for key in ("time", *(f"{n}_pressure_gpa" for n in names))]
         return _noted(stop, len(columns[0]), columns[1:])
-    tally = Tally(run.start)
+    counter = SummaryCounter(run.start)
     for name, doc in documents_of(run):
-        tally.add(name, doc)
+        counter.add(name, doc)
         stop = doc if name == "stop" else stop
-    return tally.noted_in(stop)
+    return counter.noted_in(stop)
 
 
 def _noted(

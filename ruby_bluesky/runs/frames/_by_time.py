@@ -1,4 +1,4 @@
-"""Give frames that have no reading of their own one by their time."""
+"""Find the pressure of a frame by its time, if no reading was stored with it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from ruby_bluesky.runs.frames._rows import FLOWN, UNTIMED, Row, readings_of
-from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._contents import FrameTime
 from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._replay import replay_each
 from ruby_bluesky.runs.store._run import AnyRun
 
 
 def tag_by_time(rows: Sequence[Row], run: AnyRun, options: Mapping[str, Any]) -> pd.DataFrame:
-    """Fill the rows from a replay in which they stand in for the run's own frames."""
+    """Fill each row with the pressure that a replay gives for its time."""
     asked = [row for row in rows if row.get("stream") or math.isfinite(row.get("time", math.nan))]
     moments = [
-        Moment(row.get("time", math.nan), row.get("stream", ""), row.get("seq_num") or 0)
+        FrameTime(row.get("time", math.nan), row.get("stream", ""), row.get("seq_num") or 0)
         for row in asked
     ]
     (result,) = replay_each([run], ReplayOptions.from_keywords(options), moments)

@@ -9,7 +9,7 @@ from event_model import unpack_datum_page
 
 from ruby_bluesky.runs.frames._sources import (
     UNKNOWN_SOURCE,
-    Source,
+    FrameSource,
     resource_source,
     stream_source,
 )
@@ -18,7 +18,7 @@ Doc = Mapping[str, Any]
 
 
 @dataclass(eq=False)
-class Exposure:
+class TriggeredFrames:
     """The frames that one trigger took on one detector.
 
     Attributes:
@@ -34,7 +34,7 @@ class Exposure:
 
     detector: str
     stream: str
-    source: Source
+    source: FrameSource
     point: int | None
     seq_num: int | None = None
     time: float | None = None
@@ -59,18 +59,18 @@ class FrameFinder:
     def __init__(self) -> None:
         self.start: Doc = {}
         self.stop: Doc = {}
-        self._exposures: list[Exposure] = []
+        self._exposures: list[TriggeredFrames] = []
         self._descriptors: dict[str, Doc] = {}
         self._resources: dict[str, Doc] = {}
-        self._sources: dict[str, Source | None] = {}
+        self._sources: dict[str, FrameSource | None] = {}
         self._datums: dict[str, Doc] = {}
-        self._references: list[tuple[str, Exposure]] = []  # each with the id of its datum
+        self._references: list[tuple[str, TriggeredFrames]] = []  # each with the id of its datum
         self._event_times: dict[str, dict[int, float]] = defaultdict(dict)
         # By stream and seq_num, then by detector.
-        self._joined: dict[tuple[str, int], dict[str, Exposure]] = defaultdict(dict)
-        self._waiting: dict[tuple[str, int], dict[str, Exposure]] = defaultdict(dict)
+        self._joined: dict[tuple[str, int], dict[str, TriggeredFrames]] = defaultdict(dict)
+        self._waiting: dict[tuple[str, int], dict[str, TriggeredFrames]] = defaultdict(dict)
 
-    def take(self, name: str, doc: Doc) -> list[Exposure]:
+    def take(self, name: str, doc: Doc) -> list[TriggeredFrames]:
         """Take a document that is not an event page. For an event, give its known exposures."""
         if name == "event" and doc["descriptor"] in self._descriptors:
             return self._event(doc)
@@ -94,15 +94,15 @@ class FrameFinder:
         """Name the stream of an event or a stream_datum."""
         return str(self._descriptors.get(doc["descriptor"], {"name": ""}).get("name", "primary"))
 
-    def finish(self) -> list[Exposure]:
+    def finish(self) -> list[TriggeredFrames]:
         """Give every exposure, by detector, and then in the order that they were taken."""
-        users: dict[Source, Exposure] = {}
+        users: dict[FrameSource, TriggeredFrames] = {}
         for datum_id, exposure in self._references:
             self._resolve(datum_id, exposure)  # a datum may come after its event
             users.setdefault(exposure.source, exposure)
         exposures = list(self._exposures)
         for datum_id in self._datums.keys() - {each for each, _ in self._references}:
-            unused = Exposure("", "", UNKNOWN_SOURCE, None, abandoned=True)
+            unused = TriggeredFrames("", "", UNKNOWN_SOURCE, None, abandoned=True)
             self._resolve(datum_id, unused)
             if user := users.get(unused.source):
                 unused.detector, unused.stream = user.detector, user.stream
@@ -117,7 +117,7 @@ class FrameFinder:
             exposures, key=lambda e: (detectors[e.detector], sources[e.source], e.point or 0)
         )
 
-    def _event(self, event: Doc) -> list[Exposure]:
+    def _event(self, event: Doc) -> list[TriggeredFrames]:
         stream, seq_num, data = self.stream_of(event), event["seq_num"], event["data"]
         for earlier in self._joined.pop((stream, seq_num), {}).values():
             earlier.abandoned = True
@@ -129,7 +129,7 @@ class FrameFinder:
             # Once an event is filled, its datum's id is kept apart.
             ids = ((event.get("filled") or {}).get(key), data.get(key))
             if datum_id := next((each for each in ids if isinstance(each, str)), None):
-                exposure = Exposure(key, stream, UNKNOWN_SOURCE, None)
+                exposure = TriggeredFrames(key, stream, UNKNOWN_SOURCE, None)
                 self._resolve(datum_id, exposure)
                 self._references.append((datum_id, exposure))
                 self._exposures.append(exposure)
@@ -138,11 +138,11 @@ class FrameFinder:
             self._join(exposure, seq_num)
         return [each for each in exposures if each.source is not UNKNOWN_SOURCE]
 
-    def _join(self, exposure: Exposure, seq_num: int) -> None:
+    def _join(self, exposure: TriggeredFrames, seq_num: int) -> None:
         exposure.seq_num, exposure.time = seq_num, self._event_times[exposure.stream][seq_num]
         self._joined[exposure.stream, seq_num][exposure.detector] = exposure
 
-    def _resolve(self, datum_id: str, exposure: Exposure) -> None:
+    def _resolve(self, datum_id: str, exposure: TriggeredFrames) -> None:
         datum = self._datums.get(datum_id)
         if datum is None or (uid := datum["resource"]) not in self._resources:
             return
@@ -168,7 +168,7 @@ class FrameFinder:
         renumbered = str(datum["uid"]).startswith("sd-")
         first = min(events, default=1) if renumbered else datum["seq_nums"]["start"]
         for seq_num, point in enumerate(points, start=first):
-            exposure = Exposure(key, stream, source, point, renumbered=renumbered)
+            exposure = TriggeredFrames(key, stream, source, point, renumbered=renumbered)
             self._exposures.append(exposure)
             if seq_num in events and key not in self._joined[stream, seq_num]:
                 self._join(exposure, seq_num)

@@ -11,7 +11,7 @@ from ruby_bluesky.errors import FileError
 
 
 class Locator:
-    """Looks in the folder that the user named, where the file was written, then by the store.
+    """Finds a file: in the folder that the user named, where it was written, or by the store.
 
     Args:
         frames_dir: A folder that holds the files, at any depth.

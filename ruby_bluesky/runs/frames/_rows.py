@@ -9,7 +9,7 @@ import pandas as pd
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import no_tag
-from ruby_bluesky.runs.frames._finder import Exposure
+from ruby_bluesky.runs.frames._finder import TriggeredFrames
 
 Row = dict[str, Any]  # holds what is known of a frame so far
 
@@ -40,7 +40,7 @@ def blank_row(settings: GaugeSettings, sample: str) -> Row:
     }
 
 
-def exposure_rows(exposure: Exposure) -> Iterator[Row]:
+def exposure_rows(exposure: TriggeredFrames) -> Iterator[Row]:
     """Give a row for each frame, as yet with no pressure."""
     known: Row = {
         "dataset": exposure.source.dataset,

@@ -14,7 +14,7 @@ _NUMBERED = re.compile(r"(.*?)(\d+)(\.\w+)")
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class FrameSource:
     """One file of frames, or a numbered series of files.
 
     Attributes:
@@ -40,10 +40,10 @@ class Source:
         return self.path, number if self.dataset else None
 
 
-UNKNOWN_SOURCE = Source("")
+UNKNOWN_SOURCE = FrameSource("")
 
 
-def resource_source(resource: Mapping[str, Any]) -> Source:
+def resource_source(resource: Mapping[str, Any]) -> FrameSource:
     """Read a resource document, as ophyd's file plugins write it."""
     spec, options = str(resource.get("spec")).upper(), resource.get("resource_kwargs") or {}
     parts = [str(resource.get(key) or "") for key in ("root", "resource_path")]
@@ -58,10 +58,10 @@ def resource_source(resource: Mapping[str, Any]) -> Source:
     if not (dataset or series):
         logger.warning("The layout of %s files is unknown, so %s gets no frame index.", spec, path)
     per_point = max(int(options.get("frame_per_point") or 1), 1)
-    return Source(series(0) if series else path, dataset, per_point, series)
+    return FrameSource(series(0) if series else path, dataset, per_point, series)
 
 
-def stream_source(resource: Mapping[str, Any], shape: Sequence[int | None]) -> Source | None:
+def stream_source(resource: Mapping[str, Any], shape: Sequence[int | None]) -> FrameSource | None:
     """Read a stream_resource document. Give None if it holds numbers, not frames."""
     # Before event-model 1.20, it had the keys of a resource.
     uri = resource.get("uri") or resource_source(resource).path
@@ -80,7 +80,7 @@ def stream_source(resource: Mapping[str, Any], shape: Sequence[int | None]) -> S
     if not series and str(resource.get("mimetype")).startswith("multipart"):
         series = _series_from(path)
     per_file = int(chunk[0]) if series and not dataset and len(chunk) > 2 else 1
-    return Source(series(0) if series else path, dataset, per_point, series, max(per_file, 1))
+    return FrameSource(series(0) if series else path, dataset, per_point, series, max(per_file, 1))
 
 
 def _path_of(uri: str) -> str:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ruby_bluesky.errors import FileError, InputError, StoreError, unknown_name
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs.frames._audit import Audit, audit
 from ruby_bluesky.runs.frames._by_time import tag_by_time
-from ruby_bluesky.runs.frames._finder import Exposure, FrameFinder
+from ruby_bluesky.runs.frames._file_check import FileCheck, check_files
+from ruby_bluesky.runs.frames._finder import FrameFinder, TriggeredFrames
 from ruby_bluesky.runs.frames._formats import hdf5_times
 from ruby_bluesky.runs.frames._locate import Locator
 from ruby_bluesky.runs.frames._rows import (
@@ -63,11 +63,11 @@ def tag_frames(
     gauge, _ = pick_gauge(start_and_events(run)[0], options.get("gauge_name"))
     exposures = _of_detector(finder.finish(), detector, finder.start)
     points = replay(run, **options)
-    files = audit(exposures, locator, finder.stop.get("exit_status"))
+    files = check_files(exposures, locator, finder.stop.get("exit_status"))
 
     events = zip(points["stream"], points["seq_num"], strict=True)
     readings = dict(zip(events, readings_of(points), strict=True))
-    stamps = _Stamps(files, clock_offset_s)
+    stamps = _DetectorTimes(files, clock_offset_s)
     rows, by_time = [], []
     for exposure in exposures:
         for row in exposure_rows(exposure):
@@ -101,8 +101,8 @@ def refuse_rewriting(options: Mapping[str, Any]) -> None:
 
 
 def _of_detector(
-    exposures: Sequence[Exposure], detector: str | None, start: Mapping[str, Any]
-) -> Sequence[Exposure]:
+    exposures: Sequence[TriggeredFrames], detector: str | None, start: Mapping[str, Any]
+) -> Sequence[TriggeredFrames]:
     if not exposures:
         raise StoreError(
             f"Run {start['uid'][:8]} refers to no detector files. `ruby-bluesky replay` gives the "
@@ -114,10 +114,10 @@ def _of_detector(
     return chosen
 
 
-class _Stamps:
+class _DetectorTimes:
     """The times that a detector wrote into its HDF5 files."""
 
-    def __init__(self, files: Audit, clock_offset_s: float) -> None:
+    def __init__(self, files: FileCheck, clock_offset_s: float) -> None:
         self._files, self._offset_s = files, clock_offset_s
         self._times: dict[tuple[str, str], list[float]] = {}
 

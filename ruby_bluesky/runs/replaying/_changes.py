@@ -14,7 +14,7 @@ from ruby_bluesky.runs.amendments import amended
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import (
     Records,
-    Referenced,
+    SettingsWithReference,
     measured_again,
     reference_of,
 )
@@ -38,7 +38,7 @@ _OF_THE_CONVERSION = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ChangedSettings:
     """The settings to replay a run with.
 
     Attributes:
@@ -105,7 +105,7 @@ class Changes:
             options["refit"] = True
         return Changes.from_keywords(options)
 
-    def applied_to(self, recorded: Referenced) -> Outcome:
+    def applied_to(self, recorded: SettingsWithReference) -> ChangedSettings:
         """Give what to replay a run with."""
         before = recorded.settings
         settings = before.changed(
@@ -127,7 +127,7 @@ class Changes:
         needs_fit = moves_lines or settings.temperature_k != before.temperature_k
         is_check = self._is_empty()  # with nothing to change, a replay tests the record
         refit = needs_fit or is_check if self.refit is None else self.refit
-        return Outcome(settings, spectra, refit)
+        return ChangedSettings(settings, spectra, refit)
 
     def _values(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
@@ -146,14 +146,16 @@ class Changes:
                 f"The fit's options are {', '.join(vars(recorded))}, not {', '.join(self.fit)}."
             ) from None
 
-    def _with_reference(self, settings: GaugeSettings, recorded: Referenced) -> Referenced:
+    def _with_reference(
+        self, settings: GaugeSettings, recorded: SettingsWithReference
+    ) -> SettingsWithReference:
         given = self.reference
         spectra: Records = ()
         lambda0_nm, nu0_per_cm = self.lambda0_nm, self.nu0_per_cm
         if isinstance(given, str | os.PathLike):
             laser_nm, is_raman = settings.raman_laser_nm, settings.gauge.unit == "per_cm"
             given = read_spectra(given, laser_nm, calibration=self.calibration, raman=is_raman)
-        elif isinstance(given, Referenced):
+        elif isinstance(given, SettingsWithReference):
             given, spectra = self._carried_over(given, settings)
             given = given or self.reference.settings.reference  # of another material: refused
         elif (given, lambda0_nm, nu0_per_cm) == (None, None, None):
@@ -165,10 +167,10 @@ class Changes:
             reference_temperature_k=self.reference_temperature_k,
             lambda0_sigma_nm=self.lambda0_sigma_nm,
         )
-        return Referenced(changed, spectra)
+        return SettingsWithReference(changed, spectra)
 
     def _carried_over(
-        self, old: Referenced, settings: GaugeSettings
+        self, old: SettingsWithReference, settings: GaugeSettings
     ) -> tuple[Reference | None, Records]:
         """Give a recorded reference as the new axis and gauge see it; None if they can't."""
         reference, spectra, axis = old.settings.reference, old.spectra, self.recalibration
@@ -221,7 +223,7 @@ def _revived(amendment: Mapping[str, Any]) -> dict[str, Any]:
         settings = GaugeSettings(
             kind=reference.material, reference=reference, raman_laser_nm=laser_nm
         )
-        options["reference"] = Referenced(settings, ())
+        options["reference"] = SettingsWithReference(settings, ())
     return options
 
 
@@ -230,12 +232,14 @@ def _opened(reference: Any, gauge_name: str | None) -> Any:
     if isinstance(reference, Spectrum):
         return [reference]
     is_spectra = isinstance(reference, Sequence) and all(isinstance(s, Spectrum) for s in reference)
-    if is_spectra or isinstance(reference, Reference | Referenced | str | os.PathLike | None):
+    if is_spectra or isinstance(
+        reference, Reference | SettingsWithReference | str | os.PathLike | None
+    ):
         return reference
     return reference_in(reference, gauge_name)
 
 
-def reference_in(run: AnyRun, gauge_name: str | None) -> Referenced:
+def reference_in(run: AnyRun, gauge_name: str | None) -> SettingsWithReference:
     """Give the reference that a run measured or used, as the run's amendments leave it."""
     start, name, recorded = reference_of(run, gauge_name)
     changes = Changes().after(amended(run, start).settings(name), recorded.settings)
@@ -245,4 +249,4 @@ def reference_in(run: AnyRun, gauge_name: str | None) -> Referenced:
             f"Run {start['uid'][:8]} has no reference. Choose a run of measure_reference, or one "
             "that came after it."
         )
-    return Referenced(outcome.settings, outcome.reference_spectra)
+    return SettingsWithReference(outcome.settings, outcome.reference_spectra)

@@ -1,4 +1,4 @@
-"""What a replay keeps of a run: a few numbers for each frame, and the spectra that it rests on."""
+"""What a replay keeps of a run: a few numbers for each frame, and which spectra it uses."""
 
 import math
 import sys
@@ -19,9 +19,9 @@ from ruby_bluesky.gauge.record import (
     flight_stream,
     reference_stream,
 )
-from ruby_bluesky.runs.replaying._flown import ABSENT, Flight, Flights
-from ruby_bluesky.runs.replaying._series import Series
-from ruby_bluesky.runs.replaying._spool import Spool
+from ruby_bluesky.runs.replaying._buffer import EventBuffer
+from ruby_bluesky.runs.replaying._fly_scans import ABSENT, FlyScan, FlyScans
+from ruby_bluesky.runs.replaying._series import SpectrumSeries
 from ruby_bluesky.runs.store._codec import Place
 from ruby_bluesky.runs.store._documents import Placed
 from ruby_bluesky.runs.store._run import AnyDocument
@@ -30,8 +30,8 @@ _NUMBERS = ("reading_time", "frame_start_time", "frame_end_time", "pressure_gpa"
 _TEXTS = ("combination", "flags", "reason")
 
 
-class Moment(NamedTuple):
-    """A frame to ask a replay about, in place of the run's own.
+class FrameTime(NamedTuple):
+    """The time of a frame whose pressure is wanted, in place of the run's own frames.
 
     Attributes:
         time: On the wall clock; NaN if it is not known.
@@ -43,8 +43,8 @@ class Moment(NamedTuple):
     seq_num: int = 0
 
 
-class Frame(NamedTuple):
-    """A frame, with the spectra that it rests on.
+class ReplayFrame(NamedTuple):
+    """A frame, with the spectra that it is based on.
 
     Attributes:
         time: Its event's.
@@ -66,7 +66,7 @@ class Frame(NamedTuple):
     interval: Interval = UNKNOWN_INTERVAL
     reading_time: float = math.nan
     fault: Flag | None = None
-    flight: Flight | None = None
+    flight: FlyScan | None = None
     recorded_gpa: float = math.nan
     arrival: int = -1
 
@@ -99,14 +99,14 @@ def _stamp(event: AnyDocument, gauge_name: str) -> float:
     return float(max(stamps, default=event["time"]))
 
 
-class Contents:
+class RunContents:
     """One pass through a run's events, which may come in any order.
 
     Args:
         events: The events, each under its stream's name.
         name: The gauge's.
         line_fields: The fields to keep of each recorded reading.
-        spool: Where the spectra go.
+        buffer: Where the spectra go.
         moments: The frames to give, in place of the run's own.
     """
 
@@ -115,14 +115,14 @@ class Contents:
         events: Iterable[Placed],
         name: str,
         line_fields: Sequence[str],
-        spool: Spool,
-        moments: Sequence[Moment] | None = None,
+        buffer: EventBuffer,
+        moments: Sequence[FrameTime] | None = None,
     ) -> None:
-        self.spectra = Series(name)
+        self.spectra = SpectrumSeries(name)
         self.darks: dict[str, Place] = {}
         self.reference: dict[str, SpectrumRecord] = {}
         self._name, self._moments = name, moments
-        self._flights = Flights(flight_stream(name), self.spectra)
+        self._flights = FlyScans(flight_stream(name), self.spectra)
         self._streams: dict[str, _Stream] = defaultdict(_Stream)
         self._keys = [f"{name}_{each}" for each in (*_NUMBERS, *line_fields)]
         self._text_keys = [f"{name}_{each}" for each in _TEXTS]
@@ -135,9 +135,9 @@ class Contents:
             if stream == name:
                 self.spectra.count(event)
                 if data[f"{name}_role"] == "dark":
-                    self.darks[data[f"{name}_spectrum_id"]] = spool.put(event, place)
+                    self.darks[data[f"{name}_spectrum_id"]] = buffer.put(event, place)
                 elif data[f"{name}_role"] in FRAME_ROLES:
-                    self.spectra.add(event, spool.put(event, place))
+                    self.spectra.add(event, buffer.put(event, place))
             elif stream == reference_stream(name):
                 record = SpectrumRecord.from_event(data, stream)
                 self.reference[record.spectrum_id] = record
@@ -151,7 +151,7 @@ class Contents:
             return len(self._moments)
         return sum(len(seq_nums) for seq_nums, _ in self._points.values())
 
-    def frames(self) -> Iterator[Frame]:
+    def frames(self) -> Iterator[ReplayFrame]:
         """Give those of the primary stream by ``seq_num``, then those of the others."""
         if self._moments is not None:
             self._flights.note_times(self._moments)
@@ -166,16 +166,19 @@ class Contents:
             stream = self._streams[name]
             for seq_num, place in zip(seq_nums, places, strict=True):
                 if place < 0:
-                    yield self._by_time(Moment(math.nan, name, seq_num))
+                    yield self._by_time(FrameTime(math.nan, name, seq_num))
                     continue
-                moment, arrival = Moment(stream.times[place], name, seq_num), stream.arrivals[place]
+                moment, arrival = (
+                    FrameTime(stream.times[place], name, seq_num),
+                    stream.arrivals[place],
+                )
                 if self._flights.of(name, seq_num):
                     stamped = moment._replace(time=stream.stamps[place])
                     yield self._by_time(stamped)._replace(time=moment.time)
                 else:
                     yield self._by_time(moment) if arrival < 0 else self._recorded(moment, arrival)
 
-    def recorded_lines(self, frame: Frame) -> tuple[Sequence[float], str, str]:
+    def recorded_lines(self, frame: ReplayFrame) -> tuple[Sequence[float], str, str]:
         """Give the line fields, the flags and the reason of a frame's recorded reading."""
         first, (_, flags, reason) = frame.arrival * len(self._keys), self._texts[frame.arrival]
         return self._numbers[first + len(_NUMBERS) : first + len(self._keys)], flags, reason
@@ -217,7 +220,7 @@ class Contents:
             points[name] = seq_nums, places
         return points
 
-    def _recorded(self, moment: Moment, arrival: int) -> Frame:
+    def _recorded(self, moment: FrameTime, arrival: int) -> ReplayFrame:
         first = arrival * len(self._keys)
         reading_time, start, end, recorded_gpa = self._numbers[first : first + len(_NUMBERS)]
         ids, (combination, flags, _) = self._ids[arrival], self._texts[arrival]
@@ -237,13 +240,13 @@ class Contents:
             spectra = tuple([self.spectra.rows.get(each, ABSENT) for each in ids.split(",")])
             if math.isnan(reading_time) and ABSENT not in spectra:
                 reading_time = self.spectra.mid_time[spectra[0]]
-        return Frame(
+        return ReplayFrame(
             *(moment.stream, moment.seq_num, moment.time, spectra, combination, interval),
             *(reading_time, fault or self._damage(spectra), None, recorded_gpa, arrival),
         )
 
-    def _by_time(self, moment: Moment) -> Frame:
-        frame = Frame(moment.stream, moment.seq_num, moment.time, ())
+    def _by_time(self, moment: FrameTime) -> ReplayFrame:
+        frame = ReplayFrame(moment.stream, moment.seq_num, moment.time, ())
         time = self.spectra.on_our_clock(moment.time)
         if flight := self._flights.of(moment.stream, moment.seq_num):
             interval, is_timed = flight.interval_of(moment.seq_num, time)
@@ -255,7 +258,7 @@ class Contents:
                 interval=interval,
                 flight=None if is_timed else flight,
             )
-        elif math.isnan(moment.time):  # flown, in a run that doesn't say when
+        elif math.isnan(moment.time):  # a fly scan, in a run that doesn't say when
             frame = frame._replace(spectra=self.spectra.of_flights, combination="bracketed")
         elif math.isnan(time) and self.spectra.ids:
             return frame._replace(fault=Flag.UNKNOWN_EXPOSURE)

@@ -19,7 +19,7 @@ _NM_RANGE = (200.0, 1200.0)  # of the middle of an axis in nm
 
 
 @dataclass(frozen=True)
-class Keys:
+class ForeignKeys:
     """Where a run keeps what the fit needs. Each key may be in any stream, or in a configuration.
 
     Attributes:
@@ -39,7 +39,7 @@ class Keys:
             positive(self.saturation, "The saturation")
 
 
-def translated(documents: Iterator[Placed], keys: Keys, name: str) -> Iterator[Placed]:
+def translated(documents: Iterator[Placed], keys: ForeignKeys, name: str) -> Iterator[Placed]:
     """Add a gauge of this name to the start, and a stream of its spectra.
 
     A spectrum in the primary stream is that frame's. Frames get those of another stream by time,
@@ -64,7 +64,9 @@ def translated(documents: Iterator[Placed], keys: Keys, name: str) -> Iterator[P
 
 
 class _Translator:
-    def __init__(self, start: AnyDocument, keys: Keys, name: str) -> None:
+    """Adds a stream of spectra, and ties each point to its spectrum."""
+
+    def __init__(self, start: AnyDocument, keys: ForeignKeys, name: str) -> None:
         self._start, self._keys, self._name = start, keys, name
         self._streams: dict[str, str] = {}
         self._known: dict[str, None] = {}  # every key, for the message about a wrong one

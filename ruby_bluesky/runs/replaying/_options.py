@@ -7,7 +7,7 @@ from typing import Any
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.runs.catalog._tiled import is_on_tiled
 from ruby_bluesky.runs.replaying._changes import Changes
-from ruby_bluesky.runs.replaying._foreign import Keys
+from ruby_bluesky.runs.replaying._foreign import ForeignKeys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +42,8 @@ class ReplayOptions(Changes):
             )
 
     @property
-    def foreign_keys(self) -> Keys | None:
+    def foreign_keys(self) -> ForeignKeys | None:
         """Where the spectra are, in a run that was recorded without this package."""
         if self.spectrum_key is None:
             return None
-        return Keys(self.spectrum_key, self.axis_key, self.temperature_key, self.saturation)
+        return ForeignKeys(self.spectrum_key, self.axis_key, self.temperature_key, self.saturation)

@@ -12,12 +12,12 @@ import pandas as pd
 from ruby_bluesky._progress import Report
 from ruby_bluesky.errors import RubyError, StoreError
 from ruby_bluesky.runs.amendments import Amended, amended
-from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._buffer import EventBuffer
+from ruby_bluesky.runs.replaying._contents import FrameTime
 from ruby_bluesky.runs.replaying._foreign import translated
-from ruby_bluesky.runs.replaying._job import Job
 from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._resave import save_replay
-from ruby_bluesky.runs.replaying._spool import Spool
+from ruby_bluesky.runs.replaying._run_replay import RunReplay
 from ruby_bluesky.runs.replaying._workers import Workers
 from ruby_bluesky.runs.store._documents import (
     Placed,
@@ -32,8 +32,8 @@ _TASKS_PER_SLOT = 3  # enough that no worker waits while this process reads or t
 
 
 @dataclass
-class Replayed:
-    """What came of one run: a table, or an error.
+class ReplayResult:
+    """The result for one run: a table, or an error.
 
     Attributes:
         position: Its place among the runs, from 0.
@@ -66,15 +66,17 @@ class Replayed:
             self.error = self.error or failure
 
 
-class Pipeline:
+class ReplayPipeline:
     """Replays any number of runs with the same options."""
 
-    def __init__(self, options: ReplayOptions, frames: Sequence[Moment] | None) -> None:
+    def __init__(self, options: ReplayOptions, frames: Sequence[FrameTime] | None) -> None:
         self._options, self._frames = options, frames
 
-    def run(self, runs: Iterable[AnyRun], workers: Workers, report: Report) -> Iterator[Replayed]:
+    def run(
+        self, runs: Iterable[AnyRun], workers: Workers, report: Report
+    ) -> Iterator[ReplayResult]:
         """Give the results in order. The next run's fits begin while the last one's end."""
-        under_way: deque[Callable[[], Replayed | None]] = deque()
+        under_way: deque[Callable[[], ReplayResult | None]] = deque()
         for step in self._steps(runs, workers, report):
             under_way.append(step)
             while len(under_way) > _TASKS_PER_SLOT * workers.slots:
@@ -84,11 +86,11 @@ class Pipeline:
 
     def _steps(
         self, runs: Iterable[AnyRun], workers: Workers, report: Report
-    ) -> Iterator[Callable[[], Replayed | None]]:
+    ) -> Iterator[Callable[[], ReplayResult | None]]:
         """Start the work, and give for each part of it what collects the result."""
         spectra = 0
         for position, source in enumerate(runs):
-            work = _Work(Replayed(position), report)
+            work = _RunInProgress(ReplayResult(position), report)
             with work.result.catching():
                 # Saving reads the run a second time.
                 run = (
@@ -103,11 +105,11 @@ class Pipeline:
                 )
                 changes = self._options.after(work.amended.settings(name), recorded)
                 with closing(
-                    Spool(run.path if isinstance(run, StoredRun) else None, name)
-                ) as spool:
+                    EventBuffer(run.path if isinstance(run, StoredRun) else None, name)
+                ) as buffer:
                     events = events_by_stream(documents)
                     gauge, frames = (name, recorded), self._frames
-                    job = Job(work.amended.start(), events, gauge, changes, spool, frames)
+                    job = RunReplay(work.amended.start(), events, gauge, changes, buffer, frames)
                     work.job, work.save = job, self._saver(run, job)
                     spectra += job.to_fit.size
                     for rows, task in job.tasks():
@@ -121,7 +123,7 @@ class Pipeline:
         keys, name = self._options.foreign_keys, self._options.gauge_name or "ruby"
         return translated(documents, keys, name) if keys else documents
 
-    def _saver(self, run: AnyRun, job: Job) -> Callable[[pd.DataFrame], str] | None:
+    def _saver(self, run: AnyRun, job: RunReplay) -> Callable[[pd.DataFrame], str] | None:
         if (store := self._options.save) is None:
             return None
         recalibration = self._options.recalibration
@@ -129,18 +131,18 @@ class Pipeline:
 
 
 @dataclass
-class _Work:
-    """One run, on its way through."""
+class _RunInProgress:
+    """A run whose spectra are still being fitted."""
 
-    result: Replayed
+    result: ReplayResult
     report: Report
     run: AnyRun | None = None
     amended: Amended | None = None
-    job: Job | None = None
+    job: RunReplay | None = None
     save: Callable[[pd.DataFrame], str] | None = None
     fitted: int = 0
 
-    def collector(self, job: Job, rows: list[int], future: Any) -> Callable[[], None]:
+    def collector(self, job: RunReplay, rows: list[int], future: Any) -> Callable[[], None]:
         def collect() -> None:
             with self.result.catching():
                 job.take(rows, future.result())
@@ -149,7 +151,7 @@ class _Work:
 
         return collect
 
-    def finish(self) -> Replayed:
+    def finish(self) -> ReplayResult:
         result = self.result
         if self.job and self.amended and not result.error:
             with result.catching():

@@ -18,14 +18,16 @@ logger = logging.getLogger(__name__)
 Records = tuple[SpectrumRecord, ...]
 
 
-class Referenced(NamedTuple):
+class SettingsWithReference(NamedTuple):
     """Settings, with the records behind their reference, darks included."""
 
     settings: GaugeSettings
     spectra: Records
 
 
-def reference_of(run: AnyRun, gauge_name: str | None) -> tuple[AnyDocument, str, Referenced]:
+def reference_of(
+    run: AnyRun, gauge_name: str | None
+) -> tuple[AnyDocument, str, SettingsWithReference]:
     """Give a run's start, its gauge's name, and the reference that it measured or else used."""
     start, events = start_and_events(run)
     is_alone = len(recorded_gauges(start)) == 1
@@ -39,7 +41,7 @@ def reference_of(run: AnyRun, gauge_name: str | None) -> tuple[AnyDocument, str,
     if lit and settings.reference.time != lit[-1].end_time:  # its start holds the one before
         known = _circumstances(start, settings, lit)
         settings = replace(settings, reference=measured_again(known, spectra, settings))
-    return start, name, Referenced(settings, spectra)
+    return start, name, SettingsWithReference(settings, spectra)
 
 
 def measured_again(known: Reference, records: Records, settings: GaugeSettings) -> Reference:

@@ -11,9 +11,9 @@ from ruby_bluesky._progress import progress_of
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.internal import AnyScale
 from ruby_bluesky.runs.finding._copies import copy_notes, without_copies
-from ruby_bluesky.runs.replaying._contents import Moment
+from ruby_bluesky.runs.replaying._contents import FrameTime
 from ruby_bluesky.runs.replaying._options import ReplayOptions
-from ruby_bluesky.runs.replaying._pipeline import Pipeline, Replayed
+from ruby_bluesky.runs.replaying._pipeline import ReplayPipeline, ReplayResult
 from ruby_bluesky.runs.replaying._workers import workers_for
 from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra.calibration import Calibration
@@ -184,11 +184,11 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def replay_each(
-    runs: Sequence[AnyRun], options: ReplayOptions, frames: Sequence[Moment] | None = None
-) -> Iterator[Replayed]:
+    runs: Sequence[AnyRun], options: ReplayOptions, frames: Sequence[FrameTime] | None = None
+) -> Iterator[ReplayResult]:
     """Give the table or the error of each run, in order. ``frames`` replace the run's own."""
     with (
         workers_for(options.workers, options.scheduler) as pool,
         progress_of(len(runs), shown=options.progress) as report,
     ):
-        yield from Pipeline(options, frames).run(runs, pool, report)
+        yield from ReplayPipeline(options, frames).run(runs, pool, report)

@@ -21,9 +21,9 @@ from ruby_bluesky.gauge.record import (
     reference_stream,
     start_entry,
 )
-from ruby_bluesky.runs.finding._summary import Tally
-from ruby_bluesky.runs.replaying._job import Job
+from ruby_bluesky.runs.finding._summary import SummaryCounter
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
+from ruby_bluesky.runs.replaying._run_replay import RunReplay
 from ruby_bluesky.runs.store._codec import Document, pack
 from ruby_bluesky.runs.store._documents import Placed
 from ruby_bluesky.runs.store._folder import new_journal_path
@@ -34,7 +34,7 @@ _NOT_OF_THE_READING = ("seq_num", "time", "stream", "scale", "difference_gpa")
 
 def save_replay(
     documents: Iterator[Placed],
-    job: Job,
+    job: RunReplay,
     table: pd.DataFrame,
     recalibration: Recalibration | None,
     store: str | os.PathLike[str],
@@ -42,18 +42,22 @@ def save_replay(
     """Copy the source's documents with the new settings and readings, and give the copy's uid."""
     if table.empty:
         raise StoreError(f"Run {job.start['uid'][:8]} has no frames, so there is nothing to save.")
-    copy = _Copy(job, table, recalibration)
-    tally = Tally(copy.start)
+    copy = _SavedReplay(job, table, recalibration)
+    summary = SummaryCounter(copy.start)
     path = new_journal_path(Path(store).expanduser(), copy.start)
     with saving(path) as scratch, scratch.open("wb") as file:
         for name, doc in copy.documents(documents):
-            tally.add(name, doc)
-            file.write(pack(name, tally.noted_in(doc) if name == "stop" else doc))
+            summary.add(name, doc)
+            file.write(pack(name, summary.noted_in(doc) if name == "stop" else doc))
     return str(copy.start["uid"])
 
 
-class _Copy:
-    def __init__(self, job: Job, table: pd.DataFrame, recalibration: Recalibration | None) -> None:
+class _SavedReplay:
+    """Makes the documents of the new run from those of its source."""
+
+    def __init__(
+        self, job: RunReplay, table: pd.DataFrame, recalibration: Recalibration | None
+    ) -> None:
         self._job, self._recalibration = job, recalibration
         self._seq_nums, self._times = table["seq_num"].to_numpy(), table["time"].to_numpy()
         self._rows = table.groupby("stream").indices  # each by seq_num

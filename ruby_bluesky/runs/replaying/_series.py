@@ -1,4 +1,4 @@
-"""A run's spectra as a time series, in a few numbers each. Their counts stay on the spool."""
+"""A run's spectra as a time series, in a few numbers each. Their counts stay on the disk."""
 
 import bisect
 import math
@@ -25,8 +25,8 @@ _NUMBERS = (
 _CLOCK_STEP_S = 0.05
 
 
-class Texts(NamedTuple):
-    """Those fields of a ``SpectrumRecord`` that are words. Most spectra of a run share them."""
+class TextFields(NamedTuple):
+    """Those fields of a ``SpectrumRecord`` that are text. Most spectra of a run share them."""
 
     role: str
     setting: str
@@ -37,8 +37,8 @@ class Texts(NamedTuple):
     history_reason: str
 
 
-class Series:
-    """The spectra that frames can rest on, a row each.
+class SpectrumSeries:
+    """The spectra that frames can use, a row each.
 
     Attributes:
         rows: By id. Of two with one id, the later counts.
@@ -48,13 +48,13 @@ class Series:
     def __init__(self, gauge_name: str) -> None:
         self.rows: dict[str, int] = {}
         self.ids: list[str] = []
-        self.texts: list[Texts] = []
+        self.texts: list[TextFields] = []
         self.numbers = {name: array("d") for name in _NUMBERS}
         self.mid_time = array("d")
         self._prefix = f"{gauge_name}_"
         self._number_keys = [(self._prefix + name, self.numbers[name]) for name in _NUMBERS]
-        self._text_keys = [self._prefix + name for name in Texts._fields]
-        self._distinct_texts: dict[Texts, Texts] = {}
+        self._text_keys = [self._prefix + name for name in TextFields._fields]
+        self._distinct_texts: dict[TextFields, TextFields] = {}
         self._places, self._seq_nums, self._all_seq_nums = array("q"), array("q"), array("q")
 
     def count(self, event: Mapping[str, Any]) -> None:
@@ -67,7 +67,7 @@ class Series:
         spectrum_id = data[f"{self._prefix}spectrum_id"]
         self.rows[spectrum_id] = len(self.ids)
         self.ids.append(spectrum_id)
-        texts = Texts._make([str(data.get(key, "")) for key in self._text_keys])
+        texts = TextFields._make([str(data.get(key, "")) for key in self._text_keys])
         self.texts.append(self._distinct_texts.setdefault(texts, texts))
         for key, column in self._number_keys:
             column.append(math.nan if (value := data.get(key)) is None else value)  # as from Tiled
@@ -76,7 +76,7 @@ class Series:
         self._seq_nums.append(event["seq_num"])
 
     def place(self, row: int) -> Place:
-        """Give a spectrum's place on the spool."""
+        """Give a spectrum's place in the buffer."""
         return self._places[2 * row], self._places[2 * row + 1]
 
     def timed(self, row: int, reading: Reading) -> TimedReading:

@@ -17,7 +17,7 @@ from ruby_bluesky.gauge.record import VERSION, SpectrumRecord, measure_record, r
 from ruby_bluesky.runs.amendments import amended
 from ruby_bluesky.runs.amendments._amended import points_of
 from ruby_bluesky.runs.replaying._changes import Changes
-from ruby_bluesky.runs.replaying._references import Referenced
+from ruby_bluesky.runs.replaying._references import SettingsWithReference
 from ruby_bluesky.runs.replaying._replay import replay
 from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
 from ruby_bluesky.runs.store._run import AnyRun
@@ -151,7 +151,9 @@ def read_stored(
             if stream != name:
                 of_reference[spectrum_id] = records[spectrum_id]
     changes = changes.after(view.settings(name), recorded)
-    settings = changes.applied_to(Referenced(recorded, tuple(of_reference.values()))).settings
+    settings = changes.applied_to(
+        SettingsWithReference(recorded, tuple(of_reference.values()))
+    ).settings
     found = []
     for record in (each for spectrum_id, each in records.items() if spectrum_id in ids):
         record = changes.recalibration.applied_to(record) if changes.recalibration else record

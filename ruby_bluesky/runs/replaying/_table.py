@@ -17,8 +17,8 @@ from ruby_bluesky.gauge.internal import Flags, Readings, with_flags
 from ruby_bluesky.gauge.join import NEAR_S, TimedReading, join, join_untimed, spread_of
 from ruby_bluesky.gauge.kinds import Kind
 from ruby_bluesky.gauge.record import FrameTag, Interval, no_tag
-from ruby_bluesky.runs.replaying._contents import Contents, Frame
-from ruby_bluesky.runs.replaying._series import Series
+from ruby_bluesky.runs.replaying._contents import ReplayFrame, RunContents
+from ruby_bluesky.runs.replaying._series import SpectrumSeries
 
 _FRAMES_AT_ONCE = 1000
 _KNOWN_FLAGS = {flag.value: flag for flag in Flag}
@@ -27,7 +27,7 @@ Convert = Callable[[list[int], str], Readings]  # the spectra in these rows, all
 Columns = dict[str, NDArray[Any]]
 
 
-def tabulate(contents: Contents, settings: GaugeSettings, convert: Convert) -> pd.DataFrame:
+def tabulate(contents: RunContents, settings: GaugeSettings, convert: Convert) -> pd.DataFrame:
     """Give a row for each frame."""
     kind, spectra = settings.gauge, contents.spectra
     row = {"seq_num": 0, "time": math.nan, **no_tag(kind).as_row(), "stream": "", "scale": ""}
@@ -52,7 +52,7 @@ def tabulate(contents: Contents, settings: GaugeSettings, convert: Convert) -> p
     return pd.DataFrame(columns, copy=False)
 
 
-def rows_behind(frames: Iterable[Frame]) -> set[int]:
+def rows_behind(frames: Iterable[ReplayFrame]) -> set[int]:
     """Give the spectra whose readings these frames need."""
     rows: set[int] = set()
     flights = {}
@@ -63,7 +63,7 @@ def rows_behind(frames: Iterable[Frame]) -> set[int]:
     return rows.union(*(flight.rows for flight in flights.values() if flight))
 
 
-def _is_plain(frame: Frame, spectra: Series) -> bool:
+def _is_plain(frame: ReplayFrame, spectra: SpectrumSeries) -> bool:
     """Tell whether the join would give a frame just its one reading, as it does for most."""
     if len(frame.spectra) != 1 or frame.fault or frame.flight:
         return False
@@ -79,7 +79,7 @@ def _is_plain(frame: Frame, spectra: Series) -> bool:
 
 
 def _fill_by_column(
-    part: Columns, frames: dict[int, Frame], spectra: Series, convert: Convert
+    part: Columns, frames: dict[int, ReplayFrame], spectra: SpectrumSeries, convert: Convert
 ) -> None:
     """Do for plain frames what ``FrameTag.as_row`` does, without an object for each."""
     settings = {i: spectra.texts[frame.spectra[0]].setting for i, frame in frames.items()}
@@ -111,7 +111,11 @@ def _fill_by_column(
 
 
 def _fill_by_row(
-    part: Columns, frames: dict[int, Frame], contents: Contents, convert: Convert, kind: Kind
+    part: Columns,
+    frames: dict[int, ReplayFrame],
+    contents: RunContents,
+    convert: Convert,
+    kind: Kind,
 ) -> None:
     spectra, timed = contents.spectra, {}
     settings = {row: spectra.texts[row].setting for row in rows_behind(frames.values())}
@@ -137,7 +141,9 @@ def _fill_by_row(
             part[name][place] = value
 
 
-def _joined(frame: Frame, readings: list[TimedReading], kind: Kind, spread_gpa: float) -> FrameTag:
+def _joined(
+    frame: ReplayFrame, readings: list[TimedReading], kind: Kind, spread_gpa: float
+) -> FrameTag:
     if math.isfinite(frame.interval.start):
         return join(readings, frame.interval, kind, frame.combination, spread_gpa=spread_gpa)
     if math.isnan(frame.reading_time):

@@ -35,7 +35,7 @@ _SIGMA_TITLES = ("{}_sigma", "sigma_{}", "sig{}", "d{}", "{}_err", "{}_error", "
 
 
 @dataclass(frozen=True)
-class Columns:
+class TextTable:
     """The titles of a table, and its rows by line number. Columns count from 0."""
 
     path: Path
@@ -114,7 +114,7 @@ class Columns:
         return np.array(values)
 
 
-def read_columns(path: Path) -> Columns:
+def read_columns(path: Path) -> TextTable:
     """Read a table in any encoding and dialect. Its titles are on the last line above the data."""
     data = read_bounded(path, _MAX_BYTES, "a table")
     try:
@@ -135,7 +135,7 @@ def read_columns(path: Path) -> Columns:
                 f"{path}, line {number}: {len(cells)} cells under {len(titles)} titles. Give each "
                 "column one title, and separate the cells with commas or tabs."
             )
-    return Columns(path, titles, rows, dialect)
+    return TextTable(path, titles, rows, dialect)
 
 
 def _titles_and_rows(lines: list[str], dialect: Dialect) -> tuple[list[str], dict[int, list[str]]]:

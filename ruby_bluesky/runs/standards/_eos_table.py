@@ -17,7 +17,7 @@ from ruby_bluesky.physics.standards.internal import (
     fit_points,
     name_keys,
 )
-from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, Columns
+from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, TextTable
 from ruby_bluesky.runs.standards._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
 
 CELL_LABEL = "volume (Å³)"
@@ -36,7 +36,7 @@ class Rescaling(NamedTuple):
 
 
 def fit_table(
-    table: Columns, text: str | None, rescaling: Rescaling | None, options: dict[str, Any]
+    table: TextTable, text: str | None, rescaling: Rescaling | None, options: dict[str, Any]
 ) -> tuple[EosFit, str]:
     """Fit a table of pressures and volumes. Give the name of its volumes too."""
     chosen = table.chosen(text, 4) if text else _find(table)
@@ -77,7 +77,7 @@ def fit_table(
 
 
 def read_volumes(
-    table: Columns, text: str | None, options: dict[str, Any]
+    table: TextTable, text: str | None, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, str, list[str]]:
     """Give the volumes as ``eos_from_volumes`` takes them, their name, and any notes."""
     if text:
@@ -98,7 +98,7 @@ def read_volumes(
     return pd.DataFrame(columns), label, notes
 
 
-def _volume_label(table: Columns, column: int | None, options: dict[str, Any]) -> str:
+def _volume_label(table: TextTable, column: int | None, options: dict[str, Any]) -> str:
     """Name the volumes. For V/V0, hold V0 at 1 in the options."""
     if table.is_titled(column, *_LATTICES):  # it would fit well, with three times the K0
         raise InputError(
@@ -113,13 +113,13 @@ def _volume_label(table: Columns, column: int | None, options: dict[str, Any]) -
     return CELL_LABEL if table.is_titled(column, *_CELLS) else table.title(column) or "volume"
 
 
-def _texts(table: Columns, *titles: str) -> list[str]:
+def _texts(table: TextTable, *titles: str) -> list[str]:
     column = table.find(*titles)
     return [""] * len(table.rows) if column is None else table.text(column)
 
 
 def _fill_gaps(
-    sigma: Floats, used: Floats, is_exact: Any, table: Columns, column: int | None
+    sigma: Floats, used: Floats, is_exact: Any, table: TextTable, column: int | None
 ) -> list[str]:
     """Give a row that lacks only its σ the largest of the others', in place, and say so."""
     is_used = np.isfinite(used)
@@ -137,7 +137,7 @@ def _fill_gaps(
     ]
 
 
-def _scale(table: Columns, used: Floats) -> str:
+def _scale(table: TextTable, used: Floats) -> str:
     """Name the scale of a table that `replay` wrote."""
     cells = zip(_texts(table, "scale"), used, strict=True)
     names = sorted({name for name, value in cells if name and math.isfinite(value)})
@@ -149,7 +149,7 @@ def _scale(table: Columns, used: Floats) -> str:
     return "".join(filter(str.isprintable, "".join(names)))
 
 
-def _find(table: Columns) -> list[int | None]:
+def _find(table: TextTable) -> list[int | None]:
     if table.find(*PRESSURE_TITLES) is None and table.find(*_FILES) is not None:
         raise FileError(
             f"{table.path} has no column pressure_gpa. To take each file's pressure from its "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.physics.numbers import Floats
-from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, Columns, title_key
+from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, TextTable, title_key
 
 PRESSURE_TITLES = (
     *("pressure_gpa", "p_gpa", "pressure", "p"),
@@ -22,13 +22,13 @@ _ZERO_CELSIUS_K = 273.15
 _UNIT = re.compile(rf"(?:^|_)(x?1[0e][^_]*_)?p?({'|'.join(GPA_PER_UNIT)})s?(?:_|$)")
 
 
-def pressures_gpa(table: Columns, column: int | None, like: int | None = None) -> Floats:
+def pressures_gpa(table: TextTable, column: int | None, like: int | None = None) -> Floats:
     """Give a column in GPa. With no unit of its own, it has that of the column ``like``."""
     unit = _unit(table, column) or _unit(table, like) or "gpa"
     return table.numbers(column) * GPA_PER_UNIT[unit]
 
 
-def temperatures_k(table: Columns, used: Floats) -> tuple[str, Floats]:
+def temperatures_k(table: TextTable, used: Floats) -> tuple[str, Floats]:
     """Give the temperature's title, and its values in the rows where ``used`` is a number."""
     column = table.find(*_TEMPERATURE_TITLES)
     title = table.title(column)
@@ -36,7 +36,7 @@ def temperatures_k(table: Columns, used: Floats) -> tuple[str, Floats]:
     return title, values[np.isfinite(values + used)]
 
 
-def _unit(table: Columns, column: int | None) -> str | None:
+def _unit(table: TextTable, column: int | None) -> str | None:
     title = table.title(column)
     if not (match := _UNIT.search(title_key(title))):
         return None

@@ -99,7 +99,7 @@ class StoredRun:
 
 
 @dataclass(frozen=True)
-class Entry:
+class JournalFile:
     """A journal file's place among a store's runs. It keeps that place if it can't be read.
 
     Attributes:
@@ -117,7 +117,7 @@ class Entry:
     trouble: str = ""
 
     @classmethod
-    def read(cls, path: Path) -> "Entry":
+    def read(cls, path: Path) -> "JournalFile":
         """Read a file's start document."""
         damage: list[Damage] = []
         try:
@@ -167,7 +167,9 @@ def new_journal_path(folder: Path, start: Mapping[str, Any]) -> Path:
     if own := [name for name in names if name.partition("-")[2] == ending]:
         return folder / own[0]
     if names and (last_stamp := names[-1].partition("-")[0]) >= stamp:
-        last_ones = [Entry.read(folder / name) for name in names if name.startswith(last_stamp)]
+        last_ones = [
+            JournalFile.read(folder / name) for name in names if name.startswith(last_stamp)
+        ]
         last = max(last_ones, key=lambda entry: entry.order)
         has_stepped_back = time.time() <= last.order or _is_next_scan(start, last.start or {})
         if start["time"] <= last.order and has_stepped_back:
@@ -222,7 +224,9 @@ def _settled_status(file: os.DirEntry[str]) -> os.stat_result:
     return status
 
 
-def in_order(entries: Sequence[Entry], files: Mapping[Path, os.stat_result]) -> list[Entry]:
+def in_order(
+    entries: Sequence[JournalFile], files: Mapping[Path, os.stat_result]
+) -> list[JournalFile]:
     """Sort the journals, oldest first. Of two copies of a run, the longer that opens counts."""
     best = {}
     for entry in sorted(entries, key=lambda e: (bool(e.start), files[e.path].st_size, e.path)):
@@ -249,7 +253,9 @@ def open_stored_run(store: str | os.PathLike[str], key: str | int = -1) -> Store
     return pick_entry(_entries(store), key, store).open()
 
 
-def pick_entry(entries: Sequence[Entry], key: str | int, store: str | os.PathLike[str]) -> Entry:
+def pick_entry(
+    entries: Sequence[JournalFile], key: str | int, store: str | os.PathLike[str]
+) -> JournalFile:
     """Find a run by its place from the end, its scan number, or the start of its uid."""
     if not entries:
         raise empty_store(store)
@@ -298,9 +304,9 @@ def empty_store(store: str | os.PathLike[str]) -> StoreError:
     )
 
 
-def _entries(store: str | os.PathLike[str]) -> list[Entry]:
+def _entries(store: str | os.PathLike[str]) -> list[JournalFile]:
     files = journal_files(store_folder(store))
-    return in_order([Entry.read(path) for path in files], files)
+    return in_order([JournalFile.read(path) for path in files], files)
 
 
 def _time_in_name(name: str) -> float:

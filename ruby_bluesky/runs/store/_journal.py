@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs.finding._summary import Tally
+from ruby_bluesky.runs.finding._summary import SummaryCounter
 from ruby_bluesky.runs.store._codec import pack
 from ruby_bluesky.runs.store._folder import new_journal_path
 from ruby_bluesky.runs.store._records import is_start
@@ -33,7 +33,7 @@ class Journal:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
         self._paths: dict[str, Path] = {}  # by the uid of each parent in a run that is open
-        self._tallies: dict[Path, Tally] = {}
+        self._tallies: dict[Path, SummaryCounter] = {}
         self._failed: set[Path] = set()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -59,7 +59,7 @@ class Journal:
         if name in PARENTS:
             self._paths[doc["uid"]] = path
         if name == "start":
-            self._tallies[path] = Tally(doc)
+            self._tallies[path] = SummaryCounter(doc)
         self._tallies[path].add(name, doc)
 
     def _new_path(self, start: Mapping[str, Any]) -> Path:

@@ -64,7 +64,7 @@ class Damage(NamedTuple):
 
 
 class EventCount:
-    """Holds a run's events against its stop document: no checksum shows a whole one missing."""
+    """Compares the events with the stop document's count, as no checksum shows a missing one."""
 
     def __init__(self) -> None:
         self._streams: dict[str, str] = {}  # by descriptor
@@ -102,7 +102,7 @@ def read_records(
     """
     try:
         with path.open("rb", buffering=buffer_bytes) as file:
-            reader, offset = _Reader(file), 0
+            reader, offset = _JournalReader(file), 0
             if not ((record := reader.record_at(0)) and is_start(record.name, record.doc)):
                 raise StoreError(f"{path} is not the journal of a run, or its start is damaged.")
             while record:
@@ -126,7 +126,7 @@ def read_start(path: Path, report: Callable[[Damage], None]) -> Document:
 def read_stop(path: Path, uid: str) -> Document | None:
     """Give the stop document, if the file ends with a short one, and read little else."""
     with suppress(OSError), path.open("rb", buffering=0) as file:
-        reader = _Reader(file)
+        reader = _JournalReader(file)
         for length in (_PEEK_BYTES, 8 * _PEEK_BYTES):
             first = max(reader.size - length, 0)
             if (at := reader.read(first, length).rfind(_BEGINNINGS["stop"])) >= 0:
@@ -142,8 +142,8 @@ def is_start(name: str, doc: Document) -> bool:
     return name == "start" and isinstance(doc.get("uid"), str) and is_a_time
 
 
-class _Reader:
-    """A journal as long as it was when it was opened: its run may still be going."""
+class _JournalReader:
+    """Reads a journal up to the size that it had when opened: its run may still be going."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file

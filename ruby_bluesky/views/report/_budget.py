@@ -11,12 +11,12 @@ from ruby_bluesky.runs.internal import (
 )
 from ruby_bluesky.views.report import _wording
 from ruby_bluesky.views.report._html import Section, counted, paragraph, span, table
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 from ruby_bluesky.views.report._wording import listed
 
 
-def budget_section(study: Study) -> Section | None:
-    """Give each share of the error, with what it rests on."""
+def budget_section(study: ReportData) -> Section | None:
+    """Give each share of the error, with what it is based on."""
     answered = study.answered
     if answered.empty:
         return None
@@ -44,7 +44,7 @@ def budget_section(study: Study) -> Section | None:
     return Section("Error budget", parts + [paragraph(note)] * ("allow" in str(rows)))
 
 
-def budget_sentences(study: Study) -> Iterator[str]:
+def budget_sentences(study: ReportData) -> Iterator[str]:
     """Say the same for a paper."""
     answered = study.answered
     if answered.empty:
@@ -71,19 +71,19 @@ def budget_sentences(study: Study) -> Iterator[str]:
     yield f"The total excludes {excluded}."
 
 
-def size(study: Study, column: str) -> str:
+def size(study: ReportData, column: str) -> str:
     """Give the range of a σ. Every part of the page takes it from here, so that all agree."""
     values = study.answered[column].dropna()
     decimals = 4 if 0 < values.max() < 0.002 else 3
     return span(values, "GPa", f".{decimals}f")
 
 
-def _of_scale(study: Study) -> str:
+def _of_scale(study: ReportData) -> str:
     most = span([study.answered["scale_uncertainty_gpa"].max()], "GPa", ".2f")
     return most and f"up to {most}"
 
 
-def _basis(study: Study, column: str) -> str:
+def _basis(study: ReportData, column: str) -> str:
     facts: list[str] = []
     if column == "sigma_temperature_gpa":
         facts = _by_points(study, _about_temperature)
@@ -99,7 +99,7 @@ def _basis(study: Study, column: str) -> str:
     return "; ".join(filter(None, dict.fromkeys(facts)))
 
 
-def _by_points(study: Study, about: Callable[[GaugeSettings], str]) -> list[str]:
+def _by_points(study: ReportData, about: Callable[[GaugeSettings], str]) -> list[str]:
     """Give what is said of the runs' settings, and where they differ, for how many points."""
     groups = study.grouped(lambda run: about(run.settings))
     counts = {about(run.settings): int(points["ok"].sum()) for run, points in groups}

@@ -7,14 +7,14 @@ from ruby_bluesky.physics.standards import EosFit
 from ruby_bluesky.runs import eos_from_markers
 from ruby_bluesky.views.eos import eos_figure
 from ruby_bluesky.views.report._html import Section, counted, paragraph, picture, span
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 
 _TITLE = "Equation of state"
 _VINET = "Vinet et al. 1987, Phys. Rev. B 35, 1945"
 _USUAL_K0_PRIME = 4.0
 
 
-def eos_section(study: Study) -> Section | None:
+def eos_section(study: ReportData) -> Section | None:
     """Fit a Vinet isotherm to the frames of the cross-check."""
     if study.checked is None:
         return None

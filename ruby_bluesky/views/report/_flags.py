@@ -2,12 +2,12 @@
 
 from ruby_bluesky.flags import split_flags
 from ruby_bluesky.views.report._html import Html, Section, element, folded, paragraph, ranges, table
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 
 _MOST_REASONS = 100
 
 
-def flags_section(study: Study) -> Section:
+def flags_section(study: ReportData) -> Section:
     """List each flag with its points, refusals first."""
     found = {flag: None for text in study.points["flags"].unique() for flag in split_flags(text)}
     if not found:
@@ -21,7 +21,7 @@ def flags_section(study: Study) -> Section:
     return Section("Flagged points", [table(headings, rows, "llrll"), *_reasons(study)])
 
 
-def _reasons(study: Study) -> list[Html]:
+def _reasons(study: ReportData) -> list[Html]:
     """Give the rule that fired at each point, with its numbers."""
     points = study.points[study.points["reason"] != ""]
     rows = points.sort_values("ok", kind="stable").head(_MOST_REASONS)[["point", "reason"]]

@@ -9,7 +9,7 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.views.report._budget import size
 from ruby_bluesky.views.report._html import Html, counted, element, paragraph, span
-from ruby_bluesky.views.report._study import RunStudy, Study
+from ruby_bluesky.views.report._study import ReportData, RunReportData
 from ruby_bluesky.views.report._wording import is_fit_only
 
 # These put every pressure off alike, which no plot shows.
@@ -17,7 +17,7 @@ _ABOUT_THE_REFERENCE = (Flag.ASSUMED_LAMBDA0, Flag.VOID_REFERENCE, Flag.UNUSUAL_
 _SOURCES = {"none": "no shift applied", "typed": "typed", "sensor": "from the sensor"}
 
 
-def title_of(study: Study) -> str:
+def title_of(study: ReportData) -> str:
     """Name the page."""
     sample = _distinct(run.view.sample.strip() for run in study.runs)
     if study.cell is not None:
@@ -28,7 +28,7 @@ def title_of(study: Study) -> str:
     return f"{sample}, {run}" if sample else run.capitalize()
 
 
-def heading(study: Study) -> Html:
+def heading(study: ReportData) -> Html:
     """Give the page's header."""
     start, runs = study.runs[0].start, study.runs
     which = (start.get("plan_name"), f"scan {start['scan_id']}" if "scan_id" in start else "")
@@ -58,7 +58,7 @@ def _distinct(texts: Iterable[object], between: str = ", ") -> str:
     return between.join(dict.fromkeys(map(str, filter(None, texts))))
 
 
-def _cards(study: Study) -> Iterator[tuple[str, str, str]]:
+def _cards(study: ReportData) -> Iterator[tuple[str, str, str]]:
     points, answered, settings = study.points, study.answered, study.settings
     total, pressures = size(study, "sigma_total_gpa"), span(answered["pressure_gpa"], "GPa", ".2f")
     yield "Pressure", pressures.replace(" to ", "–") or "none", total and f"1σ {total}"
@@ -85,7 +85,7 @@ def _ends(zeros: pd.Series, settings: GaugeSettings) -> list[float]:
     return [zeros.min(), zeros.max()] if zeros.notna().any() else [settings.reference.zero] * 2
 
 
-def _notices(study: Study) -> Iterator[str]:
+def _notices(study: ReportData) -> Iterator[str]:
     yield from study.notes
     for run in study.runs:
         yield from _about(run, "This run" if study.cell is None else f"Run {run.uid[:8]}")
@@ -107,11 +107,11 @@ def _notices(study: Study) -> Iterator[str]:
             yield f"{counted(count, 'point')}: {flag.advice}"
 
 
-def _has_other_temperature(run: RunStudy) -> bool:
+def _has_other_temperature(run: RunReportData) -> bool:
     return run.recorded.temperature_k != run.settings.temperature_k
 
 
-def _about(run: RunStudy, name: str) -> Iterator[str]:
+def _about(run: RunReportData, name: str) -> Iterator[str]:
     if not run.stop:
         yield f"{name} has no end: it is still going, or its process was killed."
     elif (status := run.stop.get("exit_status")) != "success":

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 from ruby_bluesky.views.fits import DATA_COLOUR, REFUSAL_COLOUR
 from ruby_bluesky.views.report._html import Section, picture, span, table
 from ruby_bluesky.views.report._plots import new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 
 _WAYS = (("up", "^", DATA_COLOUR, "compression"), ("down", "v", REFUSAL_COLOUR, "decompression"))
 
 
-def loading_section(study: Study) -> Section | None:
+def loading_section(study: ReportData) -> Section | None:
     """Draw the sample's pressure against the membrane's value, if that changed."""
     points = study.answered.dropna(subset="membrane")
     if points["membrane"].nunique() < 2:
@@ -30,7 +30,7 @@ def loading_section(study: Study) -> Section | None:
     return Section("Loading curve", [picture(figure, "Pressure against membrane", caption)])
 
 
-def runs_section(study: Study) -> Section | None:
+def runs_section(study: ReportData) -> Section | None:
     """List a cell's runs, with what may differ between them."""
     if study.cell is None:
         return None

@@ -17,13 +17,13 @@ from ruby_bluesky.views.report._html import (
 )
 from ruby_bluesky.views.report._methods import short_citation
 from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 from ruby_bluesky.views.report._wording import PYFAI
 
 _MOST_ROWS = 500
 
 
-def marker_section(study: Study) -> Section | None:
+def marker_section(study: ReportData) -> Section | None:
     """Say how well the two agree, and give each frame."""
     if (frames := study.checked) is None:
         return None

@@ -13,7 +13,7 @@ from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.views.report import _wording
 from ruby_bluesky.views.report._budget import budget_sentences
 from ruby_bluesky.views.report._html import Section, counted, element, span
-from ruby_bluesky.views.report._study import RunStudy, Study, having
+from ruby_bluesky.views.report._study import ReportData, RunReportData, having
 from ruby_bluesky.views.report._wording import listed
 
 
@@ -23,7 +23,7 @@ def short_citation(citation: str) -> str:
     return match[0] if match else citation
 
 
-def methods_section(study: Study, sections: Sequence[Section]) -> Section:
+def methods_section(study: ReportData, sections: Sequence[Section]) -> Section:
     """Give the paragraph, with what the other sections add to it, and its references."""
     writer = _Writer(study)
     text = " ".join(filter(None, [*writer.sentences(), *(each.methods for each in sections)]))
@@ -38,7 +38,7 @@ def methods_section(study: Study, sections: Sequence[Section]) -> Section:
 
 
 class _Writer:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: ReportData) -> None:
         self._study, self._settings, self._kind = study, study.settings, study.settings.gauge
         self.works: set[str] = set()
 
@@ -206,11 +206,11 @@ class _Writer:
             yield f"Of the {total}, {left_out:,} {verb} left out ({reasons})."
 
 
-def _how_referenced(run: RunStudy) -> tuple[object, ...]:
+def _how_referenced(run: RunReportData) -> tuple[object, ...]:
     return run.settings.reference.origin, bool(run.settings.reference.temperature_k)
 
 
-def _how_corrected(run: RunStudy) -> tuple[object, ...]:
+def _how_corrected(run: RunReportData) -> tuple[object, ...]:
     settings = run.settings
     if settings.temperature_source == "none" and not settings.gauge.second_fields:
         return ()

@@ -28,10 +28,10 @@ from ruby_bluesky.views.report._pressure import pressure_section
 from ruby_bluesky.views.report._scales import scales_section
 from ruby_bluesky.views.report._spectra import spectra_section
 from ruby_bluesky.views.report._stress import stress_section
-from ruby_bluesky.views.report._study import Study, study_of, study_of_cell
+from ruby_bluesky.views.report._study import ReportData, cell_report_data, report_data
 
 # In the page's order. One that has nothing to say about a run gives None. The methods come last.
-SECTIONS: tuple[Callable[[Study], Section | None], ...] = (
+SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     pressure_section,
     loading_section,
     runs_section,
@@ -69,7 +69,7 @@ def write_report(
         The table of the points that the page shows.
     """
     path = _checked_path(path, overwrite=overwrite)
-    study = study_of(run, options)
+    study = report_data(run, options)
     _check_same(study, [] if checked is None else [checked])
     return _write(replace(study, checked=checked), path, overwrite=overwrite)
 
@@ -98,7 +98,7 @@ def write_cell_report(
     """
     path = _checked_path(path, overwrite=overwrite)
     cell = open_cell(store, name, options)
-    study = study_of_cell(cell)
+    study = cell_report_data(cell)
     if len(checked):
         _check_same(study, checked)
         by_uid = {table.attrs["uid"]: table for table in checked}
@@ -117,7 +117,7 @@ def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     return path
 
 
-def _check_same(study: Study, checked: Sequence[pd.DataFrame]) -> None:
+def _check_same(study: ReportData, checked: Sequence[pd.DataFrame]) -> None:
     settings = {run.uid: run.attrs["settings"] for run in study.runs}
     if any(
         settings.get(each.attrs.get("uid"), ()) != each.attrs.get("settings") for each in checked
@@ -125,7 +125,7 @@ def _check_same(study: Study, checked: Sequence[pd.DataFrame]) -> None:
         raise InputError("Give cross_check the same run and options as the report, such as scale.")
 
 
-def _write(study: Study, path: Path, *, overwrite: bool) -> pd.DataFrame:
+def _write(study: ReportData, path: Path, *, overwrite: bool) -> pd.DataFrame:
     with rc_context(STYLE):
         sections = [section for make in SECTIONS if (section := make(study))]
     page = _page(study, [*sections, methods_section(study, sections)])
@@ -134,7 +134,7 @@ def _write(study: Study, path: Path, *, overwrite: bool) -> pd.DataFrame:
     return study.points
 
 
-def _page(study: Study, sections: list[Section]) -> str:
+def _page(study: ReportData, sections: list[Section]) -> str:
     anchors = [re.sub(r"\W+", "-", section.title.lower()) for section in sections]
     pairs = list(zip(sections, anchors, strict=True))
     about = f"Run {study.runs[0].uid}" if study.cell is None else f"Cell {study.cell}"

@@ -10,17 +10,17 @@ from ruby_bluesky.views.fits import REFUSAL_COLOUR
 from ruby_bluesky.views.report._flags import badges
 from ruby_bluesky.views.report._html import Html, Section, folded, number, paragraph, picture, table
 from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 
 _MAX_ROWS = 1000
 
 
-def pressure_section(study: Study) -> Section:
+def pressure_section(study: ReportData) -> Section:
     """Give the pressures with their error bars."""
     return Section("Pressure per frame", [_plot(study), _listing(study)])
 
 
-def _plot(study: Study) -> Html:
+def _plot(study: ReportData) -> Html:
     points = study.points
     figure = new_figure(4.8)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
@@ -47,7 +47,7 @@ def _clock(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%H:%M:%S}" if math.isfinite(time) else "–"
 
 
-def _listing(study: Study) -> Html:
+def _listing(study: ReportData) -> Html:
     points, kind = study.points, study.settings.gauge
     shown, decimals = points.head(_MAX_ROWS), 4 if kind.unit == "nm" else 2
     columns: dict[str, Iterable[object]] = {"Point": shown["point"]}

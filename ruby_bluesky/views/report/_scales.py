@@ -11,14 +11,14 @@ from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.views.fits import DATA_COLOUR
 from ruby_bluesky.views.report._html import Html, Section, folded, number, paragraph, picture, table
 from ruby_bluesky.views.report._plots import new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 from ruby_bluesky.views.report._wording import is_fit_only
 
 _BEST_KNOWN = ("ruby2020", "mao1986", "dewaele2008")
 _COLOURS = ("#9b1b3c", "#2a7f62", "#b8740a")
 
 
-def scales_section(study: Study) -> Section | None:
+def scales_section(study: ReportData) -> Section | None:
     """Convert the same line shifts on every scale."""
     settings, answered = study.settings, study.answered
     if not answered["pressure_gpa"].max() > 0:

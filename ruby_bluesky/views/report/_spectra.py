@@ -3,11 +3,11 @@
 from ruby_bluesky.views.fits import fits_figure
 from ruby_bluesky.views.report._html import Section, counted, picture
 from ruby_bluesky.views.report._plots import new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 from ruby_bluesky.views.scan import _draw_spectra
 
 
-def spectra_section(study: Study) -> Section | None:
+def spectra_section(study: ReportData) -> Section | None:
     """Stack spectra from all through the run, and look closely at its ends and its flags."""
     parts = []
     if len(study.stacked) > 2:

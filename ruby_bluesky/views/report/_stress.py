@@ -8,7 +8,7 @@ import pandas as pd
 from ruby_bluesky.gauge.kinds import Kind
 from ruby_bluesky.views.report._html import Section, picture
 from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import Study
+from ruby_bluesky.views.report._study import ReportData
 
 _GUIDE = {"color": "0.35", "lw": 0.9}
 
@@ -20,7 +20,7 @@ class _Panel(NamedTuple):
     excess: pd.Series | None  # over what an unstressed ruby shows
 
 
-def stress_section(study: Study) -> Section | None:
+def stress_section(study: ReportData) -> Section | None:
     """Draw both against pressure, beside what an unstressed ruby would show."""
     points, settings = study.answered.sort_values("pressure_gpa"), study.settings
     panels = [panel for panel in _panels(points, settings.gauge) if panel.values.notna().any()]

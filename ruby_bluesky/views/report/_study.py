@@ -36,7 +36,7 @@ from ruby_bluesky.views.report._examples import Acquisition, Examples
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunStudy:
+class RunReportData:
     """One run of a report.
 
     Attributes:
@@ -68,7 +68,7 @@ class RunStudy:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class ReportData:
     """A run or a cell, replayed.
 
     Attributes:
@@ -84,7 +84,7 @@ class Study:
     """
 
     cell: str | None
-    runs: Sequence[RunStudy]
+    runs: Sequence[RunReportData]
     points: pd.DataFrame
     notes: Sequence[str]
     acquisition: Acquisition
@@ -106,9 +106,11 @@ class Study:
         """Give the points with this flag."""
         return having(self.points, flag)
 
-    def grouped(self, key: Callable[[RunStudy], Hashable]) -> list[tuple[RunStudy, pd.DataFrame]]:
+    def grouped(
+        self, key: Callable[[RunReportData], Hashable]
+    ) -> list[tuple[RunReportData, pd.DataFrame]]:
         """Give the points of the runs that have the same key, each group with its latest run."""
-        groups: dict[Hashable, list[RunStudy]] = {}
+        groups: dict[Hashable, list[RunReportData]] = {}
         for run in self.runs:
             groups.setdefault(key(run), []).append(run)
         return [
@@ -122,7 +124,7 @@ def having(points: pd.DataFrame, flag: Flag) -> pd.DataFrame:
     return points[np.array([flag in flags.split(",") for flags in points["flags"]], bool)]
 
 
-def study_of(run: AnyRun, options: Mapping[str, Any]) -> Study:
+def report_data(run: AnyRun, options: Mapping[str, Any]) -> ReportData:
     """Replay a run, and fit a few of its spectra once more for their curves."""
     refuse_rewriting(options)
     run = list(run) if isinstance(run, Iterator) else run
@@ -138,7 +140,7 @@ def study_of(run: AnyRun, options: Mapping[str, Any]) -> Study:
     return _study(None, [(run, facts)], points, list(version_notes(run)))
 
 
-def study_of_cell(cell: StoredCell) -> Study:
+def cell_report_data(cell: StoredCell) -> ReportData:
     """Do the same for every run of a cell."""
     refuse_rewriting(cell.options)
     every = cell.each(_points_of)
@@ -181,11 +183,11 @@ def _points_of(run: AnyRun, **options: Any) -> pd.DataFrame | None:
 
 def _facts(
     run: AnyRun, table: pd.DataFrame, options: Mapping[str, Any], closing: Reference | None
-) -> RunStudy:
+) -> RunReportData:
     start, _ = start_and_events(run)
     name, recorded = pick_gauge(start, options.get("gauge_name"))
     stops = (doc for each, doc in documents_of(run) if each == "stop")
-    return RunStudy(
+    return RunReportData(
         start=start,
         stop=getattr(run, "stop", None) or next(stops, {}),
         view=amended(run, start, as_recorded=bool(options.get("as_recorded"))),
@@ -200,14 +202,14 @@ def _facts(
 
 def _study(
     cell: str | None,
-    runs: Sequence[tuple[AnyRun, RunStudy]],
+    runs: Sequence[tuple[AnyRun, RunReportData]],
     points: pd.DataFrame,
     notes: list[str],
-) -> Study:
+) -> ReportData:
     examples = Examples(points)
     for run, facts in runs:
         examples.read(run, facts.gauge_name, facts.settings)
-    return Study(
+    return ReportData(
         cell=cell,
         runs=[facts for _, facts in runs],
         points=points,

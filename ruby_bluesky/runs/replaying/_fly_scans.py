@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 from ruby_bluesky.gauge.record import Interval
-from ruby_bluesky.runs.replaying._series import Series
+from ruby_bluesky.runs.replaying._series import SpectrumSeries
 
 ABSENT = -1  # in place of a spectrum that a frame names, and the run doesn't hold
 _LEAST_FRAME_S = 1e-5
@@ -19,7 +19,7 @@ _LEAST_SPREAD = 0.1  # of an even spacing
 
 
 @dataclass
-class Flight:
+class FlyScan:
     """The frames that one stream got from a flyer, in one ``collect`` or in several.
 
     Attributes:
@@ -31,7 +31,7 @@ class Flight:
     seq_nums: range
     parts: list[Interval]
     spectrum_ids: str
-    series: Series
+    series: SpectrumSeries
     _period_s: float | None = None  # by the frames' own times, if those can be believed
 
     @cached_property
@@ -67,7 +67,7 @@ class Flight:
         return Interval(middle - half_s, middle + half_s), False
 
     def rows_around(self, interval: Interval) -> tuple[int, ...]:
-        """Give those of its spectra that a frame rests on."""
+        """Give those of its spectra that a frame is based on."""
         if ABSENT in self.rows:
             return (ABSENT,)
         rows, time_of = self.rows, self.series.mid_time.__getitem__
@@ -86,14 +86,14 @@ class Flight:
         return max(sum(part.length_s for part in self.parts) / len(self.seq_nums), _LEAST_FRAME_S)
 
 
-class Flights:
-    """The flights of a run."""
+class FlyScans:
+    """The fly scans of a run."""
 
-    def __init__(self, stream: str, series: Series) -> None:
+    def __init__(self, stream: str, series: SpectrumSeries) -> None:
         self._prefix, self._series = f"{stream}_", series
-        self._by_stream: dict[str, list[Flight]] = {}
+        self._by_stream: dict[str, list[FlyScan]] = {}
 
-    def __iter__(self) -> Iterator[Flight]:
+    def __iter__(self) -> Iterator[FlyScan]:
         for flights in self._by_stream.values():
             yield from flights
 
@@ -108,11 +108,11 @@ class Flights:
         elif flights and flights[-1].seq_nums == seq_nums:
             flights[-1].parts.append(part)
         else:
-            flight = Flight(stream, seq_nums, [part], str(fields["spectrum_ids"]), self._series)
+            flight = FlyScan(stream, seq_nums, [part], str(fields["spectrum_ids"]), self._series)
             bisect.insort(flights, flight, key=lambda each: each.seq_nums.start)
 
-    def of(self, stream: str, seq_num: int) -> Flight | None:
-        """Give the flight of a frame, if it was flown."""
+    def of(self, stream: str, seq_num: int) -> FlyScan | None:
+        """Give the fly scan that a frame belongs to, if any."""
         flights = self._by_stream.get(stream, ())
         place = bisect.bisect(flights, seq_num, key=lambda each: each.seq_nums.start) - 1
         return flights[place] if place >= 0 and seq_num in flights[place].seq_nums else None

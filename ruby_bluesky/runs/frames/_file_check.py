@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ruby_bluesky.errors import FileError
-from ruby_bluesky.runs.frames._finder import Exposure
+from ruby_bluesky.runs.frames._finder import TriggeredFrames
 from ruby_bluesky.runs.frames._formats import stack_shape
 from ruby_bluesky.runs.frames._locate import Locator
-from ruby_bluesky.runs.frames._sources import Source
+from ruby_bluesky.runs.frames._sources import FrameSource
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass
-class Audit:
-    """What the files say.
+class FileCheck:
+    """The result of checking a run's documents against its detector files.
 
     Attributes:
         paths: Where each recorded file now is, if it was found.
@@ -27,7 +27,7 @@ class Audit:
 
     paths: dict[str, Path]
     lengths: dict[tuple[str, str], int] = field(default_factory=dict)
-    doubted: set[Exposure] = field(default_factory=set)
+    doubted: set[TriggeredFrames] = field(default_factory=set)
 
     def holds(self, file: str, dataset: str, index: int | None) -> bool:
         """Tell whether a frame is on the disk."""
@@ -35,10 +35,12 @@ class Audit:
         return file in self.paths and (length is None or index is None or index < length)
 
 
-def audit(exposures: Sequence[Exposure], locator: Locator, exit_status: str | None) -> Audit:
+def check_files(
+    exposures: Sequence[TriggeredFrames], locator: Locator, exit_status: str | None
+) -> FileCheck:
     """Find and count the frames. ``exit_status`` is None while the run is unfinished."""
     recorded = {file for exposure in exposures for file, _ in exposure.places()}
-    result = Audit(locator.find_all(recorded))
+    result = FileCheck(locator.find_all(recorded))
     if missing := sorted(recorded - result.paths.keys()):
         logger.warning(
             "%d of %d detector files were not found, such as %s. If they have moved, name their "
@@ -47,7 +49,7 @@ def audit(exposures: Sequence[Exposure], locator: Locator, exit_status: str | No
             len(recorded),
             missing[-1] or "one that the run doesn't name",
         )
-    by_source: dict[Source, list[Exposure]] = defaultdict(list)
+    by_source: dict[FrameSource, list[TriggeredFrames]] = defaultdict(list)
     for exposure in exposures:
         if exposure.point is not None:
             by_source[exposure.source].append(exposure)
@@ -61,7 +63,7 @@ def audit(exposures: Sequence[Exposure], locator: Locator, exit_status: str | No
     return result
 
 
-def _file_length(source: Source, result: Audit) -> int | None:
+def _file_length(source: FrameSource, result: FileCheck) -> int | None:
     if not source.dataset or source.path not in result.paths:
         return None
     try:
@@ -75,7 +77,7 @@ def _file_length(source: Source, result: Audit) -> int | None:
 
 
 def _series_length(
-    source: Source, expected: int, paths: Mapping[str, Path], locator: Locator
+    source: FrameSource, expected: int, paths: Mapping[str, Path], locator: Locator
 ) -> int | None:
     """Count up to the last file that is there, and look one past the end."""
     if locator.find(source.place(expected + source.per_file - 1)[0]):
@@ -84,8 +86,12 @@ def _series_length(
 
 
 def _doubted(
-    source: Source, taken: list[Exposure], expected: int, present: int | None, status: str | None
-) -> list[Exposure]:
+    source: FrameSource,
+    taken: list[TriggeredFrames],
+    expected: int,
+    present: int | None,
+    status: str | None,
+) -> list[TriggeredFrames]:
     first = next((n for n, each in enumerate(taken) if each.abandoned), None)
     if taken[0].renumbered:
         if present == expected and first is None:

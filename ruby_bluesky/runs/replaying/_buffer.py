@@ -14,8 +14,8 @@ from ruby_bluesky.runs.store._run import AnyDocument
 _IN_MEMORY_BYTES = 1 << 22
 
 
-class Spool:
-    """An event of a journal stays where it is. Any other is copied to a temporary file.
+class EventBuffer:
+    """Holds events for later: a journal's stay in its file, others go to a temporary one.
 
     Args:
         journal: The run's file, if it has one.
@@ -65,5 +65,5 @@ class Spool:
 
 
 def decoded(event: bytes, gauge_name: str) -> SpectrumRecord:
-    """Give the spectrum of an event from the spool."""
+    """Give the spectrum of an event from the buffer."""
     return SpectrumRecord.from_event(unpack(event)["data"], gauge_name)

@@ -13,11 +13,11 @@ from ruby_bluesky.gauge.history import HISTORY_FLAGS
 from ruby_bluesky.gauge.internal import Flags, Lines, Readings, flags_of_fit
 from ruby_bluesky.gauge.join import JOIN_FLAGS
 from ruby_bluesky.gauge.record import convert_records, fit_record
+from ruby_bluesky.runs.replaying._buffer import EventBuffer, decoded
 from ruby_bluesky.runs.replaying._changes import Changes
-from ruby_bluesky.runs.replaying._contents import Contents, Frame, Moment
+from ruby_bluesky.runs.replaying._contents import FrameTime, ReplayFrame, RunContents
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
-from ruby_bluesky.runs.replaying._references import Referenced
-from ruby_bluesky.runs.replaying._spool import Spool, decoded
+from ruby_bluesky.runs.replaying._references import SettingsWithReference
 from ruby_bluesky.runs.replaying._table import rows_behind, tabulate
 from ruby_bluesky.runs.store._documents import Placed
 from ruby_bluesky.runs.store._run import AnyDocument
@@ -29,12 +29,12 @@ _NOT_OF_THE_FIT = HISTORY_FLAGS | JOIN_FLAGS | {Flag.LEFT_OUT, Flag.DAMAGED, Fla
 Task = Callable[[], Lines]
 
 
-class Job:
-    """Reads a run's events. Then run its :meth:`tasks`, :meth:`take` each result, and tabulate.
+class RunReplay:
+    """The replay of one run. Run its :meth:`tasks`, :meth:`take` each result, then :meth:`table`.
 
     Attributes:
         start: The run's start document.
-        name: The gauge's.
+        name: The gauge's name.
         recorded: Its settings in the run.
         outcome: The settings, and what else came of the changes.
         to_fit: The rows of the spectra that need a fit.
@@ -46,15 +46,17 @@ class Job:
         events: Iterator[Placed],
         gauge: tuple[str, GaugeSettings],
         changes: Changes,
-        spool: Spool,
-        frames: Sequence[Moment] | None = None,
+        buffer: EventBuffer,
+        frames: Sequence[FrameTime] | None = None,
     ) -> None:
         self.start, (self.name, recorded) = start, gauge
         self.recorded = recorded
-        self._spool, self._recalibration = spool, changes.recalibration
+        self._buffer, self._recalibration = buffer, changes.recalibration
         line_fields = recorded.gauge.line_fields
-        contents = self._contents = Contents(events, self.name, line_fields, spool, frames)
-        self.outcome = changes.applied_to(Referenced(recorded, tuple(contents.reference.values())))
+        contents = self._contents = RunContents(events, self.name, line_fields, buffer, frames)
+        self.outcome = changes.applied_to(
+            SettingsWithReference(recorded, tuple(contents.reference.values()))
+        )
         self._settings, self._spectra = self.outcome.settings, contents.spectra
 
         count = len(self._spectra.ids)
@@ -75,8 +77,8 @@ class Job:
         for first in range(0, self.to_fit.size, _SPECTRA_PER_TASK):
             rows = self.to_fit[first : first + _SPECTRA_PER_TASK].tolist()
             dark_ids = {spectra.texts[row].dark_id for row in rows} & darks.keys()
-            events = [self._spool.get(spectra.place(row)) for row in rows]
-            its_darks = {each: self._spool.get(darks[each]) for each in dark_ids}
+            events = [self._buffer.get(spectra.place(row)) for row in rows]
+            its_darks = {each: self._buffer.get(darks[each]) for each in dark_ids}
             arguments = (self.name, self._settings, self._recalibration)
             yield rows, partial(_fit, events, its_darks, *arguments)
 
@@ -97,7 +99,7 @@ class Job:
         }
         return table
 
-    def _take_recorded(self, frame: Frame) -> bool:
+    def _take_recorded(self, frame: ReplayFrame) -> bool:
         """Take a spectrum's lines from its frame. A frame between two holds only their mean."""
         if len(frame.spectra) != 1 or frame.fault or frame.arrival < 0:
             return False
