@@ -193,6 +193,12 @@ class Flag(StrEnum):
         _WARNING,
         "The cell went past this frame's target: the pressure is right, and the target is not.",
     )
+    UNANSWERED_TRAVEL = (
+        "unanswered_travel",
+        _WARNING,
+        "The membrane moved far and the ruby hardly followed. The sample may be at a higher "
+        "pressure than this: check it with X-rays.",
+    )
 
     # The temperature
     BAD_TEMPERATURE = (

@@ -15,7 +15,11 @@ from ruby_bluesky.devices.common._waiting import (
     wait_until as wait_until,
 )
 from ruby_bluesky.devices.gauge._auto_exposure import is_clipped as is_clipped
-from ruby_bluesky.devices.gauge._cell_keeper import keep_scan as keep_scan
+from ruby_bluesky.devices.gauge._cell_keeper import (
+    keep_last_answer as keep_last_answer,
+    keep_scan as keep_scan,
+    last_answers as last_answers,
+)
 from ruby_bluesky.devices.gauge._clock import CLOCK as CLOCK
 from ruby_bluesky.devices.gauge._gauge import (
     announce as announce,

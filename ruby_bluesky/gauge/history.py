@@ -10,7 +10,14 @@ from ruby_bluesky.gauge.record import SpectrumRecord
 
 # What a reading can't know of itself. A run stores them with the spectrum, for its replay.
 HISTORY_FLAGS = frozenset(
-    {Flag.JUMPED, Flag.ABOVE_LIMIT, Flag.RUBY_FOUND_AGAIN, Flag.ANOTHER_RUBY, Flag.PAST_TARGET}
+    {
+        Flag.JUMPED,
+        Flag.ABOVE_LIMIT,
+        Flag.RUBY_FOUND_AGAIN,
+        Flag.ANOTHER_RUBY,
+        Flag.PAST_TARGET,
+        Flag.UNANSWERED_TRAVEL,
+    }
 )
 _JUMP_TOLERANCES, _JUMP_SHARE = 10.0, 0.02
 _CREEP_GPA_PER_S = 0.005

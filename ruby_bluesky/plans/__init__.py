@@ -18,7 +18,7 @@ from ruby_bluesky.plans._with_pressure import (
     with_pressure,
     with_pressure_decorator,
 )
-from ruby_bluesky.plans.driving import DriveOptions
+from ruby_bluesky.plans.drive_hardware import DriveOptions
 
 __all__ = [
     "DriveOptions",

@@ -16,11 +16,11 @@ from ruby_bluesky.physics.numbers import finite, positive
 from ruby_bluesky.plans.common import _checks
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, require_gauge, value_of
 from ruby_bluesky.plans.common._remote import remote_plan
-from ruby_bluesky.plans.driving import (
+from ruby_bluesky.plans.drive_hardware import (
     Approach,
     DriveOptions,
-    Points,
-    listed,
+    PointPlan,
+    dry_run_of,
     prepared_approach,
     stop_where_it_is,
 )
@@ -65,7 +65,7 @@ def hold_pressure(
         **options: The drive's limits, as for :func:`pressure_scan`.
     """
     require_gauge(gauge)
-    points = Points(gauge, detectors, [heater, membrane, options.get("release")], per_step)
+    points = PointPlan(gauge, detectors, [heater, membrane, options.get("release")], per_step)
     (target_gpa,) = _checks.checked_targets([target_gpa], gauge)
     soak_s = positive(soak_s, "soak_s", or_zero=True)
     values = _checked_setpoints(heater, setpoints)
@@ -77,7 +77,7 @@ def hold_pressure(
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
         plans = [plan for value in values for plan in (bps.mv(heater, value), points.plan())]
-        return (yield from listed(*plans))
+        return (yield from dry_run_of(*plans))
     approach = yield from prepared_approach(
         gauge, membrane, tolerance_gpa, options, allow_assumed=allow_assumed_lambda0
     )
@@ -93,13 +93,14 @@ def hold_pressure(
             if is_above:
                 text = f"The cell is at {now_gpa:.2f} GPa, above the target, and stays there."
                 yield from approach.warn(text, "above", now_gpa)
-            yield from points.measure(approach.recorder, flags=[Flag.PAST_TARGET] * is_above)
+            flags = approach.frame_flags + [Flag.PAST_TARGET] * is_above
+            yield from points.measure(approach.recorder, flags=flags)
 
-    arguments = {"target_gpa": target_gpa, "setpoints": values, "decompress": bool(decompress)}
+    arguments = {"target_gpa": target_gpa, "setpoints": values}
     metadata = {
         "plan_name": "hold_pressure",
         "num_points": len(values),
-        "plan_args": arguments | vars(approach.rules),
+        "plan_args": arguments | approach.plan_args(may_lower=decompress),
     }
     return (yield from points.run(approach.recorder, body(), metadata | (md or {})))
 

@@ -13,8 +13,8 @@ from ruby_bluesky.physics.numbers import finite, positive
 from ruby_bluesky.plans.common import _checks
 from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans.common._remote import remote_plan
-from ruby_bluesky.plans.drive import MAX_TARGETS, spare_gpa
-from ruby_bluesky.plans.driving import DriveOptions, Points, listed, prepared_approach
+from ruby_bluesky.plans.drive_hardware import DriveOptions, PointPlan, dry_run_of, prepared_approach
+from ruby_bluesky.plans.drive_logic import MAX_TARGETS, spare_gpa
 
 
 @remote_plan
@@ -47,7 +47,7 @@ def nudge_membrane(
         **options: The drive's limits, as in :func:`pressure_scan`.
     """
     require_gauge(gauge)
-    points = Points(gauge, [], [membrane, options.get("release")], None)
+    points = PointPlan(gauge, [], [membrane, options.get("release")], None)
     amount = _checked_travel(amount, "amount", decompress=decompress)
     if max_change_gpa is not None:
         max_change_gpa = positive(max_change_gpa, "max_change_gpa")
@@ -55,7 +55,7 @@ def nudge_membrane(
     if (yield from is_dry_run()):
         is_known = hasattr(membrane, "position") and options.get("release") is None
         to = getattr(membrane, "position", 0) + amount * (options.get("direction") or 1)
-        return (yield from listed(bps.mv(membrane, to) if is_known else ()))
+        return (yield from dry_run_of(bps.mv(membrane, to) if is_known else ()))
     approach = yield from prepared_approach(
         gauge, membrane, tolerance_gpa, options, allow_assumed=allow_assumed_lambda0
     )
@@ -73,9 +73,10 @@ def nudge_membrane(
                 f"The nudge ended after {moved} of {abs(amount):g}: the cell is at {now_gpa:.2f} "
                 f"GPa, and may not pass {bound_gpa:.2f} GPa."
             )
-        yield from points.measure(approach.recorder)
+        yield from points.measure(approach.recorder, flags=approach.frame_flags)
 
-    arguments = {"amount": amount, "max_change_gpa": max_change_gpa, **vars(approach.rules)}
+    arguments = {"amount": amount, "max_change_gpa": max_change_gpa}
+    arguments |= approach.plan_args(may_lower=amount < 0)
     metadata = {"plan_name": "nudge_membrane", "plan_args": arguments}
     uid = yield from points.run(approach.recorder, body(), metadata | (md or {}))
     print(f"{gauge.name}: {gauge.reading}")
@@ -115,12 +116,12 @@ def membrane_scan(
         **options: The drive's limits, as in :func:`pressure_scan`.
     """
     require_gauge(gauge)
-    points = Points(gauge, detectors, [membrane, options.get("release")], per_step)
+    points = PointPlan(gauge, detectors, [membrane, options.get("release")], per_step)
     step = _checked_travel(step, "step", decompress=decompress)
     (until_gpa,) = _checks.checked_targets([until_gpa], gauge)
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
-        return (yield from listed(points.plan()))
+        return (yield from dry_run_of(points.plan()))
     approach = yield from prepared_approach(
         gauge, membrane, tolerance_gpa, options, allow_assumed=allow_assumed_lambda0
     )
@@ -134,19 +135,23 @@ def membrane_scan(
                 f"The cell is at {start_gpa:.2f} GPa, so steps of {step:g} lead away from "
                 f"{until_gpa:g} GPa: change until_gpa, or the sign of the step."
             )
-        approach.view.warn_of([until_gpa], gauge.reading)
-        yield from points.measure(approach.recorder)
+        approach.spectral_range.warn_of([until_gpa], gauge.reading)
+        yield from points.measure(approach.recorder, flags=approach.frame_flags)
         end, is_whole = approach.drive.position, True
         while is_whole and (until_gpa - now_gpa) * step > tolerance_gpa * abs(step):
             end += step * approach.rules.direction
             done = (now_gpa - start_gpa) / (until_gpa - start_gpa)
             now_gpa = yield from approach.to(until_gpa, done, lowering=step < 0, until=end)
             is_whole = approach.drive.has_reached(end)
-            yield from points.measure(approach.recorder)
+            yield from points.measure(approach.recorder, flags=approach.frame_flags)
 
     metadata = {
         "plan_name": "membrane_scan",
-        "plan_args": {"step": step, "until_gpa": until_gpa, **vars(approach.rules)},
+        "plan_args": {
+            "step": step,
+            "until_gpa": until_gpa,
+            **approach.plan_args(may_lower=step < 0),
+        },
     }
     return (yield from points.run(approach.recorder, body(), metadata | (md or {})))
 

@@ -12,18 +12,18 @@ from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans.common import _checks
 from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans.common._remote import remote_plan
-from ruby_bluesky.plans.drive import typical_scan_s
-from ruby_bluesky.plans.driving import (
+from ruby_bluesky.plans.drive_hardware import (
     DriveOptions,
     FrameLostError,
-    Points,
+    PointPlan,
     ScanOptions,
     TargetScan,
-    listed,
+    dry_run_of,
     prepared_approach,
     rules_for,
 )
-from ruby_bluesky.plans.driving._by_hand import ByHand
+from ruby_bluesky.plans.drive_hardware._by_hand import OperatorPrompt
+from ruby_bluesky.plans.drive_logic import typical_scan_s
 from ruby_bluesky.plans.recording import Recorder
 
 logger = logging.getLogger(__name__)
@@ -86,16 +86,17 @@ def pressure_scan(
         timeout_s: The longest approach to one target.
         grating: What sets the spectrometer's centre, in nm, if the scan may move it between
             settings that ``calibrate_axis`` has calibrated.
-        word: With no membrane, the signal that carries your word; ``gauge.word`` if not given.
+        word: With no membrane, the signal for the operator's command: measure, go, skip or stop.
+            If not given, ``gauge.word``.
         allow_assumed_lambda0: Drive without a reference, on the textbook λ0.
         md: Metadata for the run.
     """
     require_gauge(gauge)
-    points = Points(gauge, detectors, [membrane, release], per_step)
+    points = PointPlan(gauge, detectors, [membrane, release], per_step)
     targets = _checks.checked_targets(targets_gpa, gauge, may_fall=decompress)
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
-        return (yield from listed(*map(points.plan, targets)))
+        return (yield from dry_run_of(*map(points.plan, targets)))
     options: DriveOptions = {
         "settle_s": settle_s,
         "release": release,
@@ -114,7 +115,7 @@ def pressure_scan(
         if membrane is None:
             _checks.check_reference(gauge, allow_assumed=allow_assumed_lambda0)
             recorder = Recorder(gauge, wanted_sigma_gpa=tolerance_gpa / 5)
-            body = scan.by_hand(recorder, ByHand(recorder, word, tolerance_gpa))
+            body = scan.by_hand(recorder, OperatorPrompt(recorder, word, tolerance_gpa))
         else:
             approach = yield from prepared_approach(
                 gauge,
@@ -125,7 +126,7 @@ def pressure_scan(
                 grating=grating,
             )
             recorder, body = approach.recorder, scan.driven(approach)
-            arguments |= {"decompress": bool(decompress), **vars(approach.rules)}
+            arguments |= approach.plan_args(may_lower=decompress)
         metadata = {
             "plan_name": "pressure_scan",
             "num_points": len(targets) - scan.first,

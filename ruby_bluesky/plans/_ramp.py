@@ -15,7 +15,13 @@ from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.plans.common import _checks
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans.common._remote import remote_plan
-from ruby_bluesky.plans.driving import Approach, DriveOptions, Points, listed, prepared_approach
+from ruby_bluesky.plans.drive_hardware import (
+    Approach,
+    DriveOptions,
+    PointPlan,
+    dry_run_of,
+    prepared_approach,
+)
 from ruby_bluesky.plans.recording import Interval, move, must_move, once, published
 
 _POLL_S = 0.005
@@ -56,7 +62,7 @@ def pressure_ramp(
         **options: The drive's limits, as in :func:`pressure_scan`.
     """
     require_gauge(gauge)
-    points = Points(gauge, detectors, [membrane, options.get("release")], None)
+    points = PointPlan(gauge, detectors, [membrane, options.get("release")], None)
     (target_gpa,) = _checks.checked_targets([target_gpa], gauge)
     options["max_rate_gpa_per_min"] = positive(rate_gpa_per_min, "rate_gpa_per_min")
     frame_period_s = positive(frame_period_s, "frame_period_s", or_zero=True)
@@ -67,14 +73,14 @@ def pressure_ramp(
         )
     tolerance_gpa = _checks.checked_tolerance(tolerance_gpa, gauge)
     if (yield from is_dry_run()):
-        return (yield from listed(points.plan()))
+        return (yield from dry_run_of(points.plan()))
     approach = yield from prepared_approach(
         gauge, membrane, tolerance_gpa, options, allow_assumed=allow_assumed_lambda0
     )
     arguments = {"target_gpa": target_gpa, "frame_period_s": frame_period_s}
     metadata = {
         "plan_name": "pressure_ramp",
-        "plan_args": arguments | {"decompress": bool(decompress), **vars(approach.rules)},
+        "plan_args": arguments | approach.plan_args(may_lower=decompress),
         "hints": {"dimensions": [(["time"], "primary")]},
     }
     body = _Ramp(approach, points.readables).run(target_gpa, frame_period_s, decompress=decompress)
@@ -124,7 +130,7 @@ class _Ramp:
             )
         if must_move(self._gauge):
             raise MeasurementError("The ruby has left the sample's position: use pressure_scan.")
-        self._approach.view.warn_of([target_gpa], self._gauge.reading)
+        self._approach.spectral_range.warn_of([target_gpa], self._gauge.reading)
         yield from self._approach.aim(target_gpa, lowering=target_gpa < start_gpa)
         with self._gauge.unrepeatable():
             spectrum = yield from self._begin_spectrum()
@@ -138,7 +144,7 @@ class _Ramp:
                     done = (reading.pressure_gpa - start_gpa) / (target_gpa - start_gpa)
                     self._approach.progress.show(str(reading), done if reading.ok else 0)
                     spectrum = yield from self._begin_spectrum()
-                yield from self._approach.serve_step()
+                yield from self._approach.check_step_end()
                 yield from self._serve_frames(frame_period_s)
                 yield from bps.sleep(_POLL_S)
             yield from self._recorder.discard()
@@ -166,6 +172,7 @@ class _Ramp:
             self._is_over = (yield from self._approach.decide(reading)) is not None
         except MeasurementError as error:
             self._is_over, self._failure = True, error  # raised once the last frame is saved
+        self._recorder.frame_flags = self._approach.frame_flags
         return reading
 
     def _serve_frames(self, period_s: float) -> Plan[None]:

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.drive import HONEST, LYING, driven
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.plans.drive import Arrived, Drive, DriveRules, Hold, Step, Stop, Wait
+from ruby_bluesky.plans.drive_logic import Arrived, Drive, DriveRules, Hold, Step, Stop, Wait
 from ruby_bluesky.testing import ModelCell, model_cell, rehearse_drive
 
 RULES = DriveRules(limits=(0.0, 200.0), tolerance_gpa=0.05, unit="bar")
@@ -59,6 +59,23 @@ def test_a_ruby_that_follows_by_a_tenth_after_a_soft_start_is_not_believed():
     )
     assert "does not answer" in rehearse_drive(cell, range(1, 11)).attrs["held"]
     assert truth_of(cell)[2].max() < 1.1 * 16
+
+
+@pytest.mark.parametrize("share", [0, 0.1])
+@pytest.mark.parametrize(
+    ("curve", "from_gpa"),
+    [
+        (lambda bar: 0.6 * bar + 0.6 * max(bar - 10, 0), 6),
+        (lambda bar: 0.6 * bar + 0.6 * max(bar - 20, 0), 12.3),
+        (lambda bar: 0.6 * bar, 0.1),
+        (lambda bar: 0.03 * bar + 0.57 * max(bar - 20, 0), 0.4),
+    ],
+    ids=["doubles", "doubles just before", "at once", "in a soft start"],
+)
+def test_a_ruby_that_lies_at_the_worst_moment(curve, from_gpa, share):
+    cell = cell_with(curve, shown=lambda gpa: min(gpa, from_gpa + share * (gpa - from_gpa)))
+    assert "does not answer" in rehearse_drive(cell, [15]).attrs["held"]
+    assert curve(truth_of(cell)[1].max()) < 1.1 * 16
 
 
 def test_with_no_limit_a_frozen_ruby_costs_at_most_8_gpa_past_the_target():

@@ -161,6 +161,75 @@ def test_plan_after_plan_does_not_wear_down_the_doubt_of_a_frozen_ruby(beamline,
     assert 0.5 * gas.position < 6.6
 
 
+@pytest.mark.parametrize("lowered_bar", [0, 1])
+def test_a_restart_does_not_forget_unanswered_travel(beamline, engine, tmp_path, lowered_bar):
+    bl = beamline(6, state_file=tmp_path / "state")
+    bar = 0.0
+    for _ in range(2):
+        gas = membrane_on(bl, lambda bar: min(0.6 * bar, 2), bar)
+        with pytest.raises(HoldError, match="does not answer"):
+            engine(go_to_pressure(bl.gauge, gas, 5, **QUICK))
+        assert 5 < 0.6 * gas.position < 1.1 * 6
+        bl, bar = SimulatedBeamline(state_file=tmp_path / "state"), gas.position - lowered_bar
+
+
+def test_a_rise_by_hand_between_two_plans_counts_as_an_answer(beamline, engine):
+    bl = beamline(10)
+    gas = membrane_on(bl)
+    engine(go_to_pressure(bl.gauge, gas, 1, **QUICK))
+    gas.move(22)
+    engine(go_to_pressure(bl.gauge, gas, 9.5, **QUICK))
+    assert bl.true_pressure_gpa.get() == pytest.approx(9.5, abs=0.06)
+
+
+def test_a_frame_after_unanswered_travel_is_flagged_in_the_run(beamline, engine, docs):
+    bl = beamline(16)
+    gas = membrane_on(bl, lambda bar: min(0.6 * bar, 1.2 + 0.06 * (bar - 2)))
+    engine(pressure_scan([], bl.gauge, gas, [1, 1.5], **QUICK))
+    for flags in (docs.column("ruby_flags"), replay(docs)["flags"]):
+        assert ["unanswered_travel" in each for each in flags] == [False, True]
+    assert any("check it with X-rays" in text for text in docs.column("ruby_log_text", "ruby_log"))
+    docs.clear()
+    engine(pressure_ramp([], bl.gauge, gas, 1.7, 6000, frame_period_s=0.02, **QUICK))
+    assert "unanswered_travel" in docs.column("ruby_flags")[-1]
+
+
+@pytest.mark.parametrize("decompress", [False, True])
+def test_the_start_document_keeps_its_keys(beamline, engine, docs, decompress):
+    bl = beamline()
+    gas = membrane_on(bl, bar=2.5)
+    engine(go_to_pressure(bl.gauge, gas, 0.8 if decompress else 1, decompress=decompress, **QUICK))
+    arguments = docs.named("start")[0]["plan_args"]
+    assert (arguments["lowering"], arguments["retries"]) == (decompress, 3)
+
+
+@pytest.mark.parametrize("caught", [InputError, TypeError])
+def test_a_misspelt_option_is_named(fresh_bl, caught):
+    gauge, gas = fresh_bl.gauge, fresh_bl.membrane
+    for plan in (
+        pressure_scan([], gauge, gas, [1], setle_s=1),
+        go_to_pressure(gauge, gas, 1, setle_s=1),
+        pressure_ramp([], gauge, gas, 1, 1, setle_s=1),
+        hold_pressure([], gauge, gas, 1, fresh_bl.heater, [300], setle_s=1),
+    ):
+        with pytest.raises(caught, match=r"'setle_s'.*settle_s"):
+            list(plan)
+
+
+def test_a_supply_that_cannot_be_read_is_warned_of_once(beamline, engine, docs):
+    bl = beamline()
+    gas = Gas(lambda bar: bl.true_pressure_gpa.put(0.4 * bar))
+
+    def no_reply():
+        raise OSError("no reply")
+
+    gas.read_supply_pressure = no_reply
+    engine(go_to_pressure(bl.gauge, gas, 0.5, **QUICK))
+    texts = docs.column("ruby_log_text", "ruby_log")
+    assert sum("gas.read_supply_pressure failed (OSError: no reply)" in t for t in texts) == 1
+    assert bl.true_pressure_gpa.get() == pytest.approx(0.5, abs=0.06)
+
+
 def test_a_scan_in_even_steps_ends_at_its_pressure(beamline, engine, docs):
     bl = beamline()
     engine(membrane_scan([], bl.gauge, membrane_on(bl), 2, 2, **QUICK))

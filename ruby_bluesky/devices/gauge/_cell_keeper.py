@@ -6,7 +6,7 @@ import os
 import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -278,6 +278,16 @@ def keep_scan(gauge: CellKeeper, targets_gpa: Sequence[float] | None, finished: 
     """Note how far a scan of the mounted cell has come; with None, that none is under way."""
     scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))
     gauge._note(scan=scan)
+
+
+def last_answers(gauge: CellKeeper) -> Mapping[str, Mapping[str, float]]:
+    """Give, for each membrane, the drive's numbers on where the mounted cell last answered it."""
+    return gauge._state.mounted.last_answers
+
+
+def keep_last_answer(gauge: CellKeeper, membrane: str, numbers: Mapping[str, float]) -> None:
+    """Keep those numbers for this membrane."""
+    gauge._note(last_answers={**last_answers(gauge), membrane: dict(numbers)})
 
 
 def _plain(settings: GaugeSettings) -> dict[str, Any]:

@@ -64,6 +64,7 @@ class Loading:
         ruby_id: Which ruby is measured, once a search has chosen one.
         ruby_found_again: Whether it was lost, and a search found one that may be another.
         scan: The targets of a scan that was cut short, and how many of them are finished.
+        last_answers: For each membrane, the drive's numbers on where the cell last answered it.
     """
 
     cell: Cell = field(default_factory=Cell)
@@ -73,6 +74,7 @@ class Loading:
     scan: tuple[tuple[float, ...], int] | None = None
     ruby_id: str = ""
     ruby_found_again: bool = False
+    last_answers: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 class Changed(NamedTuple):

@@ -107,6 +107,7 @@ def _plain(state: State) -> dict[str, Any]:
             "ruby_at": loading.ruby_at,
             "described_to": loading.described_to,
             "scan": loading.scan,
+            "last_answers": loading.last_answers,
             "ruby_id": loading.ruby_id,
             "ruby_found_again": loading.ruby_found_again,
             "references": {
@@ -155,7 +156,12 @@ def _loading(content: Mapping[str, Any]) -> Loading:
     scan = content.get("scan")
     scan = (tuple(map(float, scan[0])), int(scan[1])) if scan else None
     ruby = str(content.get("ruby_id", "")), bool(content.get("ruby_found_again"))
-    return Loading(cell, references, ruby_at, content.get("described_to", ""), scan, *ruby)
+    last_answers = {
+        membrane: {name: float(value) for name, value in numbers.items()}
+        for membrane, numbers in content.get("last_answers", {}).items()
+    }
+    described_to = content.get("described_to", "")
+    return Loading(cell, references, ruby_at, described_to, scan, *ruby, last_answers)
 
 
 def _from_format_1(content: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from bluesky.protocols import Readable
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import positive
-from ruby_bluesky.plans import drive
+from ruby_bluesky.plans import drive_logic
 
 
 def check_detectors(detectors: object) -> None:
@@ -19,7 +19,7 @@ def check_detectors(detectors: object) -> None:
 
 
 def check_count(num: object) -> None:
-    """Refuse a number of spectra that is none."""
+    """Refuse a number of spectra that is not a whole number above 0."""
     if not isinstance(num, Integral) or int(num) < 1:
         raise InputError(f"num is the number of spectra, 1 or more, not {num!r}.")
 
@@ -27,7 +27,7 @@ def check_count(num: object) -> None:
 def checked_targets(targets_gpa: Any, gauge: RubyGauge, *, may_fall: bool = False) -> list[float]:
     """Give the targets as floats, if the cell may be taken through them."""
     whose = "the cell's maximum" if gauge.cell.max_pressure_gpa else "the range of the scale"
-    return drive.checked_targets(
+    return drive_logic.checked_targets(
         targets_gpa, gauge.max_pressure_gpa, may_fall=may_fall, whose=whose
     )
 

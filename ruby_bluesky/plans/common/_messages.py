@@ -1,4 +1,4 @@
-"""Message-level tools that hold up under a pause."""
+"""Helpers for Bluesky's messages that stay correct through a pause."""
 
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
@@ -15,7 +15,7 @@ Plan = Generator[Msg, Any, T]
 
 
 class GaugeMsg(Msg):
-    """A message of a gauge's own housekeeping, which no wrapper takes for part of a frame."""
+    """A message that a gauge sends for itself. No wrapper takes it for part of a frame."""
 
     __slots__ = ()
 

@@ -28,7 +28,7 @@ class Progress:
             print(line, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
-        """Make way for other output."""
+        """Erase the line, before other output."""
         if self._width:
             print(" " * self._width, end="\r", file=sys.stderr, flush=True)
         self._width = 0

@@ -10,12 +10,16 @@ from bluesky.utils import Msg
 from ophyd import Device
 
 from ruby_bluesky.devices import Membrane
-from ruby_bluesky.errors import InputError
+from ruby_bluesky.errors import InputError, unknown_name
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _MEMBRANE_ARGUMENTS = ("membrane", "release")
+
+
+class _CallError(InputError, TypeError):
+    """A plan was called with an unknown or a missing argument. Callers may catch either base."""
 
 
 def remote_plan(
@@ -30,19 +34,22 @@ def remote_plan(
     signature = _with_options_spelt_out(own)
     parameters = signature.parameters
     options = parameters.keys() - own.parameters.keys()
+    takes_any_keyword = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
 
     @wraps(plan)
     def checked(*args: P.args, **kwargs: P.kwargs) -> Generator[Msg, Any, T]:
         for name in options:
             if kwargs.get(name) is None:
                 kwargs.pop(name, None)
-        steps = plan(*args, **kwargs)
+        for name in kwargs.keys() - parameters.keys():
+            if not takes_any_keyword:
+                raise _CallError(f"{plan.__name__}: {unknown_name('option', name, parameters)}")
         try:
             given = signature.bind(*args, **kwargs).arguments
         except TypeError as error:
-            raise TypeError(f"{plan.__name__}() {error}") from None
+            raise _CallError(f"{plan.__name__}() {error}") from None
         _check_devices(given, parameters)
-        return (yield from steps)
+        return (yield from plan(*args, **kwargs))
 
     # The queue server's own decorator sets this attribute, but importing it takes seconds.
     lookups = {"at": {"convert_device_names": True}, "per_step": {"convert_plan_names": True}}
@@ -114,7 +121,7 @@ def _refuse_text(what: str, argument: str, value: object) -> None:
 
 
 def _refuse_membrane(argument: str, device: Any, given: Mapping[str, Any]) -> None:
-    """In any other part, a membrane would be moved with no look at the ruby."""
+    """Refuse a membrane in any other argument: it would move with no look at the ruby."""
     known = [given.get(name) for name in _MEMBRANE_ARGUMENTS]
     known.append(getattr(given.get("gauge"), "membrane", None))
     is_known = any(device is each is not None for each in known)

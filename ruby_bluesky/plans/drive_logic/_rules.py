@@ -17,9 +17,11 @@ _FULL_RANGE_BAR = 200.0
 _FEARED_GPA_PER_BAR = 2.5  # small culets
 _STEEP_GPA_PER_BAR = 1.0  # what a cell that has seemed soft may turn out to give
 _USUAL_GPA_PER_BAR = 0.6  # the top of the range of ordinary cells
+_DOUBLED_GPA_PER_BAR = 1.2  # such a cell, once its medium has frozen
 _DEAD_ZONE_BAR = 50.0  # the load of tight screws, which the membrane must first take over
 _DEAD_ZONE_OF_RANGE = 0.3
 _MAX_STEP_OF_RANGE = 0.05
+_LOADED_OF_RANGE = 0.025
 _BAR_PER_UNIT = {"bar": 1.0, "mbar": 1e-3, "mpa": 10.0, "kpa": 0.01, "psi": 0.0689476}
 
 _POSITIVE_OPTIONS = ("max_step", "max_gain_gpa", "max_rate_gpa_per_min", "timeout_s")
@@ -38,6 +40,7 @@ class DriveRules:
         max_pressure_gpa: The limit that was declared for the cell, if any.
         release_range: The range of a second membrane that decompresses. Its value counts as
             travel below the low limit.
+        retries: How many refused readings in a row are taken again.
     """
 
     limits: tuple[float, float]
@@ -53,6 +56,7 @@ class DriveRules:
     max_rate_gpa_per_min: float | None = None
     timeout_s: float | None = None
     release_range: float = 0.0
+    retries: int = 3
 
     @property
     def span(self) -> float:
@@ -85,6 +89,11 @@ class DriveRules:
         return self._gain(_USUAL_GPA_PER_BAR)
 
     @property
+    def doubled_gain(self) -> float:
+        """The most GPa per unit that a sudden rise of the gain is taken to reach."""
+        return self._gain(_DOUBLED_GPA_PER_BAR)
+
+    @property
     def ordinary_gain(self) -> float:
         """The GPa per unit of a steep ordinary cell, whatever ``max_gain_gpa`` says."""
         return _USUAL_GPA_PER_BAR * _FULL_RANGE_BAR / self._full_range
@@ -96,6 +105,11 @@ class DriveRules:
         if self.bar_per_unit:
             return max(_DEAD_ZONE_BAR / self.bar_per_unit - load, 0.0)
         return _DEAD_ZONE_OF_RANGE * self.span
+
+    def is_loaded(self, position: float) -> bool:
+        """Tell whether the membrane is clearly away from its unloaded end."""
+        unloaded = self.limits[0 if self.direction > 0 else 1]
+        return (position - unloaded) * self.direction > _LOADED_OF_RANGE * self.span
 
     def amount(self, travel: float) -> str:
         """Give a travel with its unit, for a message."""

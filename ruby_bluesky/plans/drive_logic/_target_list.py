@@ -14,7 +14,7 @@ _LITTLE_PAST_TOLERANCES = 6
 _PAST_TOLERANCES = 2
 
 
-class Route(NamedTuple):
+class TargetList(NamedTuple):
     """A scan's targets, and for each whether it is on the way down."""
 
     targets_gpa: Sequence[float]
@@ -66,14 +66,14 @@ class Route(NamedTuple):
         return low_gpa - margin_gpa <= pressure_gpa <= high_gpa + margin_gpa
 
 
-def route_from(
+def target_list_from(
     pressure_gpa: float,
     targets_gpa: Sequence[float],
     tolerance_gpa: float,
     *,
     decompress: bool,
     first: int = 0,
-) -> Route:
+) -> TargetList:
     """Plan a scan from this pressure and the target with index ``first``.
 
     A list that begins by rising is joined on its way up. The cell is lowered to the first target
@@ -84,10 +84,10 @@ def route_from(
         lowering[index] = later < earlier or (later == earlier and lowering[index - 1])
     if decompress and first == 0:
         top = next((n for n, falls in enumerate(lowering) if falls), len(lowering)) - 1
-        rise = Route(targets_gpa, lowering, tolerance_gpa)
+        rise = TargetList(targets_gpa, lowering, tolerance_gpa)
         if rise.is_skipped(top, pressure_gpa) if top else rise.is_past(0, pressure_gpa):
             lowering[0] = True
-    return Route(targets_gpa, lowering, tolerance_gpa)
+    return TargetList(targets_gpa, lowering, tolerance_gpa)
 
 
 def checked_targets(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 WILD_SIGMAS = 5
 
 
-class Sample(NamedTuple):
+class TimedPressure(NamedTuple):
     """A reading, with the 1σ by which repeats of it scatter."""
 
     time_s: float
@@ -17,7 +17,7 @@ class Sample(NamedTuple):
 
 
 class Trend(NamedTuple):
-    """Where the pressure is and how it moves, from the later half of a watch.
+    """Where the pressure is and how it moves, from the later half of the readings since a step.
 
     Attributes:
         level_gpa: The pressure at the last reading.
@@ -35,13 +35,13 @@ class Trend(NamedTuple):
     noise_gpa: float
 
 
-class Watch:
+class ReadingWindow:
     """Takes readings, drops the wild ones, and gives their trend."""
 
     def __init__(self, time_s: float) -> None:
         self.since_s = self.last_s = time_s
         self.count = 0
-        self._samples: deque[Sample] = deque(maxlen=400)
+        self._samples: deque[TimedPressure] = deque(maxlen=400)
         self._noises_gpa: deque[float] = deque(maxlen=5)
 
     def restart(self, time_s: float) -> None:
@@ -49,7 +49,7 @@ class Watch:
         self.since_s, self.count = time_s, 0
         self._samples.clear()
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: TimedPressure) -> None:
         """Keep the sample, and drop the one before it if that stands out from both neighbours."""
         samples = self._samples
         self.count, self.last_s = self.count + 1, sample.time_s
@@ -83,11 +83,11 @@ class Watch:
         return statistics.median_low(self._noises_gpa)
 
 
-def _differ(one: Sample, other: Sample, noise_gpa: float) -> bool:
+def _differ(one: TimedPressure, other: TimedPressure, noise_gpa: float) -> bool:
     return abs(other.pressure_gpa - one.pressure_gpa) > WILD_SIGMAS * noise_gpa
 
 
-def _is_smooth(samples: list[Sample], noise_gpa: float) -> bool:
+def _is_smooth(samples: list[TimedPressure], noise_gpa: float) -> bool:
     """Tell whether the last change carries on the one before it, at between half and all of it."""
     if len(samples) < 3 or samples[-2].time_s <= samples[-3].time_s:
         return False
@@ -99,7 +99,7 @@ def _is_smooth(samples: list[Sample], noise_gpa: float) -> bool:
     return abs(change_gpa - 0.75 * expected_gpa) <= margin_gpa
 
 
-def _fits(trend: Trend, samples: list[Sample]) -> bool:
+def _fits(trend: Trend, samples: list[TimedPressure]) -> bool:
     """Tell whether the line passes all samples, but for their noise and the bend of a lag."""
     bend_gpa = abs(trend.slope) * (samples[-1].time_s - samples[0].time_s) / 5
     return all(
@@ -109,7 +109,7 @@ def _fits(trend: Trend, samples: list[Sample]) -> bool:
     )
 
 
-def _line_through(samples: list[Sample], noise_gpa: float) -> Trend | None:
+def _line_through(samples: list[TimedPressure], noise_gpa: float) -> Trend | None:
     """Fit by weighted least squares. Plain sums are several times quicker than NumPy here."""
     last = samples[-1]
     total = sum_t = sum_p = sum_tt = sum_tp = 0.0

@@ -15,8 +15,8 @@ NO_WORD = "wait"
 _POLL_S = 0.05
 
 
-class ByHand:
-    """Shows the target, measures on ``measure``, and gives any other word to the scan."""
+class OperatorPrompt:
+    """Shows the target, measures on ``measure``, and gives any other command to the scan."""
 
     def __init__(self, recorder: Recorder, word: Any, tolerance_gpa: float) -> None:
         self._recorder, self._gauge, self._finder = recorder, recorder.gauge, RubyFinder(recorder)

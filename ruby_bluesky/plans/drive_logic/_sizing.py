@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ruby_bluesky.plans.drive._lag import Lag
-from ruby_bluesky.plans.drive._leg import Leg
-from ruby_bluesky.plans.drive._rules import DriveRules
-from ruby_bluesky.plans.drive._watch import Trend
+from ruby_bluesky.plans.drive_logic._branch import LoadBranch
+from ruby_bluesky.plans.drive_logic._lag import Lag
+from ruby_bluesky.plans.drive_logic._rules import DriveRules
+from ruby_bluesky.plans.drive_logic._trend import Trend
 
 # The share of the room that one step may fill, if the cell is as steep as feared.
 _STEP_SHARE = 0.9
@@ -20,7 +20,7 @@ _RISE_TOLERANCES, _RISE_SIGMAS, _RISE_SHARE = 7, 12, 0.06
 _MUCH_CREEP_SHARE, _LONGER_WATCH = 0.6, 1.3
 
 
-class Pending(NamedTuple):
+class PendingRise(NamedTuple):
     """What earlier steps may still bring: travel that the lag hides, and creep."""
 
     hidden: float
@@ -29,18 +29,18 @@ class Pending(NamedTuple):
 
 def safe_step(
     rules: DriveRules,
-    leg: Leg,
+    branch: LoadBranch,
     lag: Lag,
     trend: Trend,
-    pending: Pending,
+    pending: PendingRise,
     target_gpa: float,
     watched_s: float,
 ) -> float:
     """Give the travel that may be sent now; 0 if it is better to watch on."""
-    gain, (hidden, creep_gpa) = leg.gain, pending
+    gain, (hidden, creep_gpa) = branch.gain, pending
     level_gpa = trend.level_gpa + 2 * trend.level_sigma_gpa
     ceiling_gpa = target_gpa + _WORST_TOLERANCES * rules.tolerance_gpa
-    if leg.up > 0 and rules.max_pressure_gpa:
+    if branch.up > 0 and rules.max_pressure_gpa:
         ceiling_gpa = min(ceiling_gpa, rules.max_pressure_gpa)
     room_gpa = ceiling_gpa - level_gpa
 
@@ -57,7 +57,7 @@ def safe_step(
     is_much_creep = creep_gpa > _MUCH_CREEP_SHARE * room_gpa
     if is_much_creep and lag.lag_s and not lag.is_creep(watched_s / _LONGER_WATCH):
         return 0.0
-    if leg.up > 0:
+    if branch.up > 0:
         finest_gpa = max(_RISE_TOLERANCES * rules.tolerance_gpa, _RISE_SIGMAS * trend.noise_gpa)
         size = min(size, max(finest_gpa, _RISE_SHARE * level_gpa) / max(gain.likely, gain.recent))
         if not gain.has_answered:  # a slip of the finger in max_gain_gpa must not cost the cell

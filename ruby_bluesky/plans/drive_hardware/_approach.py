@@ -4,23 +4,31 @@ import logging
 import math
 import time
 from typing import Any, NoReturn, TypeVar
-from weakref import WeakKeyDictionary
 
 import bluesky.plan_stubs as bps
 import numpy as np
 from bluesky.utils import FailedStatus
 
-from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.errors import HoldError
 from ruby_bluesky.flags import Flag, explain
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.common._progress import Progress
-from ruby_bluesky.plans.drive import Arrived, Decision, Drive, DriveRules, Hold, Step, Stop, Wait
-from ruby_bluesky.plans.driving._gas import LeakWatch, empty_bottle, leak
-from ruby_bluesky.plans.driving._membranes import Membranes
-from ruby_bluesky.plans.driving._view import View
+from ruby_bluesky.plans.drive_hardware._gas import GasChecks
+from ruby_bluesky.plans.drive_hardware._membranes import Membranes
+from ruby_bluesky.plans.drive_hardware._memory import DriveMemory
+from ruby_bluesky.plans.drive_hardware._spectral_range import SpectralRange
+from ruby_bluesky.plans.drive_logic import (
+    Arrived,
+    Decision,
+    Drive,
+    DriveRules,
+    Hold,
+    Step,
+    Stop,
+    Wait,
+)
 from ruby_bluesky.plans.recording import Recorder, RubyFinder
 
 logger = logging.getLogger(__name__)
@@ -33,10 +41,6 @@ _DISTRUSTED = frozenset(
 )
 _POLL_S = 0.05
 
-# Each gauge's last drive, and what it was for. Without it, every new plan would grant a ruby that
-# has stopped following the sample the whole benefit of the doubt again.
-_last_drives: WeakKeyDictionary[RubyGauge, tuple[object, Drive]] = WeakKeyDictionary()
-
 
 class Approach:
     """Brings the cell to one target after another, storing every spectrum on the way.
@@ -45,7 +49,7 @@ class Approach:
 
     Attributes:
         drive: The logic, once :meth:`read` has been called.
-        view: What the detector sees.
+        spectral_range: What the detector sees.
         progress: The progress line.
         next_reading_s: When the drive wants its next spectrum begun, on the monotonic clock.
     """
@@ -56,15 +60,25 @@ class Approach:
         self, recorder: Recorder, membranes: Membranes, rules: DriveRules, grating: Any
     ) -> None:
         self.recorder, self.membranes, self.rules = recorder, membranes, rules
-        self.view, self.progress = View(recorder, grating), Progress()
+        self.spectral_range, self.progress = SpectralRange(recorder, grating), Progress()
         self.next_reading_s = 0.0
         self._gauge, self._finder = recorder.gauge, RubyFinder(recorder)
-        self._leaks, self._next_leak_check_s = LeakWatch(membranes.devices), 0.0
+        self._gas, self._next_leak_check_s = GasChecks(membranes.devices), 0.0
+        self._memory = DriveMemory(self._gauge, membranes, rules)
         self._target_gpa: float | None = None
         self._is_lowering = self._is_by_travel = self._is_step_partial = False
         self._interruptions = self._gauge.interruptions
         self._last: SpectrumRecord | None = None
         self._setpoint = math.nan
+
+    @property
+    def frame_flags(self) -> list[Flag]:
+        """The flags that a frame needs which is taken now."""
+        return [Flag.UNANSWERED_TRAVEL] if self.drive.doubt else []
+
+    def plan_args(self, *, may_lower: bool) -> dict[str, Any]:
+        """Give the drive's part of the start document. Each frame has its own direction."""
+        return {"lowering": bool(may_lower), **vars(self.rules)}
 
     def read(self) -> Plan[float]:
         """Give the pressure, from readings that agree. It comes before the first target."""
@@ -72,14 +86,7 @@ class Approach:
             return (yield from self.to(None))
         self.drive = Drive(self.rules, (yield from self.membranes.position()), time.monotonic())
         pressure_gpa = yield from self.to(None)
-        gauge, rules = self._gauge, self.rules
-        devices = [id(device) for device in self.membranes.devices]
-        purpose = (devices, rules.limits, rules.direction, gauge.cell, gauge.settings.reference)
-        was_for, last = _last_drives.get(gauge, (None, self.drive))
-        now = (time.monotonic(), self.drive.position, pressure_gpa)
-        if was_for == purpose and last.resume(rules, *now):
-            self.drive = last
-        _last_drives[gauge] = purpose, self.drive
+        self.drive = self._memory.recalled(self.drive)
         return pressure_gpa
 
     def to(
@@ -112,7 +119,7 @@ class Approach:
         self.drive.aim(target_gpa, time.monotonic(), lowering=lowering, until=until)
         self.next_reading_s = 0.0
 
-    def serve_step(self) -> Plan[None]:
+    def check_step_end(self) -> Plan[None]:
         """If the step under way has ended, tell the drive."""
         if self.membranes.has_arrived and self._gauge.interruptions == self._interruptions:
             yield from self._stand(is_cut_short=self._is_step_partial)
@@ -124,6 +131,7 @@ class Approach:
             middle_s -= self.recorder.now() - record.mid_time
             began_s = middle_s - record.exposure_s / 2
         decision = yield from self._decide(reading, middle_s)
+        self._memory.keep(self.drive)  # before the step, which outlives a killed process
         if isinstance(decision, Step):
             yield from self._step(decision)
             decision = Wait(self.drive.reading_period_s)
@@ -132,8 +140,9 @@ class Approach:
         elif isinstance(decision, Stop):
             yield from self._stand(is_cut_short=True)
             yield from self.recorder.note("stop", self.drive.position, decision.reason)
-        while self.drive.warnings:
-            yield from self.warn(self.drive.warnings.pop(0))
+        for warnings in (self._gas.warnings, self.drive.warnings):
+            while warnings:
+                yield from self.warn(warnings.pop(0))
         if isinstance(decision, Hold):
             flags = [flag for flag in reading.flags if flag.refuses or flag in _DISTRUSTED]
             yield from self.hold(decision, explain(flags))
@@ -151,6 +160,7 @@ class Approach:
             yield from self._stand(is_cut_short=True)
         if hold.kind == "limit":
             yield from self.recorder.note("limit", self.rules.max_pressure_gpa or math.nan)
+        logger.info("The drive holds at %g: %s", self.drive.position, hold.reason)
         yield from self.recorder.note("hold", text=hold.reason)
         is_short = self._target_gpa is not None and not self._is_by_travel and hold.kind != "limit"
         goal = f" short of {self._target_gpa:g} GPa" if is_short else ""
@@ -165,14 +175,15 @@ class Approach:
         except FailedStatus:
             if (moving := self.membranes.moving) and moving[1].done and not moving[1].success:
                 self.membranes.moving = None
-                if hold := empty_bottle(moving[0], self._setpoint) or leak(moving[0]):
+                gas, device = self._gas, moving[0]
+                if hold := gas.empty_bottle(device, self._setpoint) or gas.leak(device):
                     yield from self.hold(hold)
             raise
 
     def _approach(self, done: float) -> Plan[float]:
         while True:
             yield from bps.checkpoint()
-            yield from self.serve_step()
+            yield from self.check_step_end()
             if (left_s := self.next_reading_s - time.monotonic()) > 0:
                 yield from bps.sleep(min(left_s, _POLL_S) if self.membranes.moving else left_s)
                 continue
@@ -192,7 +203,7 @@ class Approach:
         is_trusted = reading.ok and _DISTRUSTED.isdisjoint(reading.flags) and not is_stale
         if is_trusted and self._target_gpa is not None:
             ahead_gpa = reading.pressure_gpa if self._is_by_travel else self._target_gpa
-            if reason := (yield from self.view.follow(ahead_gpa, reading)):
+            if reason := (yield from self.spectral_range.follow(ahead_gpa, reading)):
                 return Hold(reason)
         position = yield from self.membranes.position()
         # From here to a step no message is sent, so no pause can come between the two.
@@ -213,9 +224,9 @@ class Approach:
             return None  # a leak must not keep anyone from unloading the cell
         if time_s >= self._next_leak_check_s:
             self._next_leak_check_s = time_s + self.rules.settle_s
-            if hold := self._leaks.check():
+            if hold := self._gas.lasting_leak():
                 return hold
-        return Wait(self.rules.settle_s) if self._leaks.is_suspicious else None
+        return Wait(self.rules.settle_s) if self._gas.suspects_leak else None
 
     def _step(self, step: Step) -> Plan[None]:
         device, self._setpoint, is_whole = self.membranes.share_out(
@@ -223,7 +234,7 @@ class Approach:
         )
         self._is_step_partial = not is_whole
         is_filling = self._is_lowering != (device is self.membranes.devices[0])
-        if is_filling and (hold := empty_bottle(device, self._setpoint)):
+        if is_filling and (hold := self._gas.empty_bottle(device, self._setpoint)):
             self.drive.stopped(time.monotonic(), (yield from self.membranes.position()))
             yield from self.hold(hold)
         yield from self.membranes.start(device, self._setpoint)

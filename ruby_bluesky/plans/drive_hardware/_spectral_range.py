@@ -23,7 +23,7 @@ _CENTRE = "centre_nm"
 _WORTH_MOVING_NM = 1.5
 
 
-class View:
+class SpectralRange:
     """What the detector sees, and the calibrated settings that the grating may move to."""
 
     def __init__(self, recorder: Recorder, grating: Any) -> None:

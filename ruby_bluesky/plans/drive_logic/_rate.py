@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from ruby_bluesky.plans.drive._gain import Gain
-from ruby_bluesky.plans.drive._lag import Lag
-from ruby_bluesky.plans.drive._watch import Trend
+from ruby_bluesky.plans.drive_logic._gain import Gain
+from ruby_bluesky.plans.drive_logic._lag import Lag
+from ruby_bluesky.plans.drive_logic._trend import Trend
 
 _MINUTE_S = 60.0
 _PACE_SHARE, _ROOM_SHARE = 0.9, 0.94

@@ -11,10 +11,10 @@ from ruby_bluesky.devices.internal import keep_scan
 from ruby_bluesky.errors import FileError, MeasurementError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.plans.common._messages import Plan
-from ruby_bluesky.plans.drive import Route, route_from
-from ruby_bluesky.plans.driving._approach import Approach
-from ruby_bluesky.plans.driving._by_hand import ByHand
-from ruby_bluesky.plans.driving._points import Points
+from ruby_bluesky.plans.drive_hardware._approach import Approach
+from ruby_bluesky.plans.drive_hardware._by_hand import OperatorPrompt
+from ruby_bluesky.plans.drive_hardware._points import PointPlan
+from ruby_bluesky.plans.drive_logic import TargetList, target_list_from
 from ruby_bluesky.plans.recording import Recorder
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class TargetScan:
     def __init__(
         self,
         gauge: RubyGauge,
-        points: Points,
+        points: PointPlan,
         targets_gpa: Sequence[float],
         *,
         decompress: bool,
@@ -43,7 +43,7 @@ class TargetScan:
         self.first = 0
         self._gauge, self._points, self._targets_gpa = gauge, points, targets_gpa
         self._decompress, self._may_resume = decompress, resume
-        self._route: Route | None = None
+        self._route: TargetList | None = None
 
     def driven(self, approach: Approach) -> Plan[None]:
         """Drive to each target that is left, and measure there."""
@@ -51,7 +51,7 @@ class TargetScan:
         now_gpa = yield from approach.read()
         is_linked = self._route is not None
         route = self._route = self._route or (yield from self._begin(approach, now_gpa))
-        approach.view.warn_of(targets_gpa[self.first :], self._gauge.reading)
+        approach.spectral_range.warn_of(targets_gpa[self.first :], self._gauge.reading)
         for index in range(first := self.first, len(targets_gpa)):
             target_gpa = targets_gpa[index]
             # A frame that was lost is taken again, however far the cell has crept meanwhile.
@@ -63,10 +63,11 @@ class TargetScan:
                 now_gpa = yield from approach.to(target_gpa, done, lowering=route.lowering[index])
                 if warning := route.past_warning(index, now_gpa):
                     yield from approach.warn(warning, "jump", now_gpa)
-                yield from self._measure(recorder, index, [Flag.PAST_TARGET] if warning else [])
+                flags = approach.frame_flags + ([Flag.PAST_TARGET] if warning else [])
+                yield from self._measure(recorder, index, flags)
             self._keep(index + 1)
 
-    def by_hand(self, recorder: Recorder, by_hand: ByHand) -> Plan[None]:
+    def by_hand(self, recorder: Recorder, by_hand: OperatorPrompt) -> Plan[None]:
         """Ask for each target that is left, and measure when the user says so."""
         for index in range(self.first, len(self._targets_gpa)):
             place = f"{index + 1} of {len(self._targets_gpa)}"
@@ -80,10 +81,10 @@ class TargetScan:
                 yield from self._measure(recorder, index, [])
             self.first = index + 1
 
-    def _begin(self, approach: Approach, now_gpa: float) -> Plan[Route]:
-        def route(first: int) -> Route:
+    def _begin(self, approach: Approach, now_gpa: float) -> Plan[TargetList]:
+        def route(first: int) -> TargetList:
             tolerance_gpa = approach.rules.tolerance_gpa
-            return route_from(
+            return target_list_from(
                 now_gpa, self._targets_gpa, tolerance_gpa, decompress=self._decompress, first=first
             )
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ruby_bluesky.plans.drive._lag import Lag
-from ruby_bluesky.plans.drive._rules import SLOW_SETTLES, DriveRules, Stop
-from ruby_bluesky.plans.drive._watch import WILD_SIGMAS, Sample, Trend
+from ruby_bluesky.plans.drive_logic._lag import Lag
+from ruby_bluesky.plans.drive_logic._rules import SLOW_SETTLES, DriveRules, Stop
+from ruby_bluesky.plans.drive_logic._trend import WILD_SIGMAS, TimedPressure, Trend
 
 # The first rise that is this clear is watched for this many `settle_s`, whatever its slope.
 _FIRST_ANSWER_GPA, _FIRST_ANSWER_SIGMAS, _FIRST_ANSWER_SETTLES = 0.03, 8, 3
@@ -19,7 +19,7 @@ _SLIP_SETTLES = 6
 
 
 @dataclass
-class Move:
+class SentStep:
     """A step, and the most that was expected of it when it began."""
 
     began_s: float
@@ -31,7 +31,7 @@ class Move:
     is_timed: bool  # whether its answer is watched to the end, to measure the lag
 
 
-class Answer:
+class StepResponse:
     """Follows the last step: while it is sent, and while the cell answers it.
 
     Attributes:
@@ -44,15 +44,17 @@ class Answer:
 
     def restart(self) -> None:
         """Await a first answer again, as after a change of direction."""
-        self.move: Move | None = None
+        self.move: SentStep | None = None
         self._still_gpa: float | None = None
         self._has_slipped = False
 
-    def expect(self, move: Move) -> None:
+    def expect(self, move: SentStep) -> None:
         """Follow this step."""
         self.move = move
 
-    def check_under_way(self, sample: Sample, travel: float, target_gpa: float) -> Stop | None:
+    def check_under_way(
+        self, sample: TimedPressure, travel: float, target_gpa: float
+    ) -> Stop | None:
         """Stop a step that the cell answers too strongly, or the wrong way."""
         if (move := self.move) is None:
             return Stop("the step was interrupted")
@@ -84,7 +86,7 @@ class Answer:
             )
 
     def arrived(self, watched_s: float, trend: Trend, lag: Lag, rules: DriveRules) -> None:
-        """Let the step go, unless the cell still runs on a lag that has not been measured."""
+        """Stop following the step, unless the cell still moves and its lag is not yet known."""
         coast_gpa = (trend.slope - _SURE_SIGMAS * trend.slope_sigma) * lag.slow_s
         if not (self.move and lag.lag_s is None and coast_gpa > 2 * rules.tolerance_gpa):
             self.move = None

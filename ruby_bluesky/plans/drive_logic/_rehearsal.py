@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from ruby_bluesky.plans.drive._drive import Drive
-from ruby_bluesky.plans.drive._route import route_from
-from ruby_bluesky.plans.drive._rules import Arrived, DriveRules, Hold, Step, Stop
+from ruby_bluesky.plans.drive_logic._drive import Drive
+from ruby_bluesky.plans.drive_logic._rules import Arrived, DriveRules, Hold, Step, Stop
+from ruby_bluesky.plans.drive_logic._target_list import target_list_from
 
 _TICK_S = 1.0
 _LEAST_SIGMA_GPA = 1e-4
@@ -50,7 +50,7 @@ class Rehearsal:
         drive, rows = self.drive, list[Frame]()
         if isinstance(end := self.approach(), Hold):
             return rows, end.reason
-        route = route_from(
+        route = target_list_from(
             end.pressure_gpa, targets_gpa, drive.rules.tolerance_gpa, decompress=decompress
         )
         if refusal := route.refusal(end.pressure_gpa):

@@ -1,10 +1,13 @@
 """How late a cell answers, and so how much of what was sent has yet to show."""
 
+import logging
 import math
 from collections import deque
 
-from ruby_bluesky.plans.drive._rules import SLOW_SETTLES
-from ruby_bluesky.plans.drive._watch import Sample, Trend
+from ruby_bluesky.plans.drive_logic._rules import SLOW_SETTLES
+from ruby_bluesky.plans.drive_logic._trend import TimedPressure, Trend
+
+logger = logging.getLogger(__name__)
 
 # An answer's "steepness" is its slope times its age, over its size. It starts at 1 and falls to 0.
 _MOSTLY_OVER, _BENDING = 0.3, 0.6
@@ -36,7 +39,7 @@ class Lag:
         self.slow_s = SLOW_SETTLES * settle_s
         self.creep_share = _FIRST_CREEP_SHARE
         self._share_now: float | None = None
-        self._rest: Sample | None = None
+        self._rest: TimedPressure | None = None
         self._moves: deque[tuple[float, float]] = deque()
         self._last: tuple[float, float] | None = None
         self._recent_rise_gpa = 0.0
@@ -105,7 +108,7 @@ class Lag:
 
     def rest(self, time_s: float, trend: Trend) -> None:
         """Note where the cell is left for a frame."""
-        self._rest = Sample(time_s, trend.level_gpa, trend.level_sigma_gpa)
+        self._rest = TimedPressure(time_s, trend.level_gpa, trend.level_sigma_gpa)
 
     def is_still_answering(self, began_s: float, began_gpa: float, trend: Trend) -> bool:
         """Tell whether a step's answer must be watched further. If it is over, learn the lag."""
@@ -122,6 +125,7 @@ class Lag:
         self.lag_s = max(lag_s, before_s / 2, _LEAST_LAG_SETTLES * self.settle_s)
         self.is_confirmed = abs(self.lag_s - before_s) < _AGREEMENT * self.lag_s
         self.slow_s = max(SLOW_SETTLES * self.settle_s, self.lag_s if is_late else 0.0)
+        logger.info("The cell's lag is about %.3g s.", self.lag_s)
         return False
 
 

@@ -18,7 +18,7 @@ from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording import Recorder, at_pressure, recorded_run
 
 
-class Points:
+class PointPlan:
     """The user's detectors and ``per_step``, with the motors that set the cell's state.
 
     Attributes:
@@ -68,7 +68,7 @@ class Points:
         return recorder.run_uid
 
 
-def listed(*plans: Iterable[Msg]) -> Plan[str]:
+def dry_run_of(*plans: Iterable[Msg]) -> Plan[str]:
     """Show a dry run, such as ``check_limits``, the messages that are known beforehand."""
     yield Msg("open_run")
     for plan in plans:

@@ -1,6 +1,6 @@
 """What ends a drive at once, whether or not the cell is quiet."""
 
-from ruby_bluesky.plans.drive._rules import Hold
+from ruby_bluesky.plans.drive_logic._rules import Hold
 
 _LIMIT_SIGMAS = 3
 _READINGS_TO_BELIEVE = 2
@@ -8,7 +8,7 @@ _READINGS_TO_BELIEVE = 2
 _THERMAL_FALL_GPA, _THERMAL_FALL_SHARE = 1.0, 0.2
 
 
-class Guard:
+class PressureAlarms:
     """Watches single readings for the cell's limit, and for a gasket that fails as it is heated.
 
     Args:

@@ -7,7 +7,7 @@ from bluesky.utils import short_uid
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, value_of
-from ruby_bluesky.plans.drive import DriveRules, checked_options
+from ruby_bluesky.plans.drive_logic import DriveRules, checked_options
 
 _EMPTY_OF_RANGE = 0.002  # a readback this near its low limit counts as there
 
