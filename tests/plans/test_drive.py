@@ -69,13 +69,25 @@ def test_a_ruby_that_follows_by_a_tenth_after_a_soft_start_is_not_believed():
         (lambda bar: 0.6 * bar + 0.6 * max(bar - 20, 0), 12.3),
         (lambda bar: 0.6 * bar, 0.1),
         (lambda bar: 0.03 * bar + 0.57 * max(bar - 20, 0), 0.4),
+        (lambda bar: 0.12 * bar + 0.48 * max(bar - 20, 0), 2.4),
+        (lambda bar: 0.09 * bar + 0.51 * max(bar - 20, 0), 1.8),
     ],
-    ids=["doubles", "doubles just before", "at once", "in a soft start"],
+    ids=["doubles", "doubles just before", "at once", "in a soft start", "at its end", "softer"],
 )
 def test_a_ruby_that_lies_at_the_worst_moment(curve, from_gpa, share):
     cell = cell_with(curve, shown=lambda gpa: min(gpa, from_gpa + share * (gpa - from_gpa)))
     assert "does not answer" in rehearse_drive(cell, [15]).attrs["held"]
     assert curve(truth_of(cell)[1].max()) < 1.1 * 16
+
+
+def test_a_tenth_of_a_doubled_gain_does_not_pass_for_stiffening():
+    cell = ModelCell(
+        curve=lambda bar: 0.6 * max(bar - 3, 0) + 0.6 * max(bar - 6.63, 0),
+        gas_lag_s=6,
+        shown=lambda gpa: min(gpa, 2.18 + (gpa - 2.18) / 10),
+    )
+    assert "does not answer" in rehearse_drive(cell, [9], max_pressure_gpa=10).attrs["held"]
+    assert truth_of(cell)[2].max() < 1.1 * 10
 
 
 def test_with_no_limit_a_frozen_ruby_costs_at_most_8_gpa_past_the_target():

@@ -10,9 +10,9 @@ from ruby_bluesky.plans.drive_logic._rules import DriveRules, Hold
 _SPARE_GPA, _SPARE_SHARE = 8.0, 0.25
 # A target at the limit itself can only be reached if unanswered travel may pass it a little.
 _DOUBT_AT_LIMIT = 1.04
-# Should the gain also double where the ruby stops following, the cell stays under this share of its
+# Should the gain also jump where the ruby stops following, the cell stays under this share of its
 # limit. A target near a low limit needs room for a few measurable rises above it.
-_DOUBLED_OF_LIMIT, _DOUBLED_LEAST_RISES = 1.095, 4
+_JUMP_OF_LIMIT, _JUMP_LEAST_RISES = 1.085, 4
 # On the way down, friction holds up to this share of the load. What is left then carries all of
 # the pressure, so the cell is steeper than it was on the way up.
 _FRICTION_SHARE, _STEEPER_DOWN = 0.8, 3.0
@@ -106,10 +106,10 @@ class LoadBranch:
         if limit_gpa is None or self.up < 0:
             return max(step, free)
         to_limit = step_to(max(limit_gpa, _DOUBT_AT_LIMIT * target_gpa))
-        if gain.if_doubled and not is_drifting:  # no answer is measured during a drift
-            least_gpa = target_gpa + _DOUBLED_LEAST_RISES * gain.least_rise_gpa
-            room_gpa = max(_DOUBLED_OF_LIMIT * limit_gpa, least_gpa) - gain.proven.pressure_gpa
-            to_limit = min(to_limit, gain.proven.travel + room_gpa / gain.if_doubled - travel)
+        if gain.after_jump and not is_drifting:  # no answer is measured during a drift
+            least_gpa = target_gpa + _JUMP_LEAST_RISES * gain.least_rise_gpa
+            room_gpa = max(_JUMP_OF_LIMIT * limit_gpa, least_gpa) - gain.proven.pressure_gpa
+            to_limit = min(to_limit, gain.proven.travel + room_gpa / gain.after_jump - travel)
         if gain.has_moved and not self._is_dead_zone_stated:
             free = min(free, to_limit)  # a soft start is not exempt from the limit
         return max(min(step, to_limit), free)
@@ -145,8 +145,8 @@ class LoadBranch:
                 travel, pressure_gpa
             )
             proven = self.gain.proven
-            doubled_gpa = proven.pressure_gpa + self.gain.if_doubled * (travel - proven.travel)
-            worst_gpa = max(worst_gpa, doubled_gpa)
+            jumped_gpa = proven.pressure_gpa + self.gain.after_jump * (travel - proven.travel)
+            worst_gpa = max(worst_gpa, jumped_gpa)
             facts += f", and the sample could be at up to {worst_gpa:.1f} GPa"
             cure = "If X-rays show that the ruby is right, pass the travel to allow as dead_zone"
         back = "lower" if self.forward > 0 else "raise"

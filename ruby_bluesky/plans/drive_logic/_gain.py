@@ -19,13 +19,17 @@ _UNSEEN_RISE = 1.25
 # this share of the steepest gain. Gaskets that stiffen keep about a fifth.
 _COLLAPSE, _SLOW_COLLAPSE = 0.43, 0.125
 _RECENT_RISES = 3
+# A cell that has never had this share of the usual gain may be in a soft start. A tenth of its full
+# gain can be over half of its present one, so there a smaller fall is a collapse.
+_SOFT, _SOFT_COLLAPSE = 0.28, 0.65
 # Under this share of the usual gain, a cell may still be in its dead zone. With no limit to keep,
 # a softer cell is believed.
 _FAINT, _FAINT_WITHOUT_LIMIT = 0.1, 0.025
 # On gas the ordinary gains are known: these lie below them all, and above a tenth of any.
 _FAINT_ON_GAS, _FAINT_ON_GAS_LATER = 0.17, 0.13
-# A gain may fall below that only after this many answers: the first can be far too low.
-_ANSWERS_TO_KNOW = 5
+# A gain may fall below that only after this many answers: the first can be far too low. On gas,
+# it must also have lasted at this share of the usual gain.
+_ANSWERS_TO_KNOW, _TOO_SOFT = 5, 0.175
 # A dead zone rises by under 0.01 GPa per bar, which is less than this share of the ordinary gain.
 # A rise that is clearly more shows that the membrane bears on the cell.
 _DEAD_ZONE_GAIN_SHARE, _ONSET_GPA, _ONSET_SIGMAS = 0.02, 0.06, 6
@@ -64,6 +68,7 @@ class LastAnswer(NamedTuple):
     recent: float
     answers: float
     has_moved: float
+    onset: float
     dead_zone_end: float
 
 
@@ -77,13 +82,14 @@ class Gain:
         trusted: Where the cell last answered as expected, or else where the branch began.
         proven: Where that answer began. The ruby rose after it, so it was surely right there.
         has_moved: Whether the pressure has risen by more than it does in a dead zone.
+        onset: The travel at which it began to.
     """
 
     def __init__(self, rules: DriveRules, start: CurvePoint, least: float) -> None:
         self.rules, self._least = rules, least
         self.answers, self.recent = 0, 0.0
         self.steepest, self.trusted = 0.0, start
-        self.proven, self.has_moved = start, False
+        self.proven, self.has_moved, self.onset = start, False, start.travel
         self._latest, self._least_rise_gpa = 0.0, _LEAST_RISE_GPA
         self._points = deque([start], maxlen=200)
         self._answers: deque[CurvePoint] = deque(maxlen=200)
@@ -110,10 +116,12 @@ class Gain:
         return max(self.rules.usual_gain, _UNSEEN_RISE * max(self.steepest, self.trusted.gain))
 
     @property
-    def if_doubled(self) -> float:
+    def after_jump(self) -> float:
         """The gain after a sudden rise just where the ruby stopped following; 0 if unknown."""
-        present = max(self.recent, self.trusted.gain)
-        return min(2 * _UNSEEN_RISE * present, self.rules.doubled_gain)
+        present, rules = max(self.recent, self.trusted.gain), self.rules
+        jumped = min(2 * _UNSEEN_RISE * present, rules.doubled_gain)
+        is_early = present and self.proven.travel - self.onset < rules.soft_start
+        return max(jumped, rules.usual_gain) if is_early else jumped
 
     @property
     def least_rise_gpa(self) -> float:
@@ -152,7 +160,7 @@ class Gain:
         return LastAnswer(
             *(trusted.travel, trusted.pressure_gpa, trusted.gain),
             *(proven.travel, proven.pressure_gpa),
-            *(self.steepest, self.recent, self.answers, self.has_moved, dead_zone_end),
+            *(self.steepest, self.recent, self.answers, self.has_moved, self.onset, dead_zone_end),
         )
 
     def restore(self, last: LastAnswer) -> None:
@@ -161,6 +169,7 @@ class Gain:
         self.proven = CurvePoint(last.proven_travel, 0.0, last.proven_gpa)
         self.steepest, self.recent = last.steepest, last.recent
         self.answers, self.has_moved = int(last.answers), bool(last.has_moved)
+        self.onset = last.onset
         self.forget_path()
 
     def learn(self, point: CurvePoint, noise_gpa: float) -> None:
@@ -195,7 +204,7 @@ class Gain:
             sent = point.travel + point.hidden - start.travel
             if sent > 0 and point.pressure_gpa - start.pressure_gpa > clear_gpa + dead_gain * sent:
                 logger.info("The dead zone ended at a travel of %g.", start.travel)
-                self.has_moved = True
+                self.has_moved, self.onset = True, start.travel
                 self.trust(start)
                 return
 
@@ -229,7 +238,9 @@ class Gain:
             for age, each in enumerate(reversed(self._answers))
             if each.pressure_gpa >= since_gpa or age < _RECENT_RISES
         )
-        self.recent = min(recent, self.steepest or recent)
+        # A gain that did not last may be a jump's. But early on, an ordinary one is taken as real.
+        ordinary = self.rules.usual_gain if self.answers < _ANSWERS_TO_KNOW else 0.0
+        self.recent = min(recent, max(self.steepest, ordinary) if self.steepest else recent)
         logger.debug(
             "The cell answered with %.3g GPa per unit, up to %s.", point.gain, self.trusted
         )
@@ -242,9 +253,13 @@ class Gain:
 
     def _least_expected(self) -> float:
         least, rules = max(_COLLAPSE * self.recent, _SLOW_COLLAPSE * self.steepest), self.rules
-        if self.answers >= _ANSWERS_TO_KNOW:
+        is_on_gas = rules.max_pressure_gpa and rules.bar_per_unit and not rules.max_gain_gpa
+        if is_on_gas and self.steepest < _SOFT * rules.usual_gain:
+            least = max(least, _SOFT_COLLAPSE * self.recent)
+        is_too_soft = is_on_gas and self.steepest < _TOO_SOFT * rules.usual_gain
+        if self.answers >= _ANSWERS_TO_KNOW and not is_too_soft:
             return least
         faint = _FAINT if rules.max_pressure_gpa else _FAINT_WITHOUT_LIMIT
-        if rules.max_pressure_gpa and rules.bar_per_unit and not rules.max_gain_gpa:
+        if is_on_gas:
             faint = _FAINT_ON_GAS_LATER if self.answers else _FAINT_ON_GAS
         return max(least, faint * rules.usual_gain)

@@ -20,6 +20,7 @@ _USUAL_GPA_PER_BAR = 0.6  # the top of the range of ordinary cells
 _DOUBLED_GPA_PER_BAR = 1.2  # such a cell, once its medium has frozen
 _DEAD_ZONE_BAR = 50.0  # the load of tight screws, which the membrane must first take over
 _DEAD_ZONE_OF_RANGE = 0.3
+_SOFT_START_BAR = 25.0  # helium is soft for about the first 20
 _MAX_STEP_OF_RANGE = 0.05
 _LOADED_OF_RANGE = 0.025
 _BAR_PER_UNIT = {"bar": 1.0, "mbar": 1e-3, "mpa": 10.0, "kpa": 0.01, "psi": 0.0689476}
@@ -97,6 +98,11 @@ class DriveRules:
     def ordinary_gain(self) -> float:
         """The GPa per unit of a steep ordinary cell, whatever ``max_gain_gpa`` says."""
         return _USUAL_GPA_PER_BAR * _FULL_RANGE_BAR / self._full_range
+
+    @property
+    def soft_start(self) -> float:
+        """The travel after the dead zone in which a low gain may turn into an ordinary one."""
+        return _SOFT_START_BAR * self._full_range / _FULL_RANGE_BAR
 
     def dead_travel(self, load: float) -> float:
         """Give the travel that may bring no answer, if the membrane has come ``load`` already."""
