@@ -26,7 +26,7 @@ class FitCallback:
     def fit(self, record: SpectrumRecord, dark: SpectrumRecord | None) -> Reading:
         """Give the reading of the spectrum by itself."""
         if record.role == "lamp":
-            return no_tag(self._settings.gauge).reading
+            return no_tag(self._settings.gauge_kind).reading
         return measure_record(record, self._settings, dark)
 
     def judge(
@@ -57,4 +57,4 @@ class FitCallback:
         """A cell that was driven to its very limit is not above it."""
         if self._limit_gpa is None or not reading.ok:
             return False
-        return reading.pressure_gpa > self._limit_gpa + reading.gauge.tolerance_gpa
+        return reading.pressure_gpa > self._limit_gpa + reading.gauge_kind.tolerance_gpa

@@ -257,7 +257,7 @@ class LiveState(DocumentRouter):
 def flag_above_limit(reading: Reading, gauge: RubyGauge) -> Reading:
     """Judge a reading that no run has judged by the limit of its cell."""
     limit_gpa = gauge.cell.max_pressure_gpa
-    if limit_gpa and reading.pressure_gpa > limit_gpa + reading.gauge.tolerance_gpa:
+    if limit_gpa and reading.pressure_gpa > limit_gpa + reading.gauge_kind.tolerance_gpa:
         return with_flags(reading, [Flag.ABOVE_LIMIT], f"The cell's limit is {limit_gpa:g} GPa.")
     return reading
 

@@ -81,7 +81,7 @@ def print_table(rows: Sequence[Row], columns: Sequence[str]) -> None:
 
 def reading_columns(settings: "GaugeSettings") -> tuple[str, ...]:
     """Name the fields of a reading that a table shows."""
-    kind = settings.gauge
+    kind = settings.gauge_kind
     measured = ("temperature_k", "temperature_sigma_k") if kind.second_fields else ()
     return kind.position_field, "pressure_gpa", "pressure_sigma_gpa", *measured, "flags"
 
@@ -89,7 +89,7 @@ def reading_columns(settings: "GaugeSettings") -> tuple[str, ...]:
 def print_readings(rows: Sequence[Row], columns: Sequence[str], settings: "GaugeSettings") -> None:
     """Print the table, what it was converted with, and what to do about each flag in it."""
     print_table(rows, columns)
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     model = f" ({settings.temperature_model})" if kind.material == "ruby" else ""
     temperature = {
         "none": "no temperature shift",

@@ -62,7 +62,7 @@ def demo(
         uid = demo_runs.simulate(store, settings)
 
     run = _open(store, uid)
-    scales = settings.gauge.scales
+    scales = settings.gauge_kind.scales
     wanted = ("mao1986", "eremets2023", *scales)
     other_scale = next(name for name in wanted if name in scales and name != settings.scale.name)
     print(f"\nReplaying it on another scale, {other_scale}:\n")

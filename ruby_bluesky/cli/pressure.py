@@ -29,7 +29,7 @@ def pressure(
     from ruby_bluesky.physics.numbers import finite
 
     settings = gauge.settings(files)
-    kind = settings.gauge
+    kind = settings.gauge_kind
     # A typed position has no known σ, so the pressure has none either.
     readings = [convert(finite(each, kind.label), math.nan, settings) for each in positions]
     rows = [reading.as_row() | {"scale": settings.scale.name} for reading in readings]

@@ -57,7 +57,7 @@ class Lines:
 
     @classmethod
     def of(cls, fits: Sequence[Fit], kind: Kind) -> "Lines":
-        """Take them from the fits."""
+        """Collect the lines that these fits found."""
         rows = [[fit.numbers.get(name, NAN) for name in kind.line_fields] for fit in fits]
         numbers = np.array(rows).reshape(-1, len(kind.line_fields))
         return cls(numbers, [fit.flags for fit in fits], [fit.reason for fit in fits])

@@ -49,7 +49,7 @@ class Reading:
     def of(
         cls, kind: str, numbers: Mapping[str, float], flags: tuple[Flag, ...], reason: str = ""
     ) -> Self:
-        """Build one from its numbers, by field."""
+        """Build a reading from its numbers, by field."""
         lines: dict[str, Any] = dict(numbers)
         shared = {name: lines.pop(name) for name in (*SHARED_FIELDS, "noise_gpa") if name in lines}
         return cls(kind=kind, **shared, lines=lines, flags=flags, reason=reason)

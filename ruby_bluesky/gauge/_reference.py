@@ -78,7 +78,7 @@ class Reference:
 
     @classmethod
     def of(cls, kind: Kind, zero: float, sigma: float = 0.0, **rest: Any) -> Self:
-        """Build one from a position and its σ, in the kind's unit."""
+        """Build a reference from a position and its σ, in the kind's unit."""
         line: dict[str, Any] = {kind.zero_field: zero, f"sigma_{kind.unit}": sigma}
         return cls(material=kind.material, **line, **rest)
 
@@ -89,7 +89,7 @@ class Reference:
 
     @property
     def zero_sigma(self) -> float:
-        """Its 1σ."""
+        """The 1σ of ``zero``."""
         return self.sigma_per_cm if self.nu0_per_cm else self.sigma_nm
 
     def second(self, kind: str) -> tuple[float, float] | None:

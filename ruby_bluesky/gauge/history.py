@@ -94,7 +94,7 @@ class History:
 def allowed_change_gpa(last: PastReading, reading: Reading, time: float) -> float:
     """Give how far noise and creep could take a reading from an earlier one."""
     noise_gpa = math.hypot(last.noise_gpa, reading.noise_gpa)
-    least_gpa = _JUMP_TOLERANCES * reading.gauge.tolerance_gpa
+    least_gpa = _JUMP_TOLERANCES * reading.gauge_kind.tolerance_gpa
     creep_gpa = min(
         _CREEP_GPA_PER_S * abs(time - last.time), 1 + _MOST_CREEP_SHARE * abs(last.pressure_gpa)
     )

@@ -40,7 +40,7 @@ class TimedReading(NamedTuple):
 
     @classmethod
     def of(cls, record: SpectrumRecord, reading: Reading) -> Self:
-        """Take them from the spectrum."""
+        """Give the reading the time and the conditions of its spectrum."""
         return cls(reading, *(getattr(record, name) for name in cls._fields[1:]))
 
     @property

@@ -127,7 +127,7 @@ class Interval(NamedTuple):
 
     @classmethod
     def at(cls, time: float) -> Self:
-        """Give one with no length."""
+        """Give an interval of no length, at this time."""
         return cls(time, time)
 
     @property
@@ -220,7 +220,7 @@ def measure_record(
 def fit_record(
     record: SpectrumRecord, settings: GaugeSettings, dark: SpectrumRecord | None = None
 ) -> Fit:
-    """Do the first half of :func:`measure_record`."""
+    """Fit a recorded spectrum. This is the first half of :func:`measure_record`."""
     try:
         return fit_spectrum(record.spectrum(dark), settings, record.sensor_temperature_k)
     except Exception:
@@ -230,7 +230,7 @@ def fit_record(
 def convert_records(
     lines: Lines, settings: GaugeSettings, setting: str, start_time: Floats, sensor_k: Floats
 ) -> Readings:
-    """Do the second half, for any number of spectra at one setting of the spectrometer."""
+    """Convert the fits of recorded spectra, all taken at one setting of the spectrometer."""
     settings, known = _reference_at(settings, setting, start_time)
     return convert_lines(lines, settings, sensor_k, known)
 

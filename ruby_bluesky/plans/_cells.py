@@ -147,7 +147,7 @@ def _say(gauge: RubyGauge, before: State, what: str, called_on: RubyGauge) -> No
 
 def _in_force(gauge: RubyGauge) -> Iterator[str]:
     settings = gauge.settings
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     if reference.origin == "assumed":
         yield "It has no reference. Next: measure_reference."
     else:

@@ -98,7 +98,7 @@ def check_heating(
         f"GPa per mW. Safe to {max_error_gpa:g} GPa: up to {heating.safe_power_mw:.3g} mW. The "
         f"laser is set to {usual_mw:g} mW."
     )
-    if gauge.settings.gauge.second_fields:
+    if gauge.settings.gauge_kind.second_fields:
         print("This gauge takes the warming for temperature: compare that between the powers too.")
     return heating
 

@@ -69,7 +69,7 @@ def hold_pressure(
     (target_gpa,) = _checks.checked_targets([target_gpa], gauge)
     soak_s = positive(soak_s, "soak_s", or_zero=True)
     values = _checked_setpoints(heater, setpoints)
-    if not (gauge.thermometer or gauge.settings.gauge.second_fields):
+    if not (gauge.thermometer or gauge.settings.gauge_kind.second_fields):
         raise InputError(
             f"{gauge.name} does not know the temperature, so it would take heat for pressure: give "
             "it a sensor with temperature=, or use the kind ruby+srb4o7."

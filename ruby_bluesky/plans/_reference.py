@@ -63,7 +63,9 @@ def measure_reference(
         records = yield from recorder.measure_several("reference", num)
         reference = _average(recorder, records, temperature_k, max_offset)
         reference = replace(reference, source=recorder.run_uid)
-        if gauge.settings.gauge.is_calibrated_in_place and (there or not reference.thermometer):
+        if gauge.settings.gauge_kind.is_calibrated_in_place and (
+            there or not reference.thermometer
+        ):
             reference = replace(reference, thermometer=gauge.memory.reference.thermometer)
         gauge.keep_reference(reference, [*recorder.darks.values(), *records])
         yield from recorder.store_reference(gauge.memory.spectra)
@@ -74,7 +76,7 @@ def measure_reference(
     metadata = {"plan_name": "measure_reference", "plan_args": arguments} | (md or {})
     trip = recorder.visit.around(body(), at=there or None)
     reference: Reference = yield from recorded_run(recorder, trip, metadata, copy_reference=False)
-    symbol, unit = gauge.settings.gauge.symbols
+    symbol, unit = gauge.settings.gauge_kind.symbols
     digits = 4 if unit == "nm" else 2
     value = f"{reference.zero:.{digits}f} ± {reference.zero_sigma:.{digits}f}"
     print(f"{gauge.name}: {symbol} = {value} {unit}")

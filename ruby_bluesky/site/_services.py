@@ -31,7 +31,7 @@ class Services:
     _undo: ExitStack = field(repr=False)
 
     def close(self) -> None:
-        """End them all, and let another process have the station."""
+        """End the monitor, the console and the PVs, and let another process have the station."""
         self._undo.close()
 
 

@@ -45,7 +45,7 @@ def axis_label(reading: Reading) -> str:
 
 def position_text(reading: Reading) -> str:
     """Name the line and say where it is."""
-    return f"{reading.gauge.label} {reading.gauge.text(reading.position)}"
+    return f"{reading.gauge_kind.label} {reading.gauge_kind.text(reading.position)}"
 
 
 def _draw(top: Axes, bottom: Axes, spectrum: Spectrum, reading: Reading) -> None:

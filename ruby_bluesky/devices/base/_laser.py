@@ -138,7 +138,7 @@ class Laser(Device):
             self.lit.put(False)
 
     def switch_off(self) -> None:
-        """Go dark, and switch the source off too if a shutter had kept it warm."""
+        """Darken the ruby, and switch the source off too if a shutter had kept it warm."""
         with self._commands:
             self.darken()
             if self.shutter:
@@ -156,15 +156,15 @@ class Laser(Device):
         return in_background(self, lambda: self.light(request))
 
     def stop(self, *, success: bool = False) -> None:
-        """Go dark."""
+        """Take the light off the ruby."""
         self.darken()
 
     def pause(self) -> None:
-        """Go dark."""
+        """Take the light off the ruby."""
         self.darken()
 
     def unstage(self) -> Any:
-        """Go dark."""
+        """Take the light off the ruby."""
         try:
             self.darken()
         finally:

@@ -83,7 +83,7 @@ class CellKeeper:
 
     @property
     def settings(self) -> GaugeSettings:
-        """What the next run will convert with."""
+        """The settings with which the next run will turn spectra into pressures."""
         state, latest = self._state, self._latest
         if latest is None or latest[0] is not state or latest[1] is not self._fit:
             latest = self._latest = state, self._fit, self._settings_in(state)
@@ -157,7 +157,7 @@ class CellKeeper:
     def keep_ruby_at(
         self, point: tuple[float, float] | None, *, ruby_id: str = "", found_again: bool = False
     ) -> None:
-        """Measure there from now on; with None, wherever the stage is."""
+        """Measure at this stage position from now on; with None, wherever the stage is."""
         self._note(ruby_at=point, ruby_id=ruby_id, ruby_found_again=found_again)
 
     def keep_cell(self, cell: Cell) -> None:

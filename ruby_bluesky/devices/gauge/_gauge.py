@@ -119,9 +119,9 @@ class RubyGauge(CellKeeper, Device):
         settings = GaugeSettings(kind=kind, raman_laser_nm=raman_laser_nm).changed(
             scale=scale, temperature_model=temperature_model, fit=fit
         )
-        if settings.gauge.unit == "per_cm":
+        if settings.gauge_kind.unit == "per_cm":
             settings.laser_nm()
-        name = name or settings.gauge.material
+        name = name or settings.gauge_kind.material
         super().__init__(name=name, labels=set(labels or ()))
         self.spectrometer, self.laser = find(spectrometer, "spectrometer"), find(laser, "laser")
         self.publish = {name: find(to, "signal to publish") for name, to in (publish or {}).items()}
@@ -129,7 +129,7 @@ class RubyGauge(CellKeeper, Device):
         self._announced: tuple[Reading, float] | None = None
         self.thermometer: Thermometer | None = None
         self._settings = settings
-        self.no_tag, self._material = no_tag(settings.gauge), settings.gauge.material
+        self.no_tag, self._material = no_tag(settings.gauge_kind), settings.gauge_kind.material
         if isinstance(temperature, Real):
             self._settings = settings.changed(temperature_k=float(temperature))
         elif temperature is not None:
@@ -175,7 +175,7 @@ class RubyGauge(CellKeeper, Device):
 
     def __repr__(self) -> str:
         settings = self.settings
-        kind, reference = settings.gauge, settings.reference
+        kind, reference = settings.gauge_kind, settings.reference
         cell = f"cell {self.cell.name!r}" if self.cell.name else "no named cell"
         last = "no reading yet"
         if self._announced:
@@ -272,7 +272,7 @@ class RubyGauge(CellKeeper, Device):
         return [self]
 
     def unstage(self) -> list[object]:
-        """Go dark, and unstage the spectrometer."""
+        """Darken the laser, and unstage the spectrometer."""
         self._unrepeatable, self._is_read_ahead = 0, False
         try:
             self.stop()
@@ -283,11 +283,11 @@ class RubyGauge(CellKeeper, Device):
         return [self]
 
     def stop(self, *, success: bool = False) -> None:
-        """Go dark, and drop the spectrum under way."""
+        """Darken the laser, and drop the spectrum under way."""
         self.taker.stop()
 
     def pause(self) -> None:
-        """Go dark, and drop the spectrum under way. It is taken again after the pause."""
+        """Darken the laser, and drop the spectrum under way. It is taken again after the pause."""
         self.interruptions += 1
         self.stop()
         if self._unrepeatable:

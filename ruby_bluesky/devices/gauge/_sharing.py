@@ -33,13 +33,13 @@ def register_gauge(spectrometer: Any, gauge: Any) -> None:
 
 
 def gauges_on(spectrometer: Any) -> list[Any]:
-    """Give all the gauges that do."""
+    """Give all the gauges that use this spectrometer."""
     return list(_gauges.get(spectrometer, ()))
 
 
 @contextmanager
 def turn(*instruments: Any) -> Iterator[None]:
-    """Have these instruments to oneself."""
+    """Lock these instruments, so that no other gauge uses them inside the block."""
     with ExitStack() as held:
         for instrument in sorted(instruments, key=id):  # one order for all, so none can deadlock
             held.enter_context(_turns.setdefault(instrument, threading.Lock()))

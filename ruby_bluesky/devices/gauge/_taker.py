@@ -76,7 +76,7 @@ class SpectrumTaker(Device):
         return in_background(self, work)
 
     def stop(self, *, success: bool = False) -> None:
-        """Go dark at once, and drop the spectrum under way."""
+        """Darken the laser at once, and drop the spectrum under way."""
         with self._lock:
             self.stops += 1
             self.attempt.cancel.set()

@@ -34,14 +34,14 @@ def checked_targets(targets_gpa: Any, gauge: RubyGauge, *, may_fall: bool = Fals
 
 def checked_tolerance(tolerance_gpa: float | None, gauge: RubyGauge) -> float:
     """Give the tolerance, or that of the gauge's kind."""
-    usual_gpa = gauge.settings.gauge.tolerance_gpa
+    usual_gpa = gauge.settings.gauge_kind.tolerance_gpa
     return usual_gpa if tolerance_gpa is None else positive(tolerance_gpa, "tolerance_gpa")
 
 
 def check_reference(gauge: RubyGauge, *, allow_assumed: bool) -> None:
     """Refuse to aim with a λ0 that may be wrong."""
     settings = gauge.settings
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     if settings.reference_at(gauge.spectrometer.setting_text()) is None:
         raise InputError(
             "The reference is void, because the spectrometer's setting or the laser has changed: "

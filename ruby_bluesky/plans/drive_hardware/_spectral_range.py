@@ -37,7 +37,7 @@ class SpectralRange:
             logger.warning(
                 "%s is out of view at %d of the targets, from %g GPa on, so the scan will hold "
                 "there. Calibrate another grating position, and pass `grating`.",
-                reading.gauge.label,
+                reading.gauge_kind.label,
                 len(hidden),
                 hidden[0],
             )
@@ -65,9 +65,9 @@ class SpectralRange:
         if self.can_show(target_gpa, reading) and _room_nm(self._axis_nm(), now_nm) > 0:
             return ""  # the next setting takes over further on
         return (
-            f"{reading.gauge.label} would need {target_nm[0]:.1f} to {target_nm[1]:.1f} nm, past "
-            "the end of the detector, and no calibrated setting shows it: run calibrate_axis at "
-            "another centre, and pass `grating`"
+            f"{reading.gauge_kind.label} would need {target_nm[0]:.1f} to {target_nm[1]:.1f} nm, "
+            "past the end of the detector, and no calibrated setting shows it: run calibrate_axis "
+            "at another centre, and pass `grating`"
         )
 
     def _move_to(self, calibration: Calibration) -> Plan[str]:
@@ -86,7 +86,7 @@ class SpectralRange:
 
     def _needs_nm(self, pressure_gpa: float, reading: Reading) -> tuple[float, float]:
         """Predict from the present line, which has the temperature's shift in it."""
-        kind, settings = reading.gauge, self._gauge.settings
+        kind, settings = reading.gauge_kind, self._gauge.settings
         then, now = kind.position_at([pressure_gpa, reading.pressure_gpa], settings)
         width = reading.lines[kind.width_field]
         return kind.needs_nm(reading.position + then - now, width, settings)

@@ -96,7 +96,7 @@ class Frames:
 
     def tag(self, exposures: list[DetectorExposure]) -> tuple[FrameTag, list[Taken]]:
         """Give the tag of a frame made of these, and the spectra that it rests on."""
-        recorder, kind = self._recorder, self._recorder.settings.gauge
+        recorder, kind = self._recorder, self._recorder.settings.gauge_kind
         interval, spectra = interval_of(exposures, recorder.now()), spectra_of(exposures)
         if error := next((each.error for each in exposures if each.error), None):
             return replace(no_tag(kind, reason=str(error)), interval=interval), spectra

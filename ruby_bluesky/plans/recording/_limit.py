@@ -37,4 +37,4 @@ def _raising(moves: MoveLog, move: Move, reading: Reading) -> int | None:
 def _rise_gpa(move: Move, reading: Reading) -> float:
     """Give the change since a move; 0 if it is too small to tell, or not known."""
     rise_gpa = reading.pressure_gpa - move.from_gpa
-    return rise_gpa if abs(rise_gpa) > reading.gauge.tolerance_gpa else 0.0
+    return rise_gpa if abs(rise_gpa) > reading.gauge_kind.tolerance_gpa else 0.0

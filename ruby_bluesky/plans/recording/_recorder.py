@@ -87,7 +87,7 @@ class Recorder:
             self._usual_s = usual_s = gauge.spectrometer.exposure_s.get()
             low_s, high_s = (usual_s * factor for factor in _OWN_EXPOSURE_RANGE)
             self._auto = AutoExposure(
-                sigma_gpa=max(wanted_sigma_gpa, gauge.settings.gauge.finest_sigma_gpa),
+                sigma_gpa=max(wanted_sigma_gpa, gauge.settings.gauge_kind.finest_sigma_gpa),
                 min_s=low_s,
                 max_s=min(high_s, max(usual_s, AutoExposure.max_s)),
                 usual_s=usual_s,
@@ -209,7 +209,7 @@ class Recorder:
     def finish(self, role: str | None = None) -> Plan[Reading]:
         """Store the spectrum that was waited for, under another role if one is given."""
         if (taken := self._request.result) is None:
-            set_result(self.gauge, no_tag(self.settings.gauge, reason=str(self.error or "")))
+            set_result(self.gauge, no_tag(self.settings.gauge_kind, reason=str(self.error or "")))
             return self.gauge.reading
         self.record = taken.record = replace(taken.record, role=role or taken.record.role)
         taken.is_spent = True
@@ -271,7 +271,7 @@ class Recorder:
         while len(readings) > 1 and readings[1].time <= interval.start:
             readings.popleft()
         places = around([each.time for each in readings], interval)
-        tag = join([readings[place] for place in places], interval, self.settings.gauge)
+        tag = join([readings[place] for place in places], interval, self.settings.gauge_kind)
         set_result(self.gauge, tag if places else self.pending_tag(interval))
         if places:
             self._outermost.explain(tag.reading)
@@ -280,12 +280,12 @@ class Recorder:
     def tag_of_moment(self, taken: Taken) -> FrameTag:
         """Give the tag of an event for which nothing was exposed."""
         moment = Interval.at(taken.record.mid_time)
-        tag = join([taken.timed], moment, self.settings.gauge, "before")
+        tag = join([taken.timed], moment, self.settings.gauge_kind, "before")
         return replace(tag, interval=UNKNOWN_INTERVAL)
 
     def pending_tag(self, interval: Interval) -> FrameTag:
         """Give the tag of a frame whose pressure needs a spectrum that is not taken yet."""
-        tag = no_tag(self.settings.gauge, Flag.PENDING)
+        tag = no_tag(self.settings.gauge_kind, Flag.PENDING)
         return replace(tag, combination="pending", time=interval.middle, interval=interval)
 
     @property

@@ -200,7 +200,7 @@ class Sampler:
             return -math.inf
         last, rate = exposure.spectra[-1], self._rate_gpa_per_s
         is_settling = self._moves.is_settling(last.record.start_time)
-        steady_s = last.reading.gauge.tolerance_gpa / 2 / rate if rate else math.inf
+        steady_s = last.reading.gauge_kind.tolerance_gpa / 2 / rate if rate else math.inf
         steady_s = 0.0 if is_settling and rate is None else steady_s
         changed_at = self._moves.changed_at
         return exposure.next_spectrum_time(changed_at, steady_s, is_settling=is_settling)

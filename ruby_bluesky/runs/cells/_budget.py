@@ -51,7 +51,7 @@ def with_budget(table: pd.DataFrame, closing: Reference | None = None) -> pd.Dat
 
 def allowed_sigma_k(settings: GaugeSettings) -> float:
     """Give the σ that is allowed for the temperature, beyond any that the settings state."""
-    if settings.gauge.second_fields:
+    if settings.gauge_kind.second_fields:
         return 0.0 if settings.reference.temperature_k else UNKNOWN_SIGMA_K
     if settings.temperature_source == "none":
         return 0.0 if settings.temperature_sigma_k else UNKNOWN_SIGMA_K
@@ -81,13 +81,13 @@ def reference_drift_gpa(settings: GaugeSettings, closing: Reference | None) -> f
     temperatures_k = closing.temperature_k, opening.temperature_k
     values = closing.zero, opening.zero, *(temperatures_k if all(temperatures_k) else (ROOM_K,) * 2)
     line, zero, line_k, zero_k = (np.array([value], float) for value in values)
-    return float(settings.gauge.pressure_gpa(line, zero, line_k, zero_k, settings)[0])
+    return float(settings.gauge_kind.pressure_gpa(line, zero, line_k, zero_k, settings)[0])
 
 
 def _shares(
     table: pd.DataFrame, settings: GaugeSettings, closing: Reference | None
 ) -> dict[str, Floats]:
-    kind, reference = settings.gauge, settings.reference
+    kind, reference = settings.gauge_kind, settings.reference
     effect = _Effects(table, settings)
     is_void = table["flags"].str.contains(Flag.VOID_REFERENCE).to_numpy(bool)
 
@@ -128,7 +128,7 @@ class _Effects:
     """What an error in each input does to the pressures, found as the conversion finds it."""
 
     def __init__(self, table: pd.DataFrame, settings: GaugeSettings) -> None:
-        kind, self._settings = settings.gauge, settings
+        kind, self._settings = settings.gauge_kind, settings
         reference_k = np.full(len(table), settings.reference.temperature_k or ROOM_K)
         used_k = table["temperature_k"].to_numpy(float)
         self._inputs = {
@@ -148,6 +148,6 @@ class _Effects:
 
     def _at(self, name: str, value: Floats) -> Floats:
         position, zero, temperature_k, zero_k = {**self._inputs, name: value}.values()
-        return self._settings.gauge.pressure_gpa(
+        return self._settings.gauge_kind.pressure_gpa(
             position, zero, temperature_k, zero_k, self._settings
         )

@@ -152,7 +152,7 @@ class StoredCell:
                     settings = settings.changed(kind=layer.get("kind"), scale=layer.get("scale"))
             except RubyError:
                 continue  # its replay says why
-            scales[uid] = settings.gauge.material, settings.scale
+            scales[uid] = settings.gauge_kind.material, settings.scale
         return scales
 
     @cached_property

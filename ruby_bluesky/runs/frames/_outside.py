@@ -84,7 +84,7 @@ def tag_files(
         if math.isfinite(row["time"]):
             moment = Interval.at(row["time"])
             nearest = [tags[place] for place in around(times, moment)]
-            row |= join(nearest, moment, settings.gauge).as_row()
+            row |= join(nearest, moment, settings.gauge_kind).as_row()
         else:
             row.setdefault("note", UNTIMED)
     return as_table(rows, {"settings": settings.to_dict()}, "")

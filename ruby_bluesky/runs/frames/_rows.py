@@ -32,7 +32,7 @@ def blank_row(settings: GaugeSettings, sample: str) -> Row:
         "seq_num": None,
         "time": math.nan,
         "time_source": "",
-        **no_tag(settings.gauge, Flag.UNMATCHED_FRAME).as_row(),
+        **no_tag(settings.gauge_kind, Flag.UNMATCHED_FRAME).as_row(),
         "scale": settings.scale.name,
         "sample": sample,
         "found": False,

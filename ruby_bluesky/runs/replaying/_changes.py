@@ -111,7 +111,7 @@ class Changes:
         settings = before.changed(
             kind=self.kind, raman_laser_nm=self.raman_laser_nm, **self._values(_OF_THE_CONVERSION)
         )
-        if settings.gauge.unit == "per_cm":
+        if settings.gauge_kind.unit == "per_cm":
             settings.laser_nm()  # raises once, where each fit would fail
         settings, spectra = self._with_reference(settings, recorded)
         # The fit's options come last: a range chosen for the sample would miss the ambient line.
@@ -153,7 +153,7 @@ class Changes:
         spectra: Records = ()
         lambda0_nm, nu0_per_cm = self.lambda0_nm, self.nu0_per_cm
         if isinstance(given, str | os.PathLike):
-            laser_nm, is_raman = settings.raman_laser_nm, settings.gauge.unit == "per_cm"
+            laser_nm, is_raman = settings.raman_laser_nm, settings.gauge_kind.unit == "per_cm"
             given = read_spectra(given, laser_nm, calibration=self.calibration, raman=is_raman)
         elif isinstance(given, SettingsWithReference):
             given, spectra = self._carried_over(given, settings)
@@ -174,7 +174,11 @@ class Changes:
     ) -> tuple[Reference | None, Records]:
         """Give a recorded reference as the new axis and gauge see it; None if they can't."""
         reference, spectra, axis = old.settings.reference, old.spectra, self.recalibration
-        same = (reference, spectra) if reference.material == settings.gauge.material else (None, ())
+        same = (
+            (reference, spectra)
+            if reference.material == settings.gauge_kind.material
+            else (None, ())
+        )
         has_moved = bool(axis) or (
             reference.nu0_per_cm is not None
             and settings.raman_laser_nm != old.settings.raman_laser_nm

@@ -46,7 +46,11 @@ def reference_of(
 
 def measured_again(known: Reference, records: Records, settings: GaugeSettings) -> Reference:
     """Fit a reference's spectra with these settings, and keep what else is known of it."""
-    by_id, lit, kind = {each.spectrum_id: each for each in records}, _lit(records), settings.gauge
+    by_id, lit, kind = (
+        {each.spectrum_id: each for each in records},
+        _lit(records),
+        settings.gauge_kind,
+    )
     spectra = [record.spectrum(by_id.get(record.dark_id)) for record in lit]
     # This line passed for ambient once, perhaps on an axis that is known to be far off.
     max_offset = math.inf if known.material == kind.material else None
@@ -82,7 +86,7 @@ def _circumstances(
         )
     power_mw = lit[-1].laser_power_mw
     return Reference.of(
-        settings.gauge,
+        settings.gauge_kind,
         settings.reference.zero,
         temperature_k=typed_k or gauge_k,
         temperature_sigma_k=0.0 if typed_k else settings.temperature_sigma_k,

@@ -60,7 +60,7 @@ class RunReplay:
         self._settings, self._spectra = self.outcome.settings, contents.spectra
 
         count = len(self._spectra.ids)
-        self._numbers = np.full((count, len(self._settings.gauge.line_fields)), np.nan)
+        self._numbers = np.full((count, len(self._settings.gauge_kind.line_fields)), np.nan)
         self._flags: list[Flags] = [()] * count
         self._distinct_flags: dict[Flags, Flags] = {}
         self._reasons: dict[int, str] = {}
@@ -145,4 +145,4 @@ def _fit(
         record = decoded(event, name)
         record = recalibration.applied_to(record) if recalibration else record
         fits.append(fit_record(record, settings, dark_records.get(record.dark_id)))
-    return Lines.of(fits, settings.gauge)
+    return Lines.of(fits, settings.gauge_kind)

@@ -58,7 +58,7 @@ class StoredSpectrum:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write :meth:`table` as text, under comment lines that start with ``#``."""
         path, record = Path(path).expanduser(), self.record
-        zero = self.settings.gauge.text(self.settings.reference.zero)
+        zero = self.settings.gauge_kind.text(self.settings.reference.zero)
         comments = [
             f"{self.spectrum.source}, written by ruby-bluesky {VERSION}",
             f"{record.role}, exposed for {record.exposure_s:g} s at {record.laser_power_mw:g} mW"

@@ -29,7 +29,7 @@ Columns = dict[str, NDArray[Any]]
 
 def tabulate(contents: RunContents, settings: GaugeSettings, convert: Convert) -> pd.DataFrame:
     """Give a row for each frame."""
-    kind, spectra = settings.gauge, contents.spectra
+    kind, spectra = settings.gauge_kind, contents.spectra
     row = {"seq_num": 0, "time": math.nan, **no_tag(kind).as_row(), "stream": "", "scale": ""}
     columns = {
         name: np.empty(len(contents), object if isinstance(value, str) else type(value))

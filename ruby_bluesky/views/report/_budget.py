@@ -113,7 +113,11 @@ def _by_points(study: ReportData, about: Callable[[GaugeSettings], str]) -> list
 def _about_temperature(settings: GaugeSettings) -> str:
     stated_k, allowed_k = settings.temperature_sigma_k, allowed_sigma_k(settings)
     parts = [f"a stated σ of {stated_k:g} K"] if stated_k else []
-    if allowed_k and settings.temperature_source == "none" and not settings.gauge.second_fields:
+    if (
+        allowed_k
+        and settings.temperature_source == "none"
+        and not settings.gauge_kind.second_fields
+    ):
         parts.append(f"an allowance of {allowed_k:.2g} K, as it was not recorded")
     elif allowed_k:
         parts.append(f"an allowance of {allowed_k:.2g} K")

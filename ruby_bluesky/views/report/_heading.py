@@ -69,7 +69,7 @@ def _cards(study: ReportData) -> Iterator[tuple[str, str, str]]:
     bound = "fit ≤ {}, plus its standard's" if is_fit_only(settings) else "systematic ≤ {}"
     yield "Scale", settings.scale.name, systematic and bound.format(systematic)
 
-    kind, all_settings = settings.gauge, [run.settings for run in study.runs]
+    kind, all_settings = settings.gauge_kind, [run.settings for run in study.runs]
     low, high = map(kind.text, _ends(points[kind.zero_field], settings))
     zeros = high if low == high else f"{low.partition(' ')[0]}–{high}"
     origins = _distinct(each.reference.origin for each in all_settings)

@@ -36,7 +36,7 @@ def runs_section(study: ReportData) -> Section | None:
         return None
     rows, by_uid = [], dict(iter(study.points.groupby("uid")))
     for run in study.runs:
-        points, kind, reference = by_uid[run.uid], run.settings.gauge, run.settings.reference
+        points, kind, reference = by_uid[run.uid], run.settings.gauge_kind, run.settings.reference
         rows.append(
             (
                 run.uid[:8],
@@ -49,6 +49,6 @@ def runs_section(study: ReportData) -> Section | None:
                 span(points["temperature_k"], "K", ".1f") or "–",
             )
         )
-    zero = study.settings.gauge.symbols[0]
+    zero = study.settings.gauge_kind.symbols[0]
     headings = ("Run", "Scan", "Start (UTC)", "Points", "Pressure", "Way", zero, "Temperature")
     return Section("Runs", [table(headings, rows, "lrlrrllr")])

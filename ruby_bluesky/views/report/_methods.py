@@ -39,7 +39,7 @@ def methods_section(study: ReportData, sections: Sequence[Section]) -> Section:
 
 class _Writer:
     def __init__(self, study: ReportData) -> None:
-        self._study, self._settings, self._kind = study, study.settings, study.settings.gauge
+        self._study, self._settings, self._kind = study, study.settings, study.settings.gauge_kind
         self.works: set[str] = set()
 
     def sentences(self) -> Iterator[str]:
@@ -212,7 +212,7 @@ def _how_referenced(run: RunReportData) -> tuple[object, ...]:
 
 def _how_corrected(run: RunReportData) -> tuple[object, ...]:
     settings = run.settings
-    if settings.temperature_source == "none" and not settings.gauge.second_fields:
+    if settings.temperature_source == "none" and not settings.gauge_kind.second_fields:
         return ()
     is_known = bool(settings.reference.temperature_k)
     return settings.temperature_source, settings.temperature_model, is_known

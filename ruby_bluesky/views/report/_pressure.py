@@ -48,7 +48,7 @@ def _clock(time: float) -> str:
 
 
 def _listing(study: ReportData) -> Html:
-    points, kind = study.points, study.settings.gauge
+    points, kind = study.points, study.settings.gauge_kind
     shown, decimals = points.head(_MAX_ROWS), 4 if kind.unit == "nm" else 2
     columns: dict[str, Iterable[object]] = {"Point": shown["point"]}
     if study.cell is not None:

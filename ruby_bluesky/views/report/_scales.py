@@ -23,14 +23,14 @@ def scales_section(study: ReportData) -> Section | None:
     settings, answered = study.settings, study.answered
     if not answered["pressure_gpa"].max() > 0:
         return None
-    own, scales = settings.scale, settings.gauge.scales
+    own, scales = settings.scale, settings.gauge_kind.scales
     top = answered.loc[answered["pressure_gpa"].idxmax()]
     top_gpa, grid_gpa = top["pressure_gpa"], _up_to(top, settings)
     changes_gpa = {
         name: _where_it_holds(scale, _up_to(top, settings, name)) - grid_gpa
         for name, scale in scales.items()
     }
-    doubt_gpa = settings.gauge.scale_uncertainty_gpa(grid_gpa, settings)
+    doubt_gpa = settings.gauge_kind.scale_uncertainty_gpa(grid_gpa, settings)
     at_top = {name: top_gpa + d[-1] for name, d in changes_gpa.items() if np.isfinite(d[-1])}
     if len(at_top) < 2:
         return None
@@ -70,7 +70,7 @@ def scales_section(study: ReportData) -> Section | None:
 
 def _up_to(top: Mapping[str, Any], settings: GaugeSettings, scale: str | None = None) -> Floats:
     """Convert positions from the ambient one up to a point's, at that point's temperature."""
-    kind, reference, other = settings.gauge, settings.reference, settings.changed(scale=scale)
+    kind, reference, other = settings.gauge_kind, settings.reference, settings.changed(scale=scale)
     then_k = reference.temperature_k or ROOM_K
     now_k = top["temperature_k"] if np.isfinite(top["temperature_k"]) else then_k
     ambient = top[kind.zero_field] + kind.ambient(settings, now_k) - kind.ambient(settings, then_k)

@@ -23,7 +23,7 @@ class _Panel(NamedTuple):
 def stress_section(study: ReportData) -> Section | None:
     """Draw both against pressure, beside what an unstressed ruby would show."""
     points, settings = study.answered.sort_values("pressure_gpa"), study.settings
-    panels = [panel for panel in _panels(points, settings.gauge) if panel.values.notna().any()]
+    panels = [panel for panel in _panels(points, settings.gauge_kind) if panel.values.notna().any()]
     if not panels:
         return None
     figure, pressure_gpa = new_figure(3.5), points["pressure_gpa"]

@@ -79,7 +79,7 @@ _RUBY_FORMULAS = {
 
 def wording_of(settings: GaugeSettings) -> Wording:
     """Give the words for a gauge, or plain ones for a material that has none here."""
-    kind = settings.gauge
+    kind = settings.gauge_kind
     return _MATERIALS.get(kind.material, Wording(f"the {kind.label} of {kind.material}"))
 
 
