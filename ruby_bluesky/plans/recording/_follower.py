@@ -60,7 +60,7 @@ def recorded_run(
 
 
 @dataclass
-class _Run:
+class _OpenRun:
     events: EventTagger
     flights: FlightLog
     token: int | None = None
@@ -71,7 +71,7 @@ class _Follower:
         self._recorder, self._gauge, self._sampler = recorder, recorder.gauge, recorder.sampler
         self._copy_reference = copy_reference
         self._frames = Frames(recorder)
-        self._runs: dict[Any, _Run] = {}
+        self._runs: dict[Any, _OpenRun] = {}
         self._is_cut_short = False
 
     def handle(self, msg: Msg) -> Plan[Any]:
@@ -199,7 +199,7 @@ class _Follower:
             if not recorder.runs:
                 self.release()
         writer, frames = recorder.runs[msg.run], self._frames
-        run = _Run(EventTagger(recorder, frames, writer), FlightLog(recorder, frames, writer))
+        run = _OpenRun(EventTagger(recorder, frames, writer), FlightLog(recorder, frames, writer))
         self._runs[msg.run], self._is_cut_short = run, False
         run.token = yield GaugeMsg("subscribe", None, run.flights, "all", run=msg.run)
         if self._copy_reference:
@@ -208,7 +208,7 @@ class _Follower:
         yield from recorder.flush()
         return uid
 
-    def _close(self, msg: Msg, run: _Run) -> Plan[Any]:
+    def _close(self, msg: Msg, run: _OpenRun) -> Plan[Any]:
         recorder = self._recorder
         may_measure = msg.kwargs.get("exit_status") in (None, "success") and not self._is_cut_short
         if len(self._runs) == 1 and not may_measure:

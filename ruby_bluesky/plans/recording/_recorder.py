@@ -35,7 +35,7 @@ from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._movers import MoveLog
 from ruby_bluesky.plans.recording._pauses import mark, once
 from ruby_bluesky.plans.recording._sampler import Sampler
-from ruby_bluesky.plans.recording._taking import Reader, Request
+from ruby_bluesky.plans.recording._taking import Request, SpectrumReader
 from ruby_bluesky.plans.recording._visit import Visit
 from ruby_bluesky.plans.recording._writer import RunWriter
 from ruby_bluesky.spectra import Spectrum
@@ -92,7 +92,7 @@ class Recorder:
                 max_s=min(high_s, max(usual_s, AutoExposure.max_s)),
                 usual_s=usual_s,
             )
-        self._reader = Reader(gauge, self.settings, self.moves, self._auto)
+        self._reader = SpectrumReader(gauge, self.settings, self.moves, self._auto)
 
     @property
     def direction(self) -> str:
@@ -120,7 +120,9 @@ class Recorder:
         self._entry = gauge.metadata()
         self.settings = GaugeSettings.from_dict(self._entry)  # just what a replay will get
         self._held.enter_context(CLOCK.held())
-        self.sampler.reader = self._reader = Reader(gauge, self.settings, self.moves, self._auto)
+        self.sampler.reader = self._reader = SpectrumReader(
+            gauge, self.settings, self.moves, self._auto
+        )
         self.direction, self.frame_flags = last.direction, last.frame_flags
         self.sampler.last = None
         if gauge.membrane is None:  # the cell may be one that is tightened by hand

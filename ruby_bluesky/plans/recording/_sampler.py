@@ -19,7 +19,7 @@ from ruby_bluesky.plans.recording._exposures import (
 )
 from ruby_bluesky.plans.recording._movers import MoveLog
 from ruby_bluesky.plans.recording._pauses import mark
-from ruby_bluesky.plans.recording._taking import Reader, Request
+from ruby_bluesky.plans.recording._taking import Request, SpectrumReader
 
 _MOST_EMPTY_TRIES = 3
 
@@ -40,7 +40,7 @@ class Sampler:
         self._taker, self._moves = gauge.taker, moves
         self.exposures: dict[int, DetectorExposure] = {}
         self.last: Taken | None = None
-        self.reader: Reader | None = None
+        self.reader: SpectrumReader | None = None
         self.on_taken: Callable[[Taken], None] = lambda _: None
         self._lock = threading.RLock()
         self._stops: int | None = None

@@ -46,7 +46,7 @@ class Request:
         return self.result is not None or self.error is not None
 
 
-class Reader:
+class SpectrumReader:
     """Fits a run's spectra, notes their circumstances, and sets the next exposure.
 
     Attributes:
