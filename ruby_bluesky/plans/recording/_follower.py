@@ -60,7 +60,7 @@ def recorded_run(
 
 
 @dataclass
-class _OpenRun:
+class _FollowedRun:
     events: EventTagger
     flights: FlightLog
     token: int | None = None
@@ -71,7 +71,7 @@ class _Follower:
         self._recorder, self._gauge, self._sampler = recorder, recorder.gauge, recorder.sampler
         self._copy_reference = copy_reference
         self._frames = Frames(recorder)
-        self._runs: dict[Any, _OpenRun] = {}
+        self._runs: dict[Any, _FollowedRun] = {}
         self._is_cut_short = False
 
     def handle(self, msg: Msg) -> Plan[Any]:
@@ -199,7 +199,9 @@ class _Follower:
             if not recorder.runs:
                 self.release()
         writer, frames = recorder.runs[msg.run], self._frames
-        run = _OpenRun(EventTagger(recorder, frames, writer), FlightLog(recorder, frames, writer))
+        run = _FollowedRun(
+            EventTagger(recorder, frames, writer), FlightLog(recorder, frames, writer)
+        )
         self._runs[msg.run], self._is_cut_short = run, False
         run.token = yield GaugeMsg("subscribe", None, run.flights, "all", run=msg.run)
         if self._copy_reference:
@@ -208,7 +210,7 @@ class _Follower:
         yield from recorder.flush()
         return uid
 
-    def _close(self, msg: Msg, run: _OpenRun) -> Plan[Any]:
+    def _close(self, msg: Msg, run: _FollowedRun) -> Plan[Any]:
         recorder = self._recorder
         may_measure = msg.kwargs.get("exit_status") in (None, "success") and not self._is_cut_short
         if len(self._runs) == 1 and not may_measure:
