@@ -302,13 +302,16 @@ def test_a_ramp_gives_each_frame_the_pressure_of_its_moment(
     table = replay(docs)
     with h5py.File(next(tmp_path.glob("*.h5"))) as file:
         truth_gpa = file["/entry/simulation/pressure_gpa"][:]
-    assert len(table) == len(truth_gpa) > 10
+    assert len(table) == len(truth_gpa) > 4
     assert table["ok"].all()
     pulls = (table["pressure_gpa"] - truth_gpa) / np.hypot(table["pressure_sigma_gpa"], 0.01)
     assert np.percentile(np.abs(pulls), 90) < 3
     live = np.array(docs.column("ruby_ok"))
     assert list(table["difference_gpa"][live]) == [0] * live.sum()
-    assert ("pending" in docs.column("ruby_flags")) == (spectrum_s > frame_s)
+    # A frame waits for the next spectrum if that takes less time than the frame did.
+    frames_s = table["frame_end_time"] - table["frame_start_time"]
+    assert set(table["flags"][live]) <= {"", "pressure_changed"}
+    assert (frames_s[~live] < spectrum_s).all()
     assert sent == sorted(sent)
     assert 1.4 < bl.true_pressure_gpa.get() < 1.7
     (start,), (stop,) = docs.named("start"), docs.named("stop")

@@ -28,7 +28,8 @@ def assert_true_to_each_point(docs, points):
     truth_gpa = docs.column("true_pressure_gpa")
     assert len(truth_gpa) == points
     assert docs.column("ruby_pressure_gpa") == pytest.approx(truth_gpa, abs=0.05)
-    assert docs.column("ruby_spectrum_ids") == docs.column("ruby_spectrum_id", "ruby")
+    ids = ",".join(docs.column("ruby_spectrum_ids"))  # a frame that is slow has more than one
+    assert ids.split(",") == docs.column("ruby_spectrum_id", "ruby")
 
 
 def test_count(bl, engine, docs):

@@ -31,11 +31,11 @@ from ruby_bluesky.gauge.record import (
 )
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
 from ruby_bluesky.plans.recording._engine import engine_metadata
+from ruby_bluesky.plans.recording._evaluator import Request, SpectrumReader
 from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._movers import MoveLog
 from ruby_bluesky.plans.recording._pauses import mark, once
 from ruby_bluesky.plans.recording._sampler import Sampler
-from ruby_bluesky.plans.recording._taking import Request, SpectrumReader
 from ruby_bluesky.plans.recording._visit import Visit
 from ruby_bluesky.plans.recording._writer import RunWriter
 from ruby_bluesky.spectra import Spectrum
@@ -92,35 +92,35 @@ class Recorder:
                 max_s=min(high_s, max(usual_s, AutoExposure.max_s)),
                 usual_s=usual_s,
             )
-        self._reader = SpectrumReader(gauge, self.settings, self.moves, self._auto)
+        self._evaluator = SpectrumReader(gauge, self.settings, self.moves, self._auto)
 
     @property
     def direction(self) -> str:
         """Whether the cell is on the way ``up`` or ``down``. A plan that knows sets it."""
-        return self._reader.direction or self.moves.direction
+        return self._evaluator.direction or self.moves.direction
 
     @direction.setter
     def direction(self, direction: str) -> None:
-        self._reader.direction = direction
+        self._evaluator.direction = direction
 
     @property
     def frame_flags(self) -> tuple[Flag, ...]:
         """What the next frames get beside their own flags."""
-        return self._reader.frame_flags
+        return self._evaluator.frame_flags
 
     @frame_flags.setter
     def frame_flags(self, flags: Iterable[Flag]) -> None:
-        self._reader.frame_flags = tuple(flags)
+        self._evaluator.frame_flags = tuple(flags)
 
     def prepare(self) -> Plan[None]:
         """Freeze the settings, and get ready for spectra. A run inside another shares both."""
         if self.runs:
             return
-        gauge, last = self.gauge, self._reader
+        gauge, last = self.gauge, self._evaluator
         self._entry = gauge.metadata()
         self.settings = GaugeSettings.from_dict(self._entry)  # just what a replay will get
         self._held.enter_context(CLOCK.held())
-        self.sampler.reader = self._reader = SpectrumReader(
+        self.sampler.evaluator = self._evaluator = SpectrumReader(
             gauge, self.settings, self.moves, self._auto
         )
         self.direction, self.frame_flags = last.direction, last.frame_flags
@@ -153,7 +153,7 @@ class Recorder:
 
     def release(self) -> None:
         """Take no more spectra."""
-        self.sampler.reader = None
+        self.sampler.evaluator = None
         self.sampler.stop()
         self._held.close()
 

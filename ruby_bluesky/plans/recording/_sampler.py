@@ -12,6 +12,7 @@ from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.gauge.join import rate_gpa_per_s
 from ruby_bluesky.gauge.record import FRAME_ROLES
 from ruby_bluesky.plans.common._messages import Plan
+from ruby_bluesky.plans.recording._evaluator import Request, SpectrumReader
 from ruby_bluesky.plans.recording._exposures import (
     TOGETHER_S,
     DetectorExposure,
@@ -19,7 +20,6 @@ from ruby_bluesky.plans.recording._exposures import (
 )
 from ruby_bluesky.plans.recording._movers import MoveLog
 from ruby_bluesky.plans.recording._pauses import mark
-from ruby_bluesky.plans.recording._taking import Request, SpectrumReader
 
 _MOST_EMPTY_TRIES = 3
 
@@ -32,7 +32,7 @@ class Sampler:
     Attributes:
         exposures: The latest of each detector, by the detector's id, until an event has used it.
         last: The latest spectrum that shows the cell's pressure.
-        reader: What fits the spectra, while a run is open.
+        evaluator: What fits the spectra, while a run is open.
         on_taken: Called with each spectrum that is taken for a frame.
     """
 
@@ -40,7 +40,7 @@ class Sampler:
         self._taker, self._moves = gauge.taker, moves
         self.exposures: dict[int, DetectorExposure] = {}
         self.last: Taken | None = None
-        self.reader: SpectrumReader | None = None
+        self.evaluator: SpectrumReader | None = None
         self.on_taken: Callable[[Taken], None] = lambda _: None
         self._lock = threading.RLock()
         self._stops: int | None = None
@@ -166,7 +166,7 @@ class Sampler:
             if self._timer:
                 self._timer.cancel()
             due, role = self._next_due()
-            is_allowed = self.reader is not None and self._stops == self._taker.stops
+            is_allowed = self.evaluator is not None and self._stops == self._taker.stops
             if request := self._under_way:
                 if not (is_allowed and self._is_wanted(request)):
                     self._is_dropped = True
@@ -222,12 +222,12 @@ class Sampler:
             exposure.spectra.append(taken)
 
     def _start(self, request: Request) -> None:
-        reader = self.reader
-        assert reader, "a run is open"
+        evaluator = self.evaluator
+        assert evaluator, "a run is open"
         self._under_way, self._is_dropped = request, False
         request.asked_time, tries = CLOCK.now(), len(request.rejected)
         status = self._taker.trigger(
-            lambda attempt: reader.read(attempt, request), lit=request.lit, stops=self._stops
+            lambda attempt: evaluator.read(attempt, request), lit=request.lit, stops=self._stops
         )
         status.add_callback(lambda status: self._ended(request, status, tries))
 
@@ -256,5 +256,5 @@ class Sampler:
                 exposure.error = request.error
         elif request.result and request.role in FRAME_ROLES:
             self.share(request.result)
-        elif not was_dropped and self.reader:
+        elif not was_dropped and self.evaluator:
             self._start(request)  # at another exposure time

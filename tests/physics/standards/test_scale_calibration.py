@@ -108,7 +108,7 @@ GOOD = {"name": "mine", "form": "power", "a_gpa": 1904, "b": 9}
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (None, "Can't read"),
+        (None, "There is no file"),
         ("{", "not a saved scale"),
         ("[1]", "not a saved scale"),
         (json.dumps(GOOD | {"typo": 1}), "not a saved scale"),
