@@ -5,10 +5,11 @@ import time
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ruby_bluesky.errors import InputError, MeasurementError, unknown_name
 from ruby_bluesky.physics.lamps import ALL_LINES_NM, LAMP_LINES_NM
+from ruby_bluesky.physics.r_lines import SPLITTING_NM
 from ruby_bluesky.spectra._spectrum import Floats
 
 from ._calibration import Calibration, MatchedLine
@@ -29,7 +30,9 @@ _MAX_SIGMA_NM, _MAX_SIGMA_PIXELS = 0.03, 0.25
 _MAX_GAP_NM, _MAX_GAP_SHARE = 15.0, 0.15
 # A bright peak this many widths from a line that has none is that line, which the axis misses.
 _NEAR_MISS_WIDTHS = 4.0
+# A seam slips by up to this, and is known by this many lines beyond it.
 _MOST_SLIP_NM, _SLIPPED_LINES = 1.0, 3
+_SPLITTING_LEEWAY_NM = 0.15
 # Room light or a ruby add a bright peak or two. Past this share of the lines, the match is wrong.
 _MOST_STRANGERS = 1 / 3
 # Two readings disagree if their axes differ by more than this many σ.
@@ -148,6 +151,7 @@ def _check_left_out(match: Match, peaks: LampPeaks, pixels: int) -> None:
         & (np.abs(seen_nm[:, None] - listed_nm).min(axis=1) > width_nm / 2)
     )
     is_left_out[match.peaks] = False
+    is_left_out &= ~_is_ruby(seen_nm, peaks.height, match.peaks)
     left_nm = np.sort(seen_nm[is_left_out])
     unseen_nm = np.array(
         [
@@ -157,18 +161,34 @@ def _check_left_out(match: Match, peaks: LampPeaks, pixels: int) -> None:
         ]
     )
     inside_nm = left_nm[(left_nm > match.lines_nm.min()) & (left_nm < match.lines_nm.max())]
-    is_missed = (np.abs(inside_nm[:, None] - unseen_nm) < _NEAR_MISS_WIDTHS * width_nm).any()
-    # Beyond a seam, several peaks of any height each lie beside a line that has none.
-    unused_nm = np.delete(seen_nm, match.peaks)
-    is_beside = np.abs(unused_nm[:, None] - unseen_nm) < _MOST_SLIP_NM
-    if is_beside.any(axis=0).sum() >= _SLIPPED_LINES <= is_beside.any(axis=1).sum():
-        is_missed, left_nm = True, np.sort(unused_nm[is_beside.any(axis=1)])
+    near_nm = min(_NEAR_MISS_WIDTHS * width_nm, _MOST_SLIP_NM)
+    is_missed = (np.abs(inside_nm[:, None] - unseen_nm) < near_nm).any()
+    if (slipped_nm := _slipped(np.delete(seen_nm, match.peaks), unseen_nm, width_nm)).size:
+        is_missed, left_nm = True, slipped_nm
     if is_missed or left_nm.size > max(_MOST_STRANGERS * len(match.peaks), 2):
         raise MeasurementError(
             f"The axis that fits {len(match.peaks)} {match.lamp} lines leaves out bright ones, "
             f"near {', '.join(f'{line:.1f}' for line in left_nm[:6])} nm. Shut out other light. If "
             "the spectrum is glued from several, calibrate each part alone."
         )
+
+
+def _is_ruby(seen_nm: Floats, height: Floats, used: list[int]) -> NDArray[np.bool_]:
+    """Mark the unused peaks that pair up as R1 and a weaker R2."""
+    is_pair = np.abs(seen_nm[:, None] - seen_nm - SPLITTING_NM) < _SPLITTING_LEEWAY_NM
+    is_pair &= height[:, None] > height
+    is_pair[used], is_pair[:, used] = False, False
+    return np.asarray(is_pair.any(axis=0) | is_pair.any(axis=1))
+
+
+def _slipped(unused_nm: Floats, unseen_nm: Floats, width_nm: float) -> Floats:
+    """Give the peaks beyond a seam: several that miss their lines by a like, small step."""
+    peak, line = np.nonzero(np.abs(unused_nm[:, None] - unseen_nm) < _MOST_SLIP_NM)
+    step_nm = unused_nm[peak] - unseen_nm[line]
+    for is_alike in np.abs(step_nm[:, None] - step_nm) < max(width_nm, _MOST_SLIP_NM / 4):
+        if min(len(set(peak[is_alike])), len(set(line[is_alike]))) >= _SLIPPED_LINES:
+            return np.unique(unused_nm[peak[is_alike]])
+    return np.empty(0)
 
 
 def _check_at_ruby(match: Match, pixels: int) -> None:

@@ -3,6 +3,7 @@ import pytest
 
 from benchmarks.calibration import LAMP_KINDS, simulate
 from ruby_bluesky.errors import InputError, MeasurementError
+from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.spectra.calibration import calibrate
 from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.views.calibration import calibration_figure
@@ -131,3 +132,19 @@ def test_the_picture_shows_each_line_and_its_residual():
     assert bottom.lines[-1].get_xydata().tolist() == [
         [line.wavelength_nm, line.residual_nm] for line in calibration.lines
     ]
+
+
+def test_a_seam_is_refused_though_the_lines_on_one_side_fit_well():
+    axis_nm = np.linspace(648, 759, 2048)
+    axis_nm[axis_nm > 702] += 0.44
+    lines_nm = [line for line in LAMP_LINES_NM["neon"] if 648 < line < 759]
+    with pytest.raises(MeasurementError, match=r"leaves out bright ones|more than one way"):
+        calibrate(neon(axis_nm, lines_nm), centre_nm=705, span_nm=120)
+
+
+def test_a_ruby_beside_a_line_that_is_too_faint_to_see_is_no_seam():
+    axis_nm = np.linspace(665, 728, 1340)
+    lamp_nm = [667.8277, *(line for line in NEON_NM if not 702 < line < 703)]
+    counts = neon(axis_nm, lamp_nm) + neon(axis_nm, [702.15]) + 0.6 * neon(axis_nm, [700.73])
+    calibration = calibrate(counts, centre_nm=697, span_nm=60)
+    assert calibration.wavelength_nm() == pytest.approx(axis_nm, abs=0.02)
