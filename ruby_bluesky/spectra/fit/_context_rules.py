@@ -110,7 +110,8 @@ def on_a_band(it: Doublet, *, most_bulge: float = 0.5, most_misfit: float = 0.03
 @rule(Flag.NOT_RUBY)
 def short_band(it: Doublet, *, most_mix: float = 0.1, most_misfit: float = 0.025) -> str | None:
     """A short band passes for a merged doublet, but has no wings, and corners that don't fit."""
-    if it.line.fwhm < it.splitting_nm / 2 or it.line.mix > most_mix or it.is_lone:
+    has_wings = it.line.mix > most_mix + it.fit.misfit  # wings within the misfit prove nothing
+    if it.line.fwhm < it.splitting_nm / 2 or has_wings or it.is_lone:
         return None
     is_patched = any(
         stray.height > 0.3 * it.height
