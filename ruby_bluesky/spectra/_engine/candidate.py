@@ -15,6 +15,7 @@ from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._engine.window import SHAPE_ALLOWANCE, Window, WindowFit
 
 _SHIFT_PER_MISFIT = 0.5  # in widths: the least that a misfit of the line's whole height moves it
+_SHIFT_PER_FRINGE = 0.3  # the same for subtracted fringes, of which a part may be left
 OVERRULED_WIDTHS = 0.1  # the least σ of a line that stands only because the user says so
 
 
@@ -89,6 +90,12 @@ class Candidate(ABC):
         return clipped_share(self.survey.trace, self.window, self.fit)
 
     @property
+    def fringe_share(self) -> float:
+        """The amplitude of the fringes that were subtracted, over the main line's height."""
+        fringes = self.survey.trace.fringes
+        return fringes.amplitude / self.height if fringes else 0.0
+
+    @property
     def rival_shift_nm(self) -> float:
         """The 1σ by which another fair model of the other light moves the main line."""
         return self.fit.rival_shift / 3
@@ -108,7 +115,8 @@ class Candidate(ABC):
             tall = (one for one in strays if one.touches(line) and one.height > line.height / 2)
             apart = max((abs(one.centre - line.centre) for one in tall), default=0.0)
             sigma = max(sigma, OVERRULED_WIDTHS * line.fwhm, apart / 2)
-        return math.hypot(sigma, self.rival_shift_nm, self.shape_sigma_nm)
+        of_fringes = _SHIFT_PER_FRINGE * self.fringe_share * self.line.fwhm
+        return math.hypot(sigma, self.rival_shift_nm, self.shape_sigma_nm, of_fringes)
 
     def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Blame a lamp in view, or else clipping, for whatever is wrong with a line."""

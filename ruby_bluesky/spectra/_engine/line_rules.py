@@ -58,6 +58,14 @@ def like_noise(it: Candidate, *, least_sigmas: float = 7.0, own_sigmas: float = 
     return None
 
 
+@rule(Flag.NO_LINE, binds_guided=True)
+def only_a_step(it: Candidate, *, least_relief: float = 0.2) -> str | None:
+    """The seam of a glued spectrum can be fitted as a line on a slope."""
+    if quality.relief(it.fit) < least_relief or not quality.fits_as_a_step(it.window, it.fit):
+        return None
+    return f"{it.name} fits better as a step in the background, as at the seam of a glued spectrum."
+
+
 @rule(Flag.WRONG_LINE, binds_guided=True)
 def out_of_range(it: Candidate) -> str | None:
     """The range is the gauge's own, or the user's."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
-from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior
+from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior, polynomial_basis
 from ruby_bluesky.spectra._engine.trace import Trace
 from ruby_bluesky.spectra._engine.window import Window, WindowFit, best_fit, stray_variance
 
@@ -129,6 +129,17 @@ def has_flat_top(window: Window, fit: WindowFit) -> bool:
     level = np.count_nonzero(y > y.max() - depth)
     round_top = np.count_nonzero(model > model.max() - depth)
     return bool(level > max(1.3 * round_top + 1, 0.35 * main.fwhm / window.pitch))
+
+
+def fits_as_a_step(window: Window, fit: WindowFit) -> bool:
+    """Tell whether a sudden step in the background fits better than all the lines do."""
+    used = fit.model.used
+    basis = np.linalg.qr(polynomial_basis(window.x, 2)[:, used].T)[0]
+    rest = window.y[used] - basis @ (window.y[used] @ basis)
+    # For a step after each pixel: its squared length and its overlap, with the background out.
+    length = np.arange(1, rest.size) - (np.cumsum(basis, axis=0)[:-1] ** 2).sum(1)
+    gain = np.cumsum(rest)[:-1] ** 2 / length
+    return bool(rest @ rest - gain.max() < fit.residual**2 @ used)
 
 
 def leans(window: Window, fit: WindowFit) -> bool:

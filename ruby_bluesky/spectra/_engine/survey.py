@@ -227,5 +227,6 @@ def _is_stray(peak: Peak, lines: tuple[PseudoVoigt, ...]) -> bool:
 def curve(trace: Trace, window: Window, fit: WindowFit) -> FitCurve:
     """Give a fit in the units of the measurement."""
     counts: Floats = trace.counts[window.span].copy()
-    model = fit.solution.model * trace.scale
+    fringes = trace.fringes.y[window.span] if trace.fringes else 0.0
+    model = (fit.solution.model + fringes) * trace.scale
     return FitCurve(window.x.copy(), counts, model, counts - model, fit.model.used)

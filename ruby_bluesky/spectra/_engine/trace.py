@@ -1,6 +1,7 @@
 """Turn whatever was passed into a rising axis with finite counts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,14 @@ MIN_PIXELS = 16
 _FULL_SCALE = 0.995  # converters stop a few counts short of their nominal range
 
 
+class Fringes(NamedTuple):
+    """Interference fringes: their value at each pixel, and their amplitude at the lines."""
+
+    y: Floats
+    period_nm: float
+    amplitude: float
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """A spectrum that is ready to be searched.
@@ -29,6 +38,7 @@ class Trace:
         clipped: True where a count is at the stated full scale.
         pitch: The usual step of the axis.
         is_clipping_guessed: Whether `clipped` comes from the shape of the counts instead.
+        fringes: What was subtracted from `y`, if anything.
     """
 
     x: Floats
@@ -39,6 +49,7 @@ class Trace:
     clipped: Mask
     pitch: float
     is_clipping_guessed: bool = False
+    fringes: Fringes | None = None
 
     def span(self, low: float, high: float) -> slice:
         """Give the pixels between two positions."""
@@ -81,7 +92,7 @@ def trace_between(
     if (inside := np.count_nonzero(near)) < MIN_PIXELS <= x.size:
         reason = (
             f"The axis has {inside} pixels between {low_nm:.0f} and {high_nm:.0f} nm, where the "
-            f"gauge's light is; a fit needs {MIN_PIXELS}."
+            f"light is sought; a fit needs {MIN_PIXELS}."
         )
         return FlagReason(Flag.WRONG_LINE, reason, "wrong_axis")
     if (trace := _make_trace(x[near], counts[near], saturation)) is None:

@@ -29,6 +29,7 @@ from ruby_bluesky.spectra.fit._doublet import (
     Expectation,
     doublet_at,
     doublet_priors,
+    is_doublet,
 )
 from ruby_bluesky.spectra.fit._starts import Start
 
@@ -36,6 +37,8 @@ from ruby_bluesky.spectra.fit._starts import Start
 _REACH_NM = 2.2
 _SPLITTINGS_NM = (SPLITTING_NM, 2.3, 3.1)  # a fit finds an R2 only if it starts near it
 _POOR_MISFIT = 0.02
+_BROAD_NM = 2.5  # wider lines hide their R2
+_HELD = 0.1  # how much tighter the priors are that hold a hidden R2
 _MOST_STRAYS = 3  # among more, the shape of the lines can't be told
 # Measured lines lean to the red by up to this, as those of Cr pairs lie under their flank.
 _USUAL_SKEW = (-0.1, 0.3)
@@ -82,7 +85,25 @@ def _fit_around(
     refined = _reassign(survey, window, refine(window, shaped), expected)
     if refined.solution is not shaped.solution:
         refined = _with_stress(window, refined, expected)
-    return window, final_fit(window, refined)
+    return window, final_fit(window, _with_usual_r2(window, refined, expected))
+
+
+def _with_usual_r2(window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:
+    """Hold a merged R2 near the usual one, if the fit has bent it to follow a tail."""
+    r1, r2 = fit.model.lines
+    is_merged = r1.fwhm > MERGED * max(r1.centre - r2.centre, SPLITTING_NM) and r1.fwhm > _BROAD_NM
+    if expected.cold or not is_merged or fit.model.strays or is_doublet(r1, r2, expected):
+        return fit
+    priors = [
+        prior._replace(sigma=_HELD * prior.sigma) if prior.minus else prior
+        for prior in doublet_priors(expected, r1)
+    ]
+    model = replace(_parted(fit.model, SPLITTING_NM, expected), priors=priors, is_skewed=True)
+    held = best_fit(window, [model], even_variance(window, model))
+    if held is None or held.misfit > _POOR_MISFIT:
+        return fit
+    shift = abs(held.model.lines[R1].centre - r1.centre)
+    return replace(held, rival_shift=max(fit.rival_shift, shift))
 
 
 def _is_glow(line: PseudoVoigt, expected: Expectation) -> bool:

@@ -34,7 +34,8 @@ _LAMP_FWHM_NM, _GLOW_NM = 0.8, 7.0  # narrower light is likely a lamp's, and wid
 _UNLIKE, _ALIKE, _BESIDE_SIDE_BANDS = 5.0, 1.5, 0.4
 # The 1σ of R1: in widths per unit of clutter; per nm that another shape moves it; and in a merged
 # doublet, per nm of excess width, and in widths per unit of excess R2/R1.
-_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_TALL_R2, _TALL_R2 = 1.33, 0.5, 0.03, 0.15, 0.75
+_PER_CLUTTER, _PER_SHIFT, _PER_MERGING, _PER_ODD_R2 = 1.33, 0.5, 0.03, 0.15
+_WEAK_R2, _TALL_R2 = 0.3, 0.75
 _LEAST_CLUTTER = 0.008  # a detector's own ripples, which the misfit allows for
 
 
@@ -216,8 +217,9 @@ class Doublet(Candidate):
         # The other fit may have strayed to another line.
         shift = _PER_SHIFT * min(abs(other.centre - r1.centre), r1.fwhm / 2) if other else 0.0
         merging = _PER_MERGING * max(r1.fwhm - _PLAIN_FWHM_NM, 0.0)
-        # A tail to the blue passes for a strong R2, and then pushes R1 to the red.
-        merging += _PER_TALL_R2 * r1.fwhm * max(self.r2.area / r1.area - _TALL_R2, 0.0)
+        # A tail passes for a strong R2 if it is to the blue, and for a weak one if to the red.
+        ratio = self.r2.area / r1.area
+        merging += _PER_ODD_R2 * r1.fwhm * max(ratio - _TALL_R2, 2 * (_WEAK_R2 - ratio), 0.0)
         uneven = self.slight_tail or r1
         return math.hypot(uneven.centre - uneven.top, shift, merging * self.is_merged)
 

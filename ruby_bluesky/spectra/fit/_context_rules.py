@@ -44,6 +44,25 @@ def cluttered(
 
 
 @rule(Flag.NOT_RUBY)
+def strong_fringes(it: Doublet, *, most: float = 0.22) -> str | None:
+    """What the subtraction leaves of strong fringes can be fitted as a line."""
+    if it.fringe_share < most:
+        return None
+    return f"{it.name} lies among fringes of {it.fringe_share:.0%} of its height."
+
+
+@rule(Flag.POOR_FIT)
+def fringes(it: Doublet) -> str | None:
+    """The answer rests on a model of the fringes too."""
+    if (found := it.survey.trace.fringes) is None:
+        return None
+    return (
+        f"Fringes of {it.fringe_share:.0%} of the line's height and a period of "
+        f"{found.period_nm:.2g} nm were subtracted."
+    )
+
+
+@rule(Flag.NOT_RUBY)
 def not_dominant(
     it: Doublet,
     *,

@@ -10,7 +10,7 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.spectra._engine.arguments import guide_bounds, optional_number
 from ruby_bluesky.spectra._engine.rules import FlagReason, Verdict
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM
-from ruby_bluesky.spectra._engine.survey import curve, survey_spectrum
+from ruby_bluesky.spectra._engine.survey import curve
 from ruby_bluesky.spectra._engine.trace import as_arrays, trace_between
 from ruby_bluesky.spectra.fit._candidate import Doublet
 from ruby_bluesky.spectra.fit._doublet import R1, R2, expect
@@ -62,8 +62,7 @@ def fit_ruby(
         if isinstance(trace, FlagReason):
             return _report(Verdict(None, (trace,)))
         expected = expect(temperature_k, any_ratio=options.any_ratio)
-        survey = survey_spectrum(trace, expected.usual_fwhm_nm, 2 * expected.widest_nm)
-        return _report(find_ruby(survey, expected, options))
+        return _report(find_ruby(trace, expected, options))
 
 
 def _report(verdict: Verdict[Doublet]) -> RubyFit:

@@ -7,6 +7,7 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SPLITTING_NM
 from ruby_bluesky.spectra._engine import line_rules as shared
 from ruby_bluesky.spectra._engine.arguments import guide_bounds, guide_text
+from ruby_bluesky.spectra._engine.fringes import measure_fringes
 from ruby_bluesky.spectra._engine.rules import (
     FlagReason,
     Rule,
@@ -16,13 +17,14 @@ from ruby_bluesky.spectra._engine.rules import (
     rule,
     search,
 )
-from ruby_bluesky.spectra._engine.survey import Survey
+from ruby_bluesky.spectra._engine.survey import Survey, survey_spectrum
+from ruby_bluesky.spectra._engine.trace import Fringes, Trace
 from ruby_bluesky.spectra.fit import _context_rules as context, _doublet_rules as own
 from ruby_bluesky.spectra.fit._attempt import attempt
 from ruby_bluesky.spectra.fit._candidate import Doublet
-from ruby_bluesky.spectra.fit._doublet import COLD_K, Expectation, expect
+from ruby_bluesky.spectra.fit._doublet import COLD_K, Expectation, doublet_priors, expect
 from ruby_bluesky.spectra.fit._options import FitOptions
-from ruby_bluesky.spectra.fit._starts import Start, starts
+from ruby_bluesky.spectra.fit._starts import Start, starts, unpaired_guess
 
 _GUIDE_REACH_NM = 2.0  # so that a click on R2 finds R1
 
@@ -62,6 +64,7 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
+    shared.only_a_step,
     context.one_of_many,
     shared.out_of_range,
     own.too_sharp,
@@ -71,6 +74,7 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     shared.misshapen,
     context.in_a_dip,
     context.cluttered,
+    context.strong_fringes,
     context.on_a_step,
     context.not_dominant,
     context.on_a_band,
@@ -101,6 +105,7 @@ RULES: tuple[Rule[Doublet], ...] = (
     shared.clipped,
     shared.misfit,
     shared.other_light,
+    context.fringes,
     own.taller_r2,
     own.stressed,
     own.looks_cold,
@@ -109,8 +114,35 @@ RULES: tuple[Rule[Doublet], ...] = (
 )
 
 
-def find_ruby(survey: Survey, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
-    """Give the doublet that stands, or why none does."""
+def find_ruby(trace: Trace, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
+    """Give the doublet that stands, or why none does. Search again if there are fringes."""
+    widths_nm = expected.usual_fwhm_nm, 2 * expected.widest_nm
+    survey = survey_spectrum(trace, *widths_nm)
+    verdict = _find(survey, expected, options)
+    if _is_beyond_doubt(verdict) or (fringes := _fringes(survey, expected, options)) is None:
+        return verdict
+    trace = replace(survey.trace, y=trace.y - fringes.y, fringes=fringes)
+    return _find(survey_spectrum(trace, *widths_nm), expected, options)
+
+
+def _is_beyond_doubt(verdict: Verdict[Doublet]) -> bool:
+    """Spare the search for fringes where the line is sharp and nothing else is in view."""
+    if (best := verdict.candidate) is None:
+        return True
+    is_clean = not (verdict.flags or best.fit.model.strays or best.clutter.excess)
+    return is_clean and best.is_sharp
+
+
+def _fringes(survey: Survey, expected: Expectation, options: FitOptions) -> Fringes | None:
+    """Measure the fringes around the tallest light in the range, whatever its shape."""
+    low, high = options.search_nm
+    if not (peaks := [peak for peak in survey.peaks if low < peak.centre < high]):
+        return None
+    lines = unpaired_guess(max(peaks, key=lambda peak: peak.height), expected)
+    return measure_fringes(survey, lines, doublet_priors(expected, lines[0]))
+
+
+def _find(survey: Survey, expected: Expectation, options: FitOptions) -> Verdict[Doublet]:
     if options.guide is not None:
         return _guided(survey, expected, options, options.guide)
     verdict = _search(survey, expected, options)

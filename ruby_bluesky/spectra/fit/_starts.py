@@ -77,6 +77,14 @@ def _cannot_be_r1(start: Start, lights: list[Peak]) -> bool:
     )
 
 
+def unpaired_guess(peak: Peak, expected: Expectation) -> tuple[PseudoVoigt, PseudoVoigt]:
+    """Take a peak for R1, or a broad one for both lines."""
+    height, centre, fwhm = peak.height, peak.centre, peak.fwhm
+    if fwhm > 1.3 * SPLITTING_NM:
+        height, centre, fwhm = 0.8 * height, centre + 0.3 * SPLITTING_NM, 0.75 * fwhm
+    return doublet_at(expected, height, centre, fwhm)
+
+
 def _starts_at(peak: Peak, survey: Survey, expected: Expectation) -> list[Start]:
     """Take a peak for R1, for both lines in one, or for the R2 of an R1 under a taller line."""
     height, centre, fwhm = peak.height, peak.centre, peak.fwhm
@@ -90,9 +98,7 @@ def _starts_at(peak: Peak, survey: Survey, expected: Expectation) -> list[Start]
     if expected.cold:
         lone = Start(doublet_at(expected, height, centre, fwhm), peak, False)
         return found if survey.is_lamp_line(peak) else [lone, *found]
-    if fwhm > 1.3 * SPLITTING_NM:
-        height, centre, fwhm = 0.8 * height, centre + 0.3 * SPLITTING_NM, 0.75 * fwhm
-    found.append(Start(doublet_at(expected, height, centre, fwhm), peak, False))
+    found.append(Start(unpaired_guess(peak, expected), peak, False))
     r1_nm = peak.centre + SPLITTING_NM
     if any(
         abs(p.centre - r1_nm) < 0.4 + peak.fwhm and p.height > peak.height for p in survey.peaks

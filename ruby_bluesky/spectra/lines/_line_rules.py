@@ -137,6 +137,7 @@ RULES: tuple[Rule[LineCandidate], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
+    shared.only_a_step,
     shared.cut_off,
     shared.misshapen,
     shared.buried,

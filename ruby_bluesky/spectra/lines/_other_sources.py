@@ -118,7 +118,8 @@ def unchecked_lamp(survey: Survey, line: PseudoVoigt) -> tuple[str, float]:
     A lamp is ruled out if two or more of its other lines are in view and none is there.
     """
     x, found = survey.trace.x, [("", math.inf)]
-    tolerance = tolerance_nm(line.fwhm, survey.trace.pitch)
+    # Two lines that the slit blends show as one peak, between them.
+    tolerance = max(tolerance_nm(line.fwhm, survey.trace.pitch), line.fwhm / 2)
     alike = [p for p in survey.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
     for gas, lines in BRIGHT_LINES_NM.items():
         nearest = min(lines, key=lambda centre: abs(centre - line.centre))

@@ -103,3 +103,9 @@ def test_the_model_composes_and_fits_like_any_other(area_ratio):
     assert found["a_r1_nm"].value == pytest.approx(700, abs=0.005)
     assert found["a_r2_nm"].value == pytest.approx(698.57, abs=0.02)
     assert found["slope"].value == pytest.approx(3, abs=0.3)
+
+
+def test_a_guide_makes_no_line_of_a_step():
+    counts = expose(300 + 200 * (X > 700))
+    assert not guided(counts, 700).ok
+    assert not fit_line(X, counts, SRB4O7, guide=700).ok

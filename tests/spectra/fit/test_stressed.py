@@ -166,3 +166,16 @@ def test_an_unlisted_faint_line_of_a_lamp_is_not_a_gauge():
     lines = {**DISCHARGES["argon"], 700.3: 200}
     light = sum(5 * strength * line(X, centre, 0.2, 0.1) for centre, strength in lines.items())
     assert "argon" in fit_line(X, expose(light), SRB4O7).reason
+
+
+@pytest.mark.parametrize(("gas", "centre_nm"), [("helium", 706.519), ("krypton", 690.468)])
+def test_one_line_of_a_rare_gas_is_named(gas, centre_nm):
+    x = np.linspace(682, 712, 600)
+    fit = fit_line(x, expose(9000 * line(x, centre_nm + 0.07, 0.3, 0.1)), SRB4O7)
+    assert fit.flags == ("lone_line",)
+    assert gas in fit.reason
+
+
+def test_a_lamp_is_not_ruled_out_because_the_slit_blends_its_other_lines():
+    light = sum(9 * height * line(X, at, 1.5, 0.0) for at, height in DISCHARGES["mercury"].items())
+    assert fit_line(X, expose(light), SRB4O7).flags
