@@ -91,6 +91,8 @@ class PtyServer(_Server):
     """Serves an instrument as the serial port ``port``. Windows has no ptys."""
 
     port = ""
+    _ours: int
+    _theirs: int
 
     def _open(self) -> None:
         if sys.platform == "win32":
