@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import Any
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
-from ruby_bluesky.devices.internal import on_each_spectrum
 
 pin_epics_to_loopback()
 
@@ -186,6 +185,7 @@ def memory(folder: Path, readings: int = 50_000) -> None:
     from bluesky import RunEngine
 
     from ruby_bluesky.console import Monitor
+    from ruby_bluesky.devices.internal import on_each_spectrum
     from ruby_bluesky.site import start_services
 
     (bl, station), engine = simulated_station(folder), RunEngine()
