@@ -10,8 +10,8 @@ demo: install
 
 # Three processes suit two cores, as many tests wait for a simulated instrument.
 test: install test-databroker1 test-softioc
-	$(BIN)/pytest -q -n 3 --dist loadfile --ignore tests/runs/test_databroker_1.py \
-		--ignore tests/softioc $(PYTEST_OPTIONS)
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder \
+		--ignore tests/runs/test_databroker_1.py --ignore tests/softioc $(PYTEST_OPTIONS)
 
 coverage: PYTEST_OPTIONS := --cov=ruby_bluesky --cov-report=term-missing:skip-covered
 coverage: test

@@ -16,6 +16,14 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+# Files with a few long tests. Begun last, they would leave the other processes idle.
+SLOW = ("test_commands", "test_docs", "test_page", "test_demo", "test_tiled_server", "test_index")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in SLOW)
+
+
 @pytest.fixture(scope="session")
 def real_spectra():
     """The folder of measured files. They belong to others, so the project doesn't hold them."""

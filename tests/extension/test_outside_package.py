@@ -54,14 +54,14 @@ def test_its_gauge_and_driver_work_in_a_scan_and_in_replay(python):
 
 def test_its_format_is_read_by_the_command_line(python, tmp_path):
     axis = np.linspace(6050, 6450, 1000)
-    counts = np.random.default_rng(0).poisson(100 + 2e4 / (1 + ((axis - 6205) / 3) ** 2))
+    counts = np.random.default_rng(0).poisson(100 + 2e4 / (1 + ((axis - 6211) / 3) ** 2))
     data = b"ACME" + np.column_stack([axis, counts]).astype("<f8").tobytes()
     (tmp_path / "good.acm").write_bytes(data)
     (tmp_path / "short.acm").write_bytes(data[:-3])
     main = "from ruby_bluesky.cli import main; main()"
     done = python("-c", main, "fit", "good.acm", "short.acm", "--gauge", "acme", "--json")
     good = json.loads(done.stdout)[0]
-    assert (good["y1_nm"], good["pressure_gpa"]) == pytest.approx((620.5, 10), abs=0.02)
+    assert (good["y1_nm"], good["pressure_gpa"]) == pytest.approx((621.1, 10), abs=0.02)
     assert (done.returncode, "is cut short" in done.stdout + done.stderr) == (1, True)
 
 

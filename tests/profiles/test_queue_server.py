@@ -23,8 +23,8 @@ pytestmark = pytest.mark.skipif(
     reason="the queue server needs the system package redis-server",
 )
 
-WRAPPERS = {"with_pressure", "with_pressure_decorator"}
-PLANS = {name for name in plans.__all__ if inspect.isfunction(getattr(plans, name))} - WRAPPERS
+NOT_QUEUED = {"with_pressure", "with_pressure_decorator", "estimate_scan_s"}
+PLANS = {name for name in plans.__all__ if inspect.isfunction(getattr(plans, name))} - NOT_QUEUED
 USER = {"user": "tester", "user_group": "primary"}
 
 
@@ -76,7 +76,7 @@ def queue_server(profile, folder):
             assert queue.ask("status")["worker_environment_exists"], log.read_text()
             wait_for(lambda: queue.offered("plans"))
             assert queue.offered("plans") >= PLANS
-            assert not queue.offered("plans") & WRAPPERS
+            assert not queue.offered("plans") & NOT_QUEUED
             assert queue.offered("devices") >= {"gauge", "membrane", "laser", "spectrometer"}
             yield queue
             queue.do("environment_close")

@@ -16,7 +16,7 @@ class AcmeSpectrometer(Spectrometer):
         self._rng, self._dark = np.random.default_rng(0), 100 if cooled else 1000
 
     def acquire(self, exposure_s, cancel):
-        line = 1 / (1 + ((self.axis_nm - 618 - 0.25 * self.pressure_gpa()) / 0.3) ** 2)
+        line = 1 / (1 + ((self.axis_nm - 618.6 - 0.25 * self.pressure_gpa()) / 0.3) ** 2)
         return Exposure(self._rng.poisson(self._dark + 4e4 * line), self.axis_nm, exposure_s)
 
     def pixels(self):

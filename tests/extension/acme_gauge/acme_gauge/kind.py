@@ -28,6 +28,10 @@ class Acme(SingleLine):
 
 
 KIND = Acme(
-    LineScale(name="acme1", form="linear", coefficients=(4.0,), ambient=618, calibrated_to_gpa=90),
-    LineScale(name="acme2", form="linear", coefficients=(5.0,), ambient=618, calibrated_to_gpa=90),
+    LineScale(
+        name="acme1", form="linear", coefficients=(4.0,), ambient=618.6, calibrated_to_gpa=90
+    ),
+    LineScale(
+        name="acme2", form="linear", coefficients=(5.0,), ambient=618.6, calibrated_to_gpa=90
+    ),
 )
