@@ -20,7 +20,7 @@ class Lasers:
         self._light_mw = 0.0
         for fault in _FAULTS:
             station.faults.output(fault, "No", NO_YES)
-        station.faults.output("LaserPoll", 0.03)  # in s; a real Ventus is polled each second
+        station.faults.output("LaserPoll", 0.0)  # in s; a real Ventus is polled each second
         station.truth.input("Light", lambda: self._light_mw)
         ventus = self._ventus = station.records("SIM:Laser:", self._run)
         ventus.output("On", 0, then=lambda _: self._command(True))
