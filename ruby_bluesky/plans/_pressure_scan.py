@@ -32,7 +32,7 @@ _SPECTRUM_OVERHEAD_S = 0.03
 
 
 @remote_plan
-def pressure_scan(
+def pressure_scan(  # noqa: D417  DriveOptions has the rest
     detectors: Sequence[Readable],  # type: ignore[type-arg]
     gauge: RubyGauge,
     membrane: Movable | None,  # type: ignore[type-arg]
@@ -59,7 +59,8 @@ def pressure_scan(
     """Approach each target from below, and take a frame with its pressure there.
 
     Targets that the cell has already passed are skipped. If the drive can't go on safely, the plan
-    fails and says why, and the membrane stays where it is.
+    fails and says why, and the membrane stays where it is. :class:`DriveOptions` describes the
+    keywords that are not listed here.
 
     Args:
         detectors: What to trigger and read at each pressure.
@@ -67,23 +68,12 @@ def pressure_scan(
         membrane: Any positioner with limits, in its own units: gas pressure, a gearbox, a piezo.
             None for a cell that you tighten by hand.
         targets_gpa: The pressures, rising.
-        tolerance_gpa: How close to a target is close enough: 0.05, or 1 with diamond.
-        settle_s: The least wait after each step, which scales the other waits. The cell's lag may
-            be 12 times as long. If not given, the membrane's own ``settle_s``, or else 5 s.
+        tolerance_gpa: How close to a target is close enough: 0.05, or 1 with diamond. If the
+            readings' σ is over half of it, 2σ is used.
         per_step: The plan for each pressure, ``per_step(detectors, step, pos_cache)`` as in
             Bluesky's scans. ``step`` maps the target's signal to the target.
         decompress: Allow targets below the pressure, and approach those from above.
-        release: A second membrane, which lowers the pressure once the first is empty.
         resume: If a scan of these targets was cut short, go on after its last finished target.
-        direction: -1 if a lower value of the membrane raises the pressure.
-        stop_at: The furthest that the membrane may go, if that is short of its limit.
-        dead_zone: The travel from here that may bring no answer. If not given, up to 50 bar of
-            gas, or 30 % of another positioner's range.
-        max_step: The largest step; 5 % of the membrane's range if not given.
-        max_gain_gpa: The most GPa per unit of the membrane that the cell could give, if you know.
-            It takes the place of the gains that the drive fears, which are for ordinary cells.
-        max_rate_gpa_per_min: The most that the pressure may change in any minute.
-        timeout_s: The longest approach to one target.
         grating: What sets the spectrometer's centre, in nm, if the scan may move it between
             settings that ``calibrate_axis`` has calibrated.
         word: With no membrane, the signal for the operator's command: measure, go, skip or stop.

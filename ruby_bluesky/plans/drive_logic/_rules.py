@@ -33,7 +33,7 @@ OPTIONS = ("settle_s", "direction", "stop_at", "dead_zone", *_POSITIVE_OPTIONS)
 class DriveRules:
     """What the drive may do. Positions and steps are in the membrane's own units.
 
-    The options are described at ``pressure_scan``.
+    The options are described at ``DriveOptions``.
 
     Attributes:
         limits: The membrane's lowest and highest value.
