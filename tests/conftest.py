@@ -1,3 +1,4 @@
+import gc
 import os
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
@@ -22,6 +23,10 @@ SLOW = ("test_commands", "test_docs", "test_page", "test_demo", "test_tiled_serv
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in SLOW)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks every library, and stalls a timed exposure
 
 
 @pytest.fixture(scope="session")

@@ -3,9 +3,12 @@
 import logging
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+from event_model import EventPage, NoFiller, RunRouter
 
 from ruby_bluesky._escaping import csv_text, file_stem
 from ruby_bluesky._saving import saving
@@ -14,8 +17,6 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import recorded_gauges
 from ruby_bluesky.runs.frames import tag_frames
 from ruby_bluesky.runs.internal import (
-    PARENT_KEYS,
-    PARENTS,
     FrameFinder,
     blank_row,
     documents_of,
@@ -49,7 +50,7 @@ class TagWriter:
     def __init__(self, folder: str | os.PathLike[str], *, gauge_name: str | None = None) -> None:
         self.path: Path | None = None
         self._folder, self._gauge_name = Path(folder).expanduser().absolute(), gauge_name
-        self._open: list[_TagFile] = []
+        self._router = RunRouter([self._follow], filler_class=_Unfilled)
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -59,46 +60,61 @@ class TagWriter:
 
     def __call__(self, name: str, doc: Doc) -> None:
         """Take a document."""
-        table = None if name == "start" else self._table_of(name, doc)
-        try:
-            if name == "start" and recorded_gauges(doc):
-                table = _TagFile(doc, self._folder, self._gauge_name)
-                self._open.append(table)
-            if table is None:
-                return
-            table.take(name, doc)
-            self.path = table.path if table.is_written else self.path
-            if name != "stop":
-                return
-        except Exception as error:  # the RunEngine would end the plan
-            logger.warning("The table of tags stops here; `ruby-bluesky tag` makes it. %s", error)
-        if table:
-            self._open.remove(table)
-            table.close()
+        with suppress(KeyError):  # of a run that began before we were subscribed
+            self._router(name, doc)  # type: ignore[arg-type]
 
-    def _table_of(self, name: str, doc: Doc) -> "_TagFile | None":
-        parents = {doc.get(key) for key in PARENT_KEYS}
-        if name in PARENTS and not any(parents) and self._open:
-            return self._open[-1]  # old detectors' resources name no run
-        return next((table for table in self._open if table.uids & parents), None)
+    def _follow(self, _: str, start: Doc) -> tuple[list["_TagFile"], list[object]]:
+        """Give the router the table for a run, if it has a gauge."""
+        with _logging_faults():
+            if recorded_gauges(start):
+                return [_TagFile(start, self._folder, self._gauge_name, self._note_path)], []
+        return [], []
+
+    def _note_path(self, path: Path) -> None:
+        self.path = path
+
+
+class _Unfilled(NoFiller):
+    """Passes events on unchecked: a frame that has no datum must still get its row."""
+
+    def event_page(self, doc: EventPage) -> EventPage:
+        return doc
+
+
+@contextmanager
+def _logging_faults(*, then: Callable[[], None] = lambda: None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the RunEngine would end the plan
+        logger.warning("The table of tags stops here; `ruby-bluesky tag` makes it. %s", error)
+        then()
 
 
 class _TagFile:
     """One run's file. Its documents wait in a nameless file, as a long run's would fill memory."""
 
-    def __init__(self, start: Doc, folder: Path, gauge_name: str | None) -> None:
+    def __init__(
+        self, start: Doc, folder: Path, gauge_name: str | None, on_write: Callable[[Path], None]
+    ) -> None:
+        self._on_write = on_write
         self._gauge, settings = pick_gauge(start, gauge_name)
         sample = recorded_sample(start)
         self._blank, self._finder = blank_row(settings, sample), FrameFinder()
         self.path = folder / f"{file_stem(sample, start['uid'][:8], 'tags')}.csv"
         self.is_written = False
-        self.uids: set[str] = set()
         self._kept = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
         self._index: list[tuple[str, int]] = []
 
-    def take(self, name: str, doc: Doc) -> None:
-        if name in PARENTS:
-            self.uids.add(doc["uid"])
+    def __call__(self, name: str, doc: Doc) -> None:
+        if not self._kept.closed:
+            with _logging_faults(then=self._kept.close):
+                self._take(name, doc)
+            if self.is_written:
+                self._on_write(self.path)
+        if name == "stop":
+            self._kept.close()
+
+    def _take(self, name: str, doc: Doc) -> None:
         for kind, each in documents_of([(name, doc)]):
             self._keep(kind, each)
             exposures = self._finder.take(kind, each)
@@ -118,9 +134,6 @@ class _TagFile:
             self._kept.seek(offset)
             offset += size
             yield name, unpack(self._kept.read(size))
-
-    def close(self) -> None:
-        self._kept.close()
 
     def _keep(self, name: str, doc: Doc) -> None:
         data = pack(name, doc)

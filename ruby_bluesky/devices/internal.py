@@ -8,6 +8,12 @@ from ruby_bluesky.devices.common._ophyd_private import (
     NotifyingPositioner as NotifyingPositioner,
     set_readback as set_readback,
 )
+from ruby_bluesky.devices.common._positioners import (
+    readback_of as readback_of,
+    setpoint_and_readback as setpoint_and_readback,
+    setpoint_of as setpoint_of,
+    unit_of as unit_of,
+)
 from ruby_bluesky.devices.common._signals import CheckedSignal as CheckedSignal
 from ruby_bluesky.devices.common._waiting import (
     finished as finished,

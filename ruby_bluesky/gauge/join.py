@@ -277,9 +277,21 @@ def _judged(
         reason = f"The pressure ranged over {range_gpa:.2f} GPa."
         mean = with_flags(mean, [Flag.PRESSURE_CHANGED], reason)
     useless_gpa = float(useless_sigma_gpa(mean.gauge, mean.pressure_gpa))
-    if combination == "before" and interval.start > readings[-1].end_time:
+    if reason := _why_unseen(readings, interval, combination):
         mean = replace(mean, pressure_sigma_gpa=math.hypot(mean.pressure_sigma_gpa, useless_gpa))
-        return with_flags(mean, [Flag.LARGE_SIGMA], "The run has no spectrum after this frame.")
+        return with_flags(mean, [Flag.LARGE_SIGMA], reason)
     if mean.pressure_sigma_gpa > useless_gpa:
         return with_flags(mean, [Flag.LARGE_SIGMA])
     return mean
+
+
+def _why_unseen(readings: Sequence[TimedReading], interval: Interval, combination: str) -> str:
+    """Say why readings on one side of a frame can't stand for it, if they can't."""
+    if combination == "before" and interval.start > readings[-1].end_time:
+        return "The run has no spectrum after this frame."
+    if combination == "unsettled":
+        return (
+            "The frame came just after a move, and its first spectrum "
+            f"{readings[0].time - interval.middle:.1f} s later: wait longer after each move."
+        )
+    return ""

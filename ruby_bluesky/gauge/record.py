@@ -159,6 +159,7 @@ class FrameTag:
         spectrum_ids: The spectra behind it.
         combination: How they relate to the frame: one spectrum ``simultaneous`` with it,
             ``before`` or ``after`` it; or several, ``averaged``, ``bracketed`` or ``interpolated``.
+            ``unsettled`` if it came just after a move, and too long before its first spectrum.
             ``pending`` if a replay is to interpolate; ``unstored`` if the run doesn't hold them.
         time: The moment that the reading is for.
         drift_gpa: With several spectra, the change across the frame.

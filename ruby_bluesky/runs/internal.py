@@ -94,5 +94,4 @@ from ruby_bluesky.runs.store._folder import (
     open_stored_run as open_stored_run,
     stored_runs as stored_runs,
 )
-from ruby_bluesky.runs.store._journal import PARENT_KEYS as PARENT_KEYS, PARENTS as PARENTS
 from ruby_bluesky.runs.store._run import AnyRun as AnyRun, Run as Run

@@ -18,6 +18,7 @@ from ruby_bluesky.errors import MeasurementError
 from ruby_bluesky.plans import new_cell, with_pressure
 from ruby_bluesky.runs import open_run, replay
 from ruby_bluesky.runs.frames import tag_frames
+from ruby_bluesky.sim import CellResponse, SimulatedBeamline
 
 
 def run(engine, bl, plan):
@@ -54,6 +55,23 @@ def test_a_long_frame_has_the_mean_and_the_change(bl, engine, docs, caplog):
     assert (row["combination"], row["flags"]) == ("averaged", "pressure_changed")
     assert row["difference_gpa"] == 0
     assert "pressure_changed" in caplog.text
+
+
+@pytest.mark.parametrize("as_signal", [False, True])
+def test_a_frame_just_after_a_move_is_not_given_a_much_later_pressure(engine, docs, as_signal):
+    bl = SimulatedBeamline(response=CellResponse(lag_s=0.15))
+    bl.gauge.change(lambda0_nm=694.33)
+    bl.laser.power_mw.put(0.2)
+    bl.spectrometer.exposure_s.put(1.0)
+    membrane = bl.membrane
+    if as_signal:
+        membrane = Signal(name="membrane_setpoint", value=0.0)
+        membrane.subscribe(lambda value, **_: bl.membrane.move(value), run=False)
+    camera = Camera("camera", bl.true_pressure_gpa)
+    engine(with_pressure(list_scan([camera], membrane, [4]), bl.gauge))
+    (row,) = replay(docs).to_dict("records")
+    assert (row["combination"], "large_sigma" in row["flags"]) == ("unsettled", True)
+    assert [row["flags"]] == docs.column("ruby_flags")
 
 
 def test_a_second_stream_is_tagged_and_a_diode_is_not(bl, engine, docs, tmp_path):

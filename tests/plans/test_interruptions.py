@@ -180,9 +180,17 @@ def test_a_halt_inside_an_event_leaves_the_next_plan_able_to_rewind(bl, engine, 
 
 
 def test_where_the_plan_cannot_rewind_the_spectrum_is_taken_again_and_says_so(bl, engine, docs):
-    thread = when_lit(bl, engine.request_pause)
+    has_frame = threading.Event()
+
+    def note_the_frame(msg):
+        if msg.command == "create":
+            has_frame.set()
+        return (yield msg)
+
+    plan = intercept(scan([bl.xrd], bl.true_pressure_gpa, 3, 8, 2), note_the_frame)
+    thread = when_lit(bl, lambda: has_frame.wait() and engine.request_pause())
     with pytest.raises(RunEngineInterrupted):
-        engine(bpp.rewindable_wrapper(two_points(bl), False))
+        engine(bpp.rewindable_wrapper(with_pressure(plan, bl.gauge), False))
     thread.join()
     bl.spectrometer.exposure_s.put(0.01)
     engine.resume()

@@ -67,4 +67,4 @@ def require_gauge(gauge: object) -> None:
 
 def is_dry_run() -> Plan[bool]:
     """Tell whether the plan is only being listed, as by ``summarize_plan``, which never answers."""
-    return (yield Msg("RE_class")) is None
+    return (yield GaugeMsg("RE_class")) is None

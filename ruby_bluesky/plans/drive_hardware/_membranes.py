@@ -6,16 +6,11 @@ from typing import Any
 from bluesky.utils import short_uid
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import unit_of
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, value_of
 from ruby_bluesky.plans.drive_logic import DriveRules, checked_options
 
 _EMPTY_OF_RANGE = 0.002  # a readback this near its low limit counts as there
-
-
-def unit_of(membrane: Any) -> str:
-    """Give the membrane's unit, if it says."""
-    units = (getattr(membrane, name, None) for name in ("unit", "egu"))
-    return next((unit.strip() for unit in units if isinstance(unit, str)), "")
 
 
 def rules_for(

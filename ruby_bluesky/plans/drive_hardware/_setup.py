@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import unit_of
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans.common._checks import check_reference
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.drive_hardware._approach import Approach
 from ruby_bluesky.plans.drive_hardware._limits import checked_limits
-from ruby_bluesky.plans.drive_hardware._membranes import Membranes, rules_for, unit_of
+from ruby_bluesky.plans.drive_hardware._membranes import Membranes, rules_for
 from ruby_bluesky.plans.recording import Recorder
 
 

@@ -13,8 +13,10 @@ from ruby_bluesky.plans.recording._finder import RubyFinder as RubyFinder
 from ruby_bluesky.plans.recording._follower import follow as follow, recorded_run as recorded_run
 from ruby_bluesky.plans.recording._moves import move as move, own as own, published as published
 from ruby_bluesky.plans.recording._pauses import once as once
-from ruby_bluesky.plans.recording._recorder import Recorder as Recorder
-from ruby_bluesky.plans.recording._sensors import sensor_temperature_k as sensor_temperature_k
+from ruby_bluesky.plans.recording._recorder import (
+    Recorder as Recorder,
+    sensor_temperature_k as sensor_temperature_k,
+)
 from ruby_bluesky.plans.recording._visit import (
     Visit as Visit,
     must_move as must_move,

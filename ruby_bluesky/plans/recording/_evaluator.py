@@ -6,14 +6,13 @@ from numbers import Real
 
 from ruby_bluesky.callbacks.fit import FitCallback
 from ruby_bluesky.devices import AutoExposure, RubyGauge
-from ruby_bluesky.devices.internal import Attempt, announce, is_clipped
+from ruby_bluesky.devices.internal import Attempt, announce, is_clipped, setpoint_and_readback
 from ruby_bluesky.errors import DeviceError, RubyError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.record import FRAME_ROLES, SpectrumRecord
 from ruby_bluesky.plans.recording._exposures import Taken
 from ruby_bluesky.plans.recording._movers import Effect, MoveLog
-from ruby_bluesky.plans.recording._sensors import membrane_values
 
 _MAX_RETAKES = 5
 _BLIND_RETAKES = 2  # more exposure won't bring back a ruby that has left the spot
@@ -109,7 +108,7 @@ class SpectrumReader:
 
     def _with_circumstances(self, record: SpectrumRecord) -> SpectrumRecord:
         gauge, moves = self._gauge, self._moves
-        setpoint, readback = membrane_values(moves.membrane)
+        setpoint, readback = setpoint_and_readback(moves.membrane)
         if math.isnan(setpoint) and (last := moves.last_of(moves.membrane)):
             setpoint = float(last.position) if isinstance(last.position, Real) else math.nan
         record = replace(

@@ -9,7 +9,7 @@ from bluesky.utils import Msg
 from ruby_bluesky.devices.internal import set_result
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
-from ruby_bluesky.plans.recording._exposures import DetectorExposure
+from ruby_bluesky.plans.recording._exposures import DetectorExposure, error_of
 from ruby_bluesky.plans.recording._frames import Frames
 from ruby_bluesky.plans.recording._pauses import OpenOnce, read_into_event
 from ruby_bluesky.plans.recording._recorder import Recorder
@@ -169,7 +169,7 @@ class EventTagger:
         yield from self._recorder.flush()
 
     def _raise_fault(self, exposures: list[DetectorExposure]) -> None:
-        if error := next((each.error for each in exposures if each.error), None):
+        if error := error_of(exposures):
             if not self._gauge.go_on_without_spectra:
                 raise error
             logger.warning("This frame has no pressure. %s", error)

@@ -13,7 +13,7 @@ from ruby_bluesky.gauge.record import Interval, SpectrumRecord
 TOGETHER_S = 0.15
 # The dark between an exposure's spectra: while the cell changes, when it is quiet, and at most.
 _SHORTEST_GAP_S, _QUIET_GAP_S, _LONGEST_GAP_S = 0.1, 0.5, 5.0
-_GAP_SHARE = 0.25  # of the time exposed so far: a cell changes most just after a move
+_GAP_SHARE = 0.25  # of the time since a move or a frame began: a cell changes most at first
 
 
 @dataclass(eq=False)
@@ -51,6 +51,8 @@ class DetectorExposure:
         needs_trip: Whether its spectra can only be taken on a trip.
         before: The reading before it, if it is to have one on either side.
         usual_s: How long this detector's last exposure took.
+        move_start: If it began while the cell followed a move that no spectrum had shown yet,
+            when that move began.
         attempt: How often it was begun: a pause has it taken again.
         status: What will tell the end of this attempt, if we have it.
         is_covered: Whether it has ended and has all its spectra, or the ``error`` instead.
@@ -65,6 +67,7 @@ class DetectorExposure:
     usual_s: float = math.inf
     start: float = math.inf
     end: float = math.inf
+    move_start: float = math.nan
     attempt: int = 0
     status: Any = None
     spectra: list[Taken] = field(default_factory=list)
@@ -85,6 +88,18 @@ class DetectorExposure:
     def goes_on(self) -> bool:
         """Whether a new attempt adds to the last: a flyer may keep its frames over a pause."""
         return self.role == "fly" and self.attempt > 0
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether its first spectrum came too late to show a cell that had only just been moved.
+
+        A cell changes fastest just after a move, so the later spectra can't tell by how much.
+        """
+        if not self.spectra:
+            return False
+        middle = self.interval.middle
+        late_s = self.spectra[0].record.mid_time - middle
+        return late_s > _SHORTEST_GAP_S and late_s > _GAP_SHARE * (middle - self.move_start)
 
     def begin(self, now: float) -> None:
         """Begin an attempt."""
@@ -138,3 +153,20 @@ class DetectorExposure:
         usual_end = self.start + self.usual_s
         tail_s = unseen_s if len(self.spectra) == 1 else _SHORTEST_GAP_S
         return min(due, usual_end - spectrum_s) if usual_end - seen_until > tail_s else due
+
+
+def interval_of(exposures: list[DetectorExposure], now: float) -> Interval:
+    """Give the time from the first one's start to the last one's end."""
+    start = min(min(each.start, now) for each in exposures)
+    return Interval(start, max(min(each.end, now) for each in exposures))
+
+
+def spectra_of(exposures: list[DetectorExposure]) -> list[Taken]:
+    """Give their spectra, each once, in the order of time."""
+    spectra = {taken for each in exposures for taken in each.spectra}
+    return sorted(spectra, key=lambda taken: taken.record.start_time)
+
+
+def error_of(exposures: list[DetectorExposure]) -> RubyError | None:
+    """Give the first fault that kept one of them from its spectra."""
+    return next((each.error for each in exposures if each.error), None)

@@ -2,18 +2,19 @@
 
 import itertools
 import logging
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from bluesky.utils import Msg
+from event_model import DocumentRouter, Event, EventDescriptor, EventPage, StreamDatum
 
 from ruby_bluesky.devices.internal import set_result
 from ruby_bluesky.gauge.record import flight_stream
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import holds_no_frames
-from ruby_bluesky.plans.recording._exposures import DetectorExposure
-from ruby_bluesky.plans.recording._frames import Frames, spectra_of
+from ruby_bluesky.plans.recording._exposures import DetectorExposure, error_of, spectra_of
+from ruby_bluesky.plans.recording._frames import Frames
 from ruby_bluesky.plans.recording._recorder import Recorder
 from ruby_bluesky.plans.recording._writer import RunWriter
 
@@ -33,28 +34,35 @@ class _Flight:
     is_recorded: bool = False
 
 
-class FlightLog:
+class FlightLog(DocumentRouter):
     """Follows the flyers of one run. As a callback, it sees which frames each ``collect`` gives."""
 
     def __init__(self, recorder: Recorder, frames: Frames, writer: RunWriter) -> None:
+        super().__init__()
         self._recorder, self._frames, self._writer = recorder, frames, writer
         self._flights: dict[int, _Flight] = {}
         self._collecting: _Flight | None = None
         self._streams: dict[str, str] = {}  # those with frames, by their descriptor
 
-    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
-        """Take a document."""
-        if name == "descriptor" and doc["run_start"] == self._writer.uid and self._has_frames(doc):
-            self._streams[doc["uid"]] = doc["name"]
-        if self._collecting is None or doc.get("descriptor") not in self._streams:
-            return
-        if name == "stream_datum":
-            seq_nums = [*range(doc["seq_nums"]["start"], doc["seq_nums"]["stop"])]
-        else:
-            seq_nums = doc["seq_num"] if name == "event_page" else [doc["seq_num"]]
-        if seq_nums:
-            stream, known = self._streams[doc["descriptor"]], self._collecting.seq_nums
-            known[stream] = (known.get(stream, seq_nums)[0], seq_nums[-1])
+    def descriptor(self, doc: EventDescriptor) -> None:
+        """Note a stream of frames."""
+        if doc["run_start"] == self._writer.uid and self._has_frames(doc):
+            self._streams[doc["uid"]] = doc.get("name", "")
+
+    def event(self, doc: Event) -> Event:
+        """Note a frame."""
+        self._note_frames(doc["descriptor"], [doc["seq_num"]])
+        return doc
+
+    def event_page(self, doc: EventPage) -> EventPage:
+        """Note frames."""
+        self._note_frames(doc["descriptor"], doc["seq_num"])
+        return doc
+
+    def stream_datum(self, doc: StreamDatum) -> None:
+        """Note frames that are only in a file."""
+        seq_nums = range(doc["seq_nums"]["start"], doc["seq_nums"]["stop"])
+        self._note_frames(doc["descriptor"], seq_nums)
 
     def kickoff(self, msg: Msg) -> Plan[Any]:
         """Begin a flight, with spectra for as long as it lasts."""
@@ -104,10 +112,15 @@ class FlightLog:
                 yield from self._land(flight)
             yield from self._record(flight, is_last=True)
 
-    def _has_frames(self, descriptor: Mapping[str, Any]) -> bool:
-        stream, keys = descriptor["name"], descriptor["data_keys"].values()
+    def _note_frames(self, descriptor: str, seq_nums: Sequence[int]) -> None:
+        if self._collecting and seq_nums and (stream := self._streams.get(descriptor)):
+            known = self._collecting.seq_nums
+            known[stream] = (known.get(stream, seq_nums)[0], seq_nums[-1])
+
+    def _has_frames(self, descriptor: EventDescriptor) -> bool:
+        stream, keys = descriptor.get("name", ""), descriptor["data_keys"].values()
         if (named := self._recorder.gauge.detectors) is not None:
-            has_images = any(each.name in descriptor["object_keys"] for each in named)
+            has_images = any(each.name in descriptor.get("object_keys", {}) for each in named)
         else:
             has_images = any("external" in key or key.get("dtype") == "array" for key in keys)
         return stream == "primary" or (has_images and not holds_no_frames(stream))
@@ -145,7 +158,7 @@ class FlightLog:
             writer.explain(tag.reading)
             set_result(gauge, tag)
         yield from self._recorder.flush()
-        error = next((each.error for each in exposures if each.error), None)
+        error = error_of(exposures)
         if error and is_first and not (is_last or gauge.go_on_without_spectra):
             raise error
 

@@ -6,10 +6,16 @@ from typing import Any
 from bluesky.utils import Msg
 
 from ruby_bluesky.gauge.join import join
-from ruby_bluesky.gauge.record import FrameTag, Interval, no_tag
+from ruby_bluesky.gauge.record import FrameTag, no_tag
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._detectors import Detectors, are_related
-from ruby_bluesky.plans.recording._exposures import DetectorExposure, Taken
+from ruby_bluesky.plans.recording._exposures import (
+    DetectorExposure,
+    Taken,
+    error_of,
+    interval_of,
+    spectra_of,
+)
 from ruby_bluesky.plans.recording._pauses import mark
 from ruby_bluesky.plans.recording._plan_moves import PlanMoves
 from ruby_bluesky.plans.recording._recorder import Recorder
@@ -98,13 +104,15 @@ class Frames:
         """Give the tag of a frame made of these, and the spectra that it rests on."""
         recorder, kind = self._recorder, self._recorder.settings.gauge_kind
         interval, spectra = interval_of(exposures, recorder.now()), spectra_of(exposures)
-        if error := next((each.error for each in exposures if each.error), None):
+        if error := error_of(exposures):
             return replace(no_tag(kind, reason=str(error)), interval=interval), spectra
         if not (spectra and all(each.is_covered for each in exposures)):
             return recorder.pending_tag(interval), spectra
         if all(each.device is self._gauge for each in exposures):
             return recorder.tag_of_moment(spectra[-1]), spectra[-1:]
-        if len(spectra) == 1:
+        if any(each.is_unsettled for each in exposures):
+            combination = "unsettled"
+        elif len(spectra) == 1:
             combination = "after" if spectra[0].asked_time > interval.end else "simultaneous"
         else:
             is_between = len(spectra) == 2 and any(each.before for each in exposures)
@@ -125,15 +133,3 @@ class Frames:
             taken.is_spent = True
         self._saved |= {id(each.device): each for each in ended}
         self._sampler.forget([*ended, *others])
-
-
-def interval_of(exposures: list[DetectorExposure], now: float) -> Interval:
-    """Give the time from the first one's start to the last one's end."""
-    start = min(min(each.start, now) for each in exposures)
-    return Interval(start, max(min(each.end, now) for each in exposures))
-
-
-def spectra_of(exposures: list[DetectorExposure]) -> list[Taken]:
-    """Give their spectra, each once, in the order of time."""
-    spectra = {taken for each in exposures for taken in each.spectra}
-    return sorted(spectra, key=lambda taken: taken.record.start_time)

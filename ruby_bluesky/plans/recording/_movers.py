@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from ruby_bluesky.devices import Membrane, RubyGauge
-from ruby_bluesky.devices.internal import CLOCK
+from ruby_bluesky.devices.internal import CLOCK, readback_of, unit_of
 
 _GAS_UNITS = frozenset({"bar", "mbar", "psi", "pa", "kpa", "mpa"})
 _SQUEEZING_UNITS = _GAS_UNITS | {"gpa", "k", "c", "°c", "degc", "kelvin"}
@@ -89,7 +89,7 @@ class MoveLog:
         effect, sign = self.effect_of(device, position), 0
         if effect is Effect.SQUEEZES and isinstance(position, Real):
             last = self._latest.get(id(device))
-            start = last.position if last else _position_of(device)
+            start = last.position if last else readback_of(device)
             if isinstance(start, Real):
                 sign = (float(position) > float(start)) - (float(position) < float(start))
         return Move(device, effect, position, sign, from_gpa)
@@ -130,11 +130,9 @@ class MoveLog:
             if move.effect is not Effect.NONE:
                 self.changed_at = now
             if move.effect is Effect.SQUEEZES:
-                # A bare signal is the pressure or the temperature itself, and has no lag.
-                usual_s = 0.0 if hasattr(move.device, "put") else _USUAL_SETTLE_S
-                settle_s = getattr(move.device, "settle_s", usual_s)
                 self._squeezed_at = now
-                self._settled_at = max(self._settled_at, now + _SETTLING_TIMES * settle_s)
+                settled_at = now + _SETTLING_TIMES * self._settle_s(move.device)
+                self._settled_at = max(self._settled_at, settled_at)
 
     def catch_up(self) -> None:
         """End the moves whose status is done."""
@@ -163,6 +161,12 @@ class MoveLog:
         """Tell whether the cell may still have been following a move at that time."""
         return time < self._settled_at or self.is_moving(Effect.SQUEEZES)
 
+    def unread_move_start(self, last_read: float) -> float:
+        """Give the start of a later move that the cell may still be following; else NaN."""
+        move = self._last_squeeze
+        is_unread = move and move.start > last_read and self.is_settling(CLOCK.now())
+        return move.start if move and is_unread else math.nan
+
     def was_squeezed_since(self, time: float) -> bool:
         """Tell whether a membrane or a heater has moved since then."""
         return self._squeezed_at > time or self.is_moving(Effect.SQUEEZES)
@@ -177,17 +181,12 @@ class MoveLog:
             self._turn_time = math.nan
             return times
 
-
-def _position_of(device: Any) -> Any:
-    try:
-        return device.position if hasattr(device, "position") else device.get()
-    except Exception:  # of ophyd-async, or not connected
-        return None
+    def _settle_s(self, device: Any) -> float:
+        """A bare signal is the pressure or the temperature itself, unless it sets a membrane."""
+        is_membrane = device is self.membrane or "membrane" in getattr(device, "name", "").lower()
+        has_lag = is_membrane or not hasattr(device, "put")
+        return getattr(device, "settle_s", _USUAL_SETTLE_S if has_lag else 0.0)
 
 
 def _unit_of(device: Any) -> str:
-    try:
-        unit = getattr(device, "unit", None) or getattr(device, "egu", None)
-    except Exception:  # a motor that is not connected will say so when it is moved
-        return ""
-    return unit.strip().lower() if isinstance(unit, str) else ""
+    return unit_of(device).lower()

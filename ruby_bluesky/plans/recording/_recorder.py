@@ -1,5 +1,6 @@
 """The owner of a gauge's state while runs are open."""
 
+import asyncio
 import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,7 +30,7 @@ from ruby_bluesky.gauge.record import (
     reference_stream,
     start_entry,
 )
-from ruby_bluesky.plans.common._messages import GaugeMsg, Plan
+from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run
 from ruby_bluesky.plans.recording._engine import engine_metadata
 from ruby_bluesky.plans.recording._evaluator import Request, SpectrumReader
 from ruby_bluesky.plans.recording._exposures import Taken
@@ -129,7 +130,7 @@ class Recorder:
             gauge.history.last = None
         set_result(gauge, gauge.no_tag)
         yield GaugeMsg("stage", gauge)
-        self.is_dry_run = not (yield from mark(lambda: None))
+        self.is_dry_run = yield from is_dry_run()
 
     def open(self, msg: Msg) -> Plan[Any]:
         """Open a run, with the settings in its start document beside the user's metadata."""
@@ -299,3 +300,11 @@ class Recorder:
             if writer.awaits_spectrum:
                 writer.awaits_spectrum = False
                 writer.add_spectra([taken])
+
+
+def sensor_temperature_k(gauge: RubyGauge) -> Plan[float]:
+    """Give what the gauge's sensor reads; NaN if it has none, or that has failed."""
+    values_k = [math.nan]
+    if sensor := gauge.thermometer:
+        yield from mark(lambda: asyncio.to_thread(lambda: values_k.append(sensor.temperature_k())))
+    return values_k[-1]

@@ -86,6 +86,8 @@ class Sampler:
             if exposure.goes_on:
                 self._moves.disturb()
             exposure.begin(CLOCK.now())
+            last_read = self.last.record.start_time if self.last else -math.inf
+            exposure.move_start = self._moves.unread_move_start(last_read)
             self.exposures[id(exposure.device)] = exposure
             if self.last and not self.last.is_spent and not exposure.needs_trip:
                 self._offer(self.last, exposure)

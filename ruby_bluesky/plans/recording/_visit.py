@@ -10,6 +10,7 @@ import bluesky.preprocessors as bpp
 from bluesky.protocols import Locatable
 
 from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.devices.internal import setpoint_of
 from ruby_bluesky.plans.common._messages import GaugeMsg, Plan, is_dry_run, value_of
 from ruby_bluesky.plans.recording._moves import Places, move
 from ruby_bluesky.plans.recording._pauses import once
@@ -156,10 +157,7 @@ def _readback(motor: Any, in_dry_run: Any) -> Plan[Any]:
 
 
 def _own_setpoint(motor: Any) -> Plan[Any]:
-    signal = getattr(motor, "user_setpoint", getattr(motor, "setpoint", None))
-    if hasattr(signal, "get"):
-        return signal.get()  # type: ignore[union-attr]
-    if isinstance(motor, Locatable):
+    if (setpoint := setpoint_of(motor)) is None and isinstance(motor, Locatable):
         location = yield GaugeMsg("locate", motor)
         return location and location["setpoint"]
-    return signal
+    return setpoint

@@ -75,7 +75,7 @@ def _is_plain(frame: ReplayFrame, spectra: SpectrumSeries) -> bool:
     time, numbers = spectra.mid_time[row], spectra.numbers
     has_moved = numbers["move_time"][row] > start or numbers["turn_time"][row] > start
     is_near = time - NEAR_S <= start and end <= time + NEAR_S
-    return is_near and not has_moved and frame.combination != "before"
+    return is_near and not has_moved and frame.combination not in ("before", "unsettled")
 
 
 def _fill_by_column(

@@ -51,6 +51,7 @@ TIMINGS = {
     "averaged": "averaged over the spectra recorded during the exposure",
     "before": "taken from a spectrum recorded just before the point",
     "after": "taken from a spectrum recorded just after the exposure",
+    "unsettled": "taken from later spectra, while the cell may still have been settling",
     "bracketed": "interpolated between spectra recorded just before and after the exposure",
     "interpolated": "interpolated in time between the neighbouring spectra",
 }
