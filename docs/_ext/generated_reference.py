@@ -89,27 +89,43 @@ def _command_page(words: str, command: Any, line: str = "=") -> str:
     return page
 
 
-def _replace_pages(folder: Path, pages: dict[str, str]) -> None:
+def _write_if_changed(path: Path, text: str) -> None:
     """Leave an unchanged page alone, so that Sphinx need not build it again."""
+    if not path.exists() or path.read_text("utf-8") != text:
+        path.write_text(text, "utf-8")
+
+
+def _write_section(folder: Path, pages: dict[str, str], summaries: dict[str, str]) -> None:
+    """Write the pages into the folder, and beside it a table of them for an index to include."""
     folder.mkdir(parents=True, exist_ok=True)
     for path in folder.iterdir():
         if path.stem not in pages:
             path.unlink()
+    table = "| Name | What it is for |\n| --- | --- |\n"
     for name, text in pages.items():
-        path = folder / f"{name}.rst"
-        if not path.exists() or path.read_text("utf-8") != text:
-            path.write_text(text, "utf-8")
+        _write_if_changed(folder / f"{name}.rst", text)
+        summary = " ".join(summaries[name].partition("\n\n")[0].split())
+        table += f"| {{doc}}`generated/{folder.name}/{name}` | {summary} |\n"
+    menu = f"```{{toctree}}\n:glob:\n:hidden:\n\ngenerated/{folder.name}/*\n```\n"
+    _write_if_changed(folder.with_suffix(".txt"), f"{table}\n{menu}")
 
 
 def _write_pages(app: Sphinx) -> None:
     pin_epics_to_loopback()
     folder = Path(app.srcdir) / "reference" / "generated"
     homes: dict[int, str] = {}
-    pages = {each.__name__: _module_page(each, homes) for each in _public_modules(ruby_bluesky)}
-    _replace_pages(folder / "api", pages)
+    modules = {each.__name__: each for each in _public_modules(ruby_bluesky)}
+    _write_section(
+        folder / "api",
+        {name: _module_page(module, homes) for name, module in modules.items()},
+        {name: module.__doc__ or "" for name, module in modules.items()},
+    )
     group: Any = typer.main.get_command(app_of_commands)
-    pages = {name: _command_page(name, command) for name, command in group.commands.items()}
-    _replace_pages(folder / "commands", pages)
+    _write_section(
+        folder / "commands",
+        {name: _command_page(name, command) for name, command in group.commands.items()},
+        {name: command.help for name, command in group.commands.items()},
+    )
 
 
 def _escape_types(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: Any) -> None:
