@@ -17,7 +17,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
@@ -231,18 +231,14 @@ def record(seed: int, engine: RunEngine) -> list[list[tuple[str, Any]]]:
         run.append((name, doc))
 
     pauses, count = {rng.randrange(150) for _ in range(rng.choice([0, 1, 3]))}, itertools.count()
-    engine.msg_hook = lambda _: next(count) in pauses and threading.Thread(target=pause).start()
-
-    def pause() -> None:
-        with contextlib.suppress(Exception):  # the plan is over, or paused already
-            engine.request_pause()
-
-    with contextlib.suppress(RunEngineInterrupted):
-        engine(with_pressure(Generator(bl, rng).run(), bl.gauge), keep)
-    while engine.state == "paused":
-        assert not bl.emitting.get(), "the laser is lit in a pause"
+    with ThreadPoolExecutor(1) as user:  # whose error says only that the plan is over, or paused
+        engine.msg_hook = lambda _: next(count) in pauses and user.submit(engine.request_pause)
         with contextlib.suppress(RunEngineInterrupted):
-            engine.resume()
+            engine(with_pressure(Generator(bl, rng).run(), bl.gauge), keep)
+        while engine.state == "paused":
+            assert not bl.emitting.get(), "the laser is lit in a pause"
+            with contextlib.suppress(RunEngineInterrupted):
+                engine.resume()
     engine.msg_hook = None
     assert not bl.emitting.get(), "the laser is lit after the plan"
     return [run for uid, run in runs.items() if run[0][1]["uid"] == uid]

@@ -1,3 +1,4 @@
+import asyncio
 import gc
 import os
 
@@ -25,8 +26,11 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.stem not in SLOW)
 
 
-def pytest_collection_finish():
-    gc.freeze()  # or each full collection walks every library, and stalls a timed exposure
+@pytest.fixture(scope="module", autouse=True)
+def short_collections():
+    """A full collection would walk every library that is loaded, and stall a timed exposure."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -63,12 +67,18 @@ def docs():
     return Documents()
 
 
+@pytest.fixture(scope="session")
+def engine_loop():
+    """A RunEngine never closes a loop of its own, so each would cost a thread and three files."""
+    return asyncio.new_event_loop()
+
+
 @pytest.fixture
-def engine(docs):
+def engine(docs, engine_loop):
     """A RunEngine that fills `docs`."""
     from bluesky import RunEngine
 
-    engine = RunEngine({}, context_managers=[])
+    engine = RunEngine({}, loop=engine_loop, context_managers=[])
     engine.subscribe(docs)
     yield engine
     if engine.state == "paused":

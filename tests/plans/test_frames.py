@@ -74,6 +74,25 @@ def test_a_frame_just_after_a_move_is_not_given_a_much_later_pressure(engine, do
     assert [row["flags"]] == docs.column("ruby_flags")
 
 
+def test_moves_that_a_pause_repeats_in_a_frame_are_noticed(bl, engine, docs):
+    camera = Camera("camera", bl.true_pressure_gpa)
+
+    def plan():
+        yield from bps.checkpoint()
+        yield from bps.trigger(camera, group="frame")
+        for gpa in (1, 5):
+            yield from bps.mv(bl.true_pressure_gpa, gpa)
+        yield from bps.wait("frame")
+        yield Msg("pause")
+        yield from save("primary", camera)
+
+    camera.exposure_s.put(0.3)
+    with pytest.raises(RunEngineInterrupted):
+        run(engine, bl, plan())
+    engine.resume()
+    assert {"pressure_changed", "unread_move"} & {*docs.column("ruby_flags")[0].split(",")}
+
+
 def test_a_second_stream_is_tagged_and_a_diode_is_not(bl, engine, docs, tmp_path):
     def plan():
         for gpa in (4, 8):
@@ -175,6 +194,7 @@ def test_frames_of_a_flight_from_before_a_pause_keep_their_pressure(bl, engine, 
         run(engine, bl, plan())
     kept.extend(sweep.collect())
     bl.true_pressure_gpa.put(0.4)
+    time.sleep(0.3)  # longer than a frame, as any real pause is
     engine.resume()
     table = replay(docs)
     errors_gpa = abs(table["pressure_gpa"] - ([0] * 4 + [0.4] * 4))

@@ -62,7 +62,6 @@ class SpectrumReader:
         self.frame_flags: tuple[Flag, ...] = ()
         self._pixels: int | None = None
         self._judged_until = -math.inf
-        self._interruptions = gauge.interruptions
 
     def read(self, attempt: Attempt, request: Request) -> None:
         """Give the request its result or error; or neither, if it needs another try."""
@@ -120,12 +119,8 @@ class SpectrumReader:
         )
         if record.role not in FRAME_ROLES:
             return record
-        was_paused, self._interruptions = (
-            gauge.interruptions != self._interruptions,
-            gauge.interruptions,
-        )
         is_moving = moves.is_moving(Effect.SQUEEZES, Effect.UNKNOWN)
-        if was_paused or is_moving or moves.changed_at > self._judged_until:
+        if is_moving or moves.changed_at > self._judged_until:
             gauge.history.moved()
         self._judged_until = record.start_time
         move_time, turn_time = moves.take_times(record.start_time)

@@ -85,11 +85,6 @@ class DetectorExposure:
         return Interval(self.start, self.end)
 
     @property
-    def goes_on(self) -> bool:
-        """Whether a new attempt adds to the last: a flyer may keep its frames over a pause."""
-        return self.role == "fly" and self.attempt > 0
-
-    @property
     def is_unsettled(self) -> bool:
         """Whether its first spectrum came too late to show a cell that had only just been moved.
 
@@ -104,7 +99,7 @@ class DetectorExposure:
     def begin(self, now: float) -> None:
         """Begin an attempt."""
         self.error = None if self.attempt else self.error
-        if not self.goes_on:
+        if not (self.role == "fly" and self.attempt):  # a flyer may keep its frames over a pause
             self.start, self.spectra = now, [self.before] if self.before else []
         self.end, self.attempt = math.inf, self.attempt + 1
         self.status, self.is_covered = None, False

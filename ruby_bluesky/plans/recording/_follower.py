@@ -21,7 +21,7 @@ from ruby_bluesky.plans.recording._frames import Frames
 from ruby_bluesky.plans.recording._limit import refuse_past_limit
 from ruby_bluesky.plans.recording._movers import Effect, Move
 from ruby_bluesky.plans.recording._moves import OwnMotor
-from ruby_bluesky.plans.recording._pauses import once
+from ruby_bluesky.plans.recording._pauses import mark, once
 from ruby_bluesky.plans.recording._recorder import Recorder
 
 _OF_EVENTS = frozenset({"declare_stream", "create", "read", "save", "drop"})
@@ -151,6 +151,8 @@ class _Follower:
             return (yield msg)
         if is_users and self._runs and self._is_serving() and not self._is_cut_short:
             yield from self._before_move(move)
+        if is_users and move.effect is Effect.SQUEEZES:
+            yield from mark(lambda: moves.repeat(move))
         ended = [each for each in self._sampler.exposures.values() if not each.is_open]
         moves.begin(move, hides_frame=not all(each.is_covered for each in ended))
 

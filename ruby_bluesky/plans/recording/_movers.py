@@ -109,10 +109,7 @@ class MoveLog:
                 return
             last = self._last_squeeze
             goes_on = last and last.device is move.device and last.sign == move.sign != 0
-            if math.isnan(self._move_time):
-                self._move_time = now
-            elif hides_frame or not goes_on:
-                self._turn_time = now
+            self._note_squeeze(now, may_undo=hides_frame or not goes_on)
             self._last_squeeze = self._latest[id(move.device)] = move
             if self.membrane is None and _unit_of(move.device) in _GAS_UNITS:
                 self.membrane = move.device
@@ -133,6 +130,13 @@ class MoveLog:
                 self._squeezed_at = now
                 settled_at = now + _SETTLING_TIMES * self._settle_s(move.device)
                 self._settled_at = max(self._settled_at, settled_at)
+
+    def repeat(self, move: Move) -> None:
+        """Note that a pause has it sent once more. The first time, it has not begun yet."""
+        if not math.isnan(move.start):
+            with self._lock:
+                self.disturb()
+                self._note_squeeze(self.changed_at, may_undo=True)
 
     def catch_up(self) -> None:
         """End the moves whose status is done."""
@@ -180,6 +184,12 @@ class MoveLog:
             self._move_time = spectrum_start if is_unseen and not math.isnan(times[0]) else math.nan
             self._turn_time = math.nan
             return times
+
+    def _note_squeeze(self, now: float, *, may_undo: bool) -> None:
+        if math.isnan(self._move_time):
+            self._move_time = now
+        elif may_undo:
+            self._turn_time = now
 
     def _settle_s(self, device: Any) -> float:
         """A bare signal is the pressure or the temperature itself, unless it sets a membrane."""

@@ -37,7 +37,8 @@ class Sampler:
     """
 
     def __init__(self, gauge: RubyGauge, moves: MoveLog) -> None:
-        self._taker, self._moves = gauge.taker, moves
+        self._gauge, self._taker, self._moves = gauge, gauge.taker, moves
+        self._interruptions = gauge.interruptions
         self.exposures: dict[int, DetectorExposure] = {}
         self.last: Taken | None = None
         self.evaluator: SpectrumReader | None = None
@@ -60,6 +61,7 @@ class Sampler:
             DeviceError: The laser may still be on.
         """
         with self._lock:
+            self._note_any_pause()
             fault, self._laser_fault = self._laser_fault, None
             if fault:
                 raise fault
@@ -83,8 +85,7 @@ class Sampler:
     def begin(self, exposure: DetectorExposure) -> None:
         """Note that an exposure begins, or begins again."""
         with self._lock:
-            if exposure.goes_on:
-                self._moves.disturb()
+            self._note_any_pause()
             exposure.begin(CLOCK.now())
             last_read = self.last.record.start_time if self.last else -math.inf
             exposure.move_start = self._moves.unread_move_start(last_read)
@@ -184,6 +185,12 @@ class Sampler:
             waiters, self._waiters = self._waiters, []
         for wake in waiters:
             wake()
+
+    def _note_any_pause(self) -> None:
+        """No spectrum from before a pause stands for the time after it."""
+        if self._interruptions != self._gauge.interruptions:
+            self._interruptions = self._gauge.interruptions
+            self._moves.disturb()
 
     def _next_due(self) -> tuple[float, str]:
         """Give the time and the role of the next spectrum, and note which exposures have all."""
