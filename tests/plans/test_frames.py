@@ -161,6 +161,21 @@ def test_a_sweep_at_each_pressure(bl, engine, docs, stamps):
     assert set(table["flags"]) == {""}
 
 
+def test_frames_that_are_stamped_at_their_end_are_not_taken_for_later(bl, engine, docs):
+    sweep = Sweep(bl.true_pressure_gpa, stamps=True)
+
+    def plan():
+        yield from bps.kickoff(sweep, wait=True)
+        yield from bps.complete(sweep, wait=True)
+        yield from bps.collect(sweep)
+
+    run(engine, bl, plan())
+    table = replay(docs)
+    stamps = [s for page in docs.named("event_page") for s in page["timestamps"]["sweep_truth"]]
+    assert (table["frame_start_time"] - stamps <= -0.14).all()
+    assert (table["frame_end_time"] - stamps >= -0.01).all()
+
+
 def test_flights_that_are_collected_together_keep_their_own_pressures(bl, engine, docs):
     sweep, kept = Sweep(bl.true_pressure_gpa, stamps=True), []
 

@@ -32,7 +32,7 @@ class FlyScan:
     parts: list[Interval]
     spectrum_ids: str
     series: SpectrumSeries
-    _period_s: float | None = None  # by the frames' own times, if those can be believed
+    _about_stamp: Interval | None = None  # where a frame lies, from its own time stamp
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
@@ -45,19 +45,23 @@ class FlyScan:
 
     def note_times(self, times: Sequence[float]) -> None:
         """Take its frames' own times, unless they are bunched: then they tell of the `collect`."""
-        known = sorted(time for time in times if math.isfinite(time))
+        known = sorted(filter(math.isfinite, map(self.series.on_our_clock, times)))
         gaps_s = [later - time for time, later in pairwise(known)]
-        is_spread = bool(gaps_s) and statistics.median(gaps_s) > _LEAST_SPREAD * self._share_s
-        self._period_s = min(statistics.median(gaps_s), self._share_s) if is_spread else None
+        if not gaps_s or statistics.median(gaps_s) <= _LEAST_SPREAD * self._share_s:
+            return
+        # A stamp may mark a frame's start, its end or anything between, but all lie in the flight.
+        period_s = min(statistics.median(gaps_s), self._share_s)
+        earliest_s, latest_s = self.parts[0].start - known[0], self.parts[-1].end - known[-1]
+        if earliest_s <= period_s / 2 and latest_s >= -period_s / 2:
+            self._about_stamp = Interval(max(-period_s, earliest_s), min(period_s, latest_s))
 
     def interval_of(self, seq_num: int, time: float) -> tuple[Interval, bool]:
-        """Give a frame's interval about its own time, or else its even share; and which it is."""
-        if self._period_s is not None:
-            half_s = self._period_s / 2
+        """Give the time in which a frame must lie, or else its even share; and which it is."""
+        if (about := self._about_stamp) is not None:
             part = self._part_near(time)
-            if part.start - half_s <= time <= part.end + half_s:
-                middle = min(max(time, part.start + half_s), part.end - half_s)
-                return Interval(middle - half_s, middle + half_s), True
+            own = Interval(max(time + about.start, part.start), min(time + about.end, part.end))
+            if own.length_s > 0:
+                return own, True
         half_s = self._share_s / 2
         into_s = (seq_num - self.seq_nums.start + 0.5) * self._share_s
         for part in self.parts:
