@@ -25,9 +25,9 @@ from pathlib import Path  # noqa: E402
 from typing import Any  # noqa: E402
 
 from ruby_bluesky.runs import find_runs, open_run, replay  # noqa: E402
-from ruby_bluesky.runs.finding._summary import SummaryCounter  # noqa: E402
 from ruby_bluesky.runs.store._codec import pack  # noqa: E402
 from ruby_bluesky.runs.store._folder import journal_name  # noqa: E402
+from ruby_bluesky.runs.store._routers import SummaryCounter  # noqa: E402
 
 POINTS = 50
 
@@ -62,7 +62,7 @@ def write_run(store: Path, spectra: int) -> Path:
     with (store / journal_name(start)).open("wb") as file:
 
         def write(name: str, doc: dict[str, Any]) -> None:
-            tally.add(name, doc)
+            tally.route(name, doc)
             file.write(pack(name, doc))
 
         write("start", start)
@@ -74,7 +74,7 @@ def write_run(store: Path, spectra: int) -> Path:
                 event = events[stream][index % POINTS]
                 data = event["data"] | {key: f"{index:016x}"}
                 write("event", event | {"seq_num": index + 1, "data": data})
-        write("stop", tally.noted_in(documents[-1][1] | {"run_start": start["uid"]}))
+        write("stop", tally.added_to(documents[-1][1] | {"run_start": start["uid"]}))
     return store
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._options import _option
@@ -13,7 +13,7 @@ from ruby_bluesky.flags import split_flags
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import Run, StoredCell, Tables
+    from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell, Tables
 
 EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
 PONI_HELP = "pyFAI's calibration of the detector."
@@ -57,7 +57,7 @@ class MarkerOptions:
         Path | None, _option(_PANEL, "--frames-dir", "DIR", "Where the frames have moved to.")
     ] = None
 
-    def cross_check(self, run: "Run", **options: Any) -> "pd.DataFrame | None":
+    def cross_check(self, run: "Run", options: "ReplayOptions") -> "pd.DataFrame | None":
         """Give the table of ``cross_check``, or None if no marker was named."""
         if self == MarkerOptions():
             return None
@@ -75,16 +75,16 @@ class MarkerOptions:
             poni_orientation=self.poni_orientation or "auto",
             mask_orientation=self.mask_orientation or "auto",
         )
-        options |= {"eos": self.eos, "detector": self.detector, "frames_dir": self.frames_dir}
-        return cross_check(run, self.marker, integrator, **options)
+        keywords = options.keywords() | {"save": None}  # only the replay itself is saved
+        keywords |= {"detector": self.detector, "frames_dir": self.frames_dir}
+        return cross_check(run, self.marker, integrator, eos=self.eos, **keywords)
 
     def cross_check_cell(self, cell: "StoredCell") -> "Tables":
         """Give the table of each run of a cell that has frames; none if no marker was named."""
         from ruby_bluesky.runs.internal import has_frames
 
-        def checked(run: "Run", **options: Any) -> "pd.DataFrame | None":
-            options["save"] = None
-            return self.cross_check(run, **options) if has_frames(run, self.detector) else None
+        def checked(run: "Run", options: "ReplayOptions") -> "pd.DataFrame | None":
+            return self.cross_check(run, options) if has_frames(run, self.detector) else None
 
         if not any(vars(self).values()):
             return []
@@ -95,13 +95,13 @@ class MarkerOptions:
         return tables
 
     def cross_check_each(
-        self, runs: "list[Run]", failures: list[tuple[str, RubyError]], **options: Any
+        self, runs: "list[Run]", failures: list[tuple[str, RubyError]], options: "ReplayOptions"
     ) -> "tuple[list[Run], list[pd.DataFrame | None]]":
         """Give the runs whose frames can be checked, and their tables. The rest are failures."""
         kept, tables = [], []
         for run in runs:
             try:
-                tables.append(self.cross_check(run, **options))
+                tables.append(self.cross_check(run, options))
                 kept.append(run)
             except (FileError, StoreError) as error:
                 failures.append((str(run), error))

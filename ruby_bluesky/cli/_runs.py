@@ -1,7 +1,7 @@
 """How a command names a stored run, and opens it."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,7 @@ from ruby_bluesky.cli._output import print_paragraph
 from ruby_bluesky.errors import InputError, StoreError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.runs.internal import Run, StoredCell
+    from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
 RUN_HELP = "The start of a uid, a scan number, or -2 for the last but one."
 LATEST = "-1"
@@ -78,13 +78,13 @@ class SearchOptions:
 
         return RunSearch(**vars(self)).within(store_of(store), **how)
 
-    def open_cell(self, store: str | None, options: Mapping[str, Any]) -> "StoredCell":
+    def open_cell(self, store: str | None, options: "ReplayOptions") -> "StoredCell":
         """Open the cell, with only those of its runs that meet the other conditions."""
         from ruby_bluesky.runs.internal import open_cell
 
         cell = open_cell(store_of(store), self.cell or "", options)
         if self != SearchOptions(cell=self.cell):
-            found = self.within(store, as_recorded=bool(options.get("as_recorded")))
+            found = self.within(store, as_recorded=options.as_recorded)
             uids = {row["uid"] for _, row in found}
             cell.runs = [run for run in cell.runs if run.start["uid"] in uids]
             if not cell.runs:

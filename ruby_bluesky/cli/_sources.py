@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,7 @@ from ruby_bluesky.cli._runs import (
     GaugeName,
     RunStore,
     SearchOptions,
+    gauge_changes,
     open_chosen_run,
     print_notes,
     refuse_run_with_cell,
@@ -28,7 +29,7 @@ from ruby_bluesky.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import Run, StoredCell
+    from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw it there.")]
 
@@ -54,22 +55,23 @@ class RunOptions:
             )
         options = self._options(gauge)
         if self.cell is None:
-            return [marker.cross_check(run, **options) for run in self._named()]
+            return [marker.cross_check(run, options) for run in self._named()]
         cell = self._opened(options)
         return [_with_notes(cell.table(marker.cross_check_cell(cell), "detector frames"))]
 
     def tagged(self, marker: MarkerOptions, gauge: GaugeOptions) -> "pd.DataFrame":
         """Give each frame of the cell, or of the runs, its pressure."""
-        from ruby_bluesky.runs.internal import gathered, tagged
+        from ruby_bluesky.runs.internal import FrameSelection, as_cell, tagged
 
         options = self._options(gauge)
-        options |= {"detector": marker.detector, "frames_dir": marker.frames_dir}
-        cell = gathered(self._named(), options) if self.cell is None else self._opened(options)
-        return _with_notes(tagged(cell))
+        cell = as_cell(self._named(), options) if self.cell is None else self._opened(options)
+        return _with_notes(tagged(cell, FrameSelection(marker.detector, marker.frames_dir)))
 
-    def _options(self, gauge: GaugeOptions) -> dict[str, Any]:
-        own = {"gauge_name": self.gauge_name, "as_recorded": self.as_recorded}
-        return gauge.changes(FileOptions()) | own
+    def _options(self, gauge: GaugeOptions) -> "ReplayOptions":
+        from ruby_bluesky.runs.internal import ReplayOptions
+
+        changes = gauge_changes(gauge, FileOptions(), None, self.store)
+        return ReplayOptions(gauge_name=self.gauge_name, as_recorded=self.as_recorded, **changes)
 
     def _named(self) -> "list[Run]":
         from ruby_bluesky.runs.internal import version_notes
@@ -79,7 +81,7 @@ class RunOptions:
         print_notes((note for run in distinct for note in version_notes(run)), as_json=True)
         return distinct
 
-    def _opened(self, options: dict[str, Any]) -> "StoredCell":
+    def _opened(self, options: "ReplayOptions") -> "StoredCell":
         refuse_run_with_cell(self.runs)
         return SearchOptions(cell=self.cell).open_cell(self.store, options)
 

@@ -120,14 +120,14 @@ def _refuse_shared_numbers(names: Sequence[str], store: str | None) -> None:
 
 
 def _make(runs: "Sequence[Run]", changes: dict[str, Any], *, as_json: bool) -> None:
-    from ruby_bluesky.runs.internal import keep, propose
+    from ruby_bluesky.runs.internal import save_amendment, try_amendment
 
     if len(runs) > 1 and "exclude" in changes:
         raise InputError("Each run numbers its own points: give --exclude for one run at a time.")
-    proposed = [propose(run, **changes) for run in runs]  # if one is refused, none is written
+    proposed = [try_amendment(run, **changes) for run in runs]  # if one is refused, none is written
     rows = []
     for run, (amendment, remarks) in zip(runs, proposed, strict=True):
-        kept = keep(run, amendment)
+        kept = save_amendment(run, amendment)
         rows.append(_row(run, kept) | {"remarks": remarks})
         if not as_json:
             _output.print_paragraph(f"Run {run}, amendment {kept.number}: {kept}.")

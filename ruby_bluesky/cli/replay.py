@@ -31,7 +31,7 @@ from ruby_bluesky.errors import InputError, RubyError, StoreError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ruby_bluesky.runs.internal import Run, StoredCell
+    from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
 SECTION = HelpSection.RUNS
 MOST_USED = ("store", "cell", "scale", "lambda0_nm", "temperature_k", "out")
@@ -60,25 +60,32 @@ def replay(
     overwrite: Overwrite = False,
 ) -> None:
     """Analyse stored runs again, on any scale, reference or axis. The latest run by default."""
+    from ruby_bluesky.runs.internal import ReplayOptions
+
     for name in names or ():
         refuse_option(name)
     _output.check_outputs(out, overwrite=overwrite)
-    keywords = options.keywords(gauge, files, store) | {"as_recorded": as_recorded}
-    keywords |= {"gauge_name": gauge_name, "save": save_to or (store_of(store) if save else None)}
+    chosen = ReplayOptions(
+        **options.keywords(gauge, files, store),
+        gauge_name=gauge_name,
+        as_recorded=as_recorded,
+        save=save_to or (store_of(store) if save else None),
+        progress=search.cell is None,
+    )
     is_search = every or search.is_given
     if names and is_search:
         raise InputError("Either name the runs, or choose them with --all or a search.")
     if search.cell is not None:
-        tables, is_whole = _of_cell(search.open_cell(store, keywords), marker, as_json), True
+        tables, is_whole = _of_cell(search.open_cell(store, chosen), marker, as_json), True
     else:
         failures: list[tuple[str, RubyError]] = []
         if is_search:
-            runs = _found(search, store, keywords)
+            runs = _found(search, store, chosen)
         else:
             runs = _named(names or [LATEST], store, failures)
         is_many = is_search or len(names or ()) > 1
         shown = _Shown(as_json, is_many, is_search)
-        tables, is_whole = _of_runs(runs, failures, marker, keywords, shown), not failures
+        tables, is_whole = _of_runs(runs, failures, marker, chosen, shown), not failures
     rows = _Rows(tables)
     if as_json:
         _output.print_json(rows)
@@ -116,17 +123,17 @@ def _of_runs(
     runs: "list[Run]",
     failures: list[tuple[str, RubyError]],
     marker: MarkerOptions,
-    keywords: dict[str, Any],
+    options: "ReplayOptions",
     shown: _Shown,
 ) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs.internal import ReplayOptions, replay_each, version_notes
+    from ruby_bluesky.runs.internal import replay_each, version_notes
 
     # Both before the replay, so that a wrong .poni leaves no saved run behind, and a run that is
     # saved now is not told of as an earlier copy.
-    runs, checks = marker.cross_check_each(runs, failures, **keywords | {"save": None})
+    runs, checks = marker.cross_check_each(runs, failures, options)
     versions = [[] if shown.is_search else list(version_notes(run)) for run in runs]
     tables: list[pd.DataFrame] = []
-    for result in replay_each(runs, ReplayOptions(progress=True, **keywords)):
+    for result in replay_each(runs, options):
         run = runs[result.position]
         if result.error or result.table.empty:
             empty = StoreError(f"Run {run} has no frames. `ruby-bluesky runs` lists those that do.")
@@ -140,7 +147,7 @@ def _of_runs(
             print_replay(table.drop_duplicates(_POINT) if "marker" in table.attrs else table)
             if "marker" in table.attrs:
                 print_cross_check(table)
-        notes = run_notes(run, as_recorded=keywords["as_recorded"], with_versions=False)
+        notes = run_notes(run, as_recorded=options.as_recorded, with_versions=False)
         print_notes([*notes, *versions[result.position]], as_json=shown.as_json)
         _say_saved(run, table)
         tables.append(table)
@@ -170,15 +177,15 @@ def print_replay(table: "pd.DataFrame") -> None:
         print(f"{how}. The largest difference from the record is {largest_gpa:+z.3f} GPa.")
 
 
-def _found(search: SearchOptions, store: str | None, keywords: dict[str, Any]) -> "list[Run]":
+def _found(search: SearchOptions, store: str | None, options: "ReplayOptions") -> "list[Run]":
     """Give the runs that a search means. Saved replays count only if it asks for them."""
-    from ruby_bluesky.runs.internal import copy_notes, gauge_names
+    from ruby_bluesky.runs.internal import copy_notes, gauge_entries
 
-    is_foreign = keywords["spectrum_key"] is not None
+    is_foreign = options.spectrum_key is not None
     found = [
         (run, row)
-        for run, row in search.within(store, as_recorded=keywords["as_recorded"])
-        if (is_foreign or gauge_names(run.start))
+        for run, row in search.within(store, as_recorded=options.as_recorded)
+        if (is_foreign or gauge_entries(run.start))
         and (is_foreign or row["frames"] or row["status"].startswith("format"))
     ]
     if not found:

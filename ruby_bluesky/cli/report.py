@@ -1,7 +1,7 @@
 """``ruby-bluesky report``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -19,6 +19,7 @@ from ruby_bluesky.cli._runs import (
     CellName,
     GaugeName,
     RunStore,
+    gauge_changes,
     open_chosen_run,
     print_notes,
     refuse_option,
@@ -47,18 +48,19 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write one HTML page about a run or a cell, with plots and a methods paragraph for a paper."""
-    from ruby_bluesky.runs.internal import open_cell
+    from ruby_bluesky.runs.internal import ReplayOptions, open_cell
     from ruby_bluesky.views.report import write_cell_report, write_report
 
-    options: dict[str, Any] = gauge.changes(files) | {"calibration": files.calibration}
-    options |= {"gauge_name": gauge_name, "as_recorded": as_recorded}
+    keywords = gauge_changes(gauge, files, None, store)
+    keywords |= {"calibration": files.calibration, "gauge_name": gauge_name}
+    keywords |= {"as_recorded": as_recorded, "progress": cell is None}
+    options = ReplayOptions(**keywords)
     if cell is None:
         stored = open_chosen_run(run or LATEST, store)
         out = out or Path(f"report-{file_stem(stored.start['uid'][:8])}.html")
         check_writable(out, overwrite=overwrite)
-        options["progress"] = True
-        checked = marker.cross_check(stored, **options)
-        points = write_report(stored, out, overwrite=overwrite, checked=checked, **options)
+        checked = marker.cross_check(stored, options)
+        points = write_report(stored, out, overwrite=overwrite, checked=checked, **keywords)
         name, notes = f"Run {stored}", run_notes(stored, as_recorded=as_recorded)
     else:
         refuse_option(run or "")
@@ -68,8 +70,8 @@ def report(
         check_writable(out, overwrite=overwrite)
         if tables := marker.cross_check_cell(opened):
             opened.check(tables, "detector frames")
-            options["checked"] = [table for _, table in tables]
-        points = write_cell_report(store_of(store), cell, out, overwrite=overwrite, **options)
+            keywords["checked"] = [table for _, table in tables]
+        points = write_cell_report(store_of(store), cell, out, overwrite=overwrite, **keywords)
         name, notes = f"Cell {opened.name}", cell_notes(points)
     print_notes([f"{name}: {points['ok'].sum()} of {len(points)} points have a pressure.", *notes])
     print(f"Wrote {out}")

@@ -20,6 +20,7 @@ from ruby_bluesky.cli._runs import (
     gauge_changes,
     open_chosen_run,
     print_notes,
+    run_notes,
 )
 from ruby_bluesky.cli._sources import Plot
 from ruby_bluesky.errors import InputError
@@ -76,6 +77,7 @@ def spectrum(
     for path in paths:
         check_writable(path, overwrite=overwrite)
     _show(found, as_json=as_json)
+    print_notes(run_notes(stored, as_recorded=as_recorded), as_json=as_json)
     for each, path in zip(found, paths, strict=False):
         each.save(path, overwrite=overwrite)
         print(f"Wrote {path}", file=sys.stderr)
@@ -106,7 +108,6 @@ def _show(found: "list[StoredSpectrum]", *, as_json: bool) -> None:
     else:
         columns = ["spectrum", "role", *_output.reading_columns(settings)]
         _output.print_readings(rows, columns, settings)
-    print_notes((f"Amended: {note}." for note in found[0].notes), as_json=as_json)
 
 
 def _list(run: "Run", gauge_name: str | None, *, as_json: bool) -> None:

@@ -21,6 +21,7 @@ from ruby_bluesky.cli._runs import (
     CellName,
     GaugeName,
     RunStore,
+    gauge_changes,
     open_chosen_run,
     print_notes,
     refuse_option,
@@ -136,11 +137,10 @@ def tag(
 
     for path in out or ():
         _check_output(path, overwrite=overwrite)
-    integrator, options = how.integrator(), gauge.changes(files)
+    integrator, options = how.integrator(), gauge_changes(gauge, files, None, store)
     if not which.spectra:
         options |= {"gauge_name": gauge_name, "calibration": files.calibration, "progress": True}
         options["as_recorded"] = as_recorded
-    options["clock_offset_s"] = which.clock_offset_s
     if cell is not None:
         refuse_run_with_cell(arguments)
         table, run = _of_cell(cell, store, which, options)
@@ -181,13 +181,13 @@ def _of_cell(
     name: str, store: str | None, which: FrameOptions, options: dict[str, Any]
 ) -> "tuple[pd.DataFrame, Any]":
     """Give the table, and the runs by uid."""
-    from ruby_bluesky.runs.internal import open_cell, tagged
+    from ruby_bluesky.runs.internal import FrameSelection, ReplayOptions, open_cell, tagged
 
     if which.frames or which.spectra:
         raise InputError("--frames tags files against one run, or --spectra: leave out --cell.")
-    options = options | {"detector": which.detector, "frames_dir": which.frames_dir}
-    cell = open_cell(store_of(store), name, options)
-    return tagged(cell), {run.start["uid"]: run for run in cell.runs}
+    cell = open_cell(store_of(store), name, ReplayOptions(**options))
+    selection = FrameSelection(which.detector, which.frames_dir, which.clock_offset_s)
+    return tagged(cell, selection), {run.start["uid"]: run for run in cell.runs}
 
 
 def _of_run(
@@ -197,6 +197,7 @@ def _of_run(
     from ruby_bluesky.runs.frames import tag_files, tag_frames
 
     name, frames = _run_and_frames(arguments, which)
+    options = options | {"clock_offset_s": which.clock_offset_s}
     if which.spectra:
         return tag_files(frames, which.spectra, read=read, dataset=which.dataset, **options), None
     run = open_chosen_run(name, store)

@@ -8,16 +8,12 @@ from numpy.typing import ArrayLike
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import Floats, as_floats, plain
-from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, Scale, get_scale
+from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, PLAUSIBLE_NM, Scale, get_scale
 from ruby_bluesky.physics.temperature import (
     DEFAULT_TEMPERATURE_MODEL,
     ROOM_K,
     get_temperature_model,
 )
-
-# From ambient on a badly set axis to past any pressure at which ruby has been seen. Numbers
-# outside are in another unit.
-PLAUSIBLE_NM = (650.0, 850.0)
 
 
 class RangeWarning(UserWarning):

@@ -7,16 +7,14 @@ each line whose intensity there reaches 1000 for neon, 10 for argon, 20 for kryp
 shows in a usual exposure, and a `faint` one only once the bright ones clip.
 """
 
-import csv
-from importlib.resources import files
+from ruby_bluesky.physics._tables import published_rows
 
 __all__ = ["LAMP_LINES_NM"]
 
 
 def _read(*strengths: str) -> dict[str, tuple[float, ...]]:
-    text = files(__package__).joinpath("lamp_lines.csv").read_text(encoding="utf-8")
     lines: dict[str, list[float]] = {}
-    for row in csv.DictReader(text.splitlines()):
+    for row in published_rows("lamp_lines"):
         if row["strength"] in strengths:
             lines.setdefault(row["gas"], []).append(float(row["wavelength_nm"]))
     return {gas: tuple(sorted(wavelengths_nm)) for gas, wavelengths_nm in lines.items()}

@@ -83,7 +83,7 @@ def gamma_plot(
 
     α = 1, uniform stress, gives the smallest t.
     """
-    a = _telling_stress(hkl, lattice_angstrom, elastic)
+    a = _lattices_for_stress(hkl, lattice_angstrom, elastic)
     x = gamma_axis(hkl, a, wavelength_angstrom)
     m1, m0 = np.polyfit(x, a, 1).tolist()
     return GammaPlot(m0, m1, -3 * m1 / (positive(alpha, "α") * m0 * elastic.anisotropy_per_gpa), x)
@@ -101,7 +101,7 @@ def fit_stress(
 
     The σ are those that ``sigma_angstrom`` gives, or those of the scatter if that is larger.
     """
-    a = _telling_stress(hkl, lattice_angstrom, elastic)
+    a = _lattices_for_stress(hkl, lattice_angstrom, elastic)
     reuss = elastic.s11_less_s12_per_gpa - 3 * elastic.anisotropy_per_gpa * gamma(hkl)
     compliance = positive(alpha, "α") * reuss + (1 - alpha) / (2 * elastic.voigt_shear_gpa)
     x = _tilt(hkl, a, wavelength_angstrom) * compliance / 3
@@ -198,8 +198,10 @@ def _each(values: ArrayLike, name: str, count: int) -> Floats:
     return array
 
 
-def _telling_stress(hkl: ArrayLike, lattice_angstrom: ArrayLike, elastic: Elasticity) -> Floats:
-    """Give the lattice parameters, if these reflections of this crystal can tell the stress."""
+def _lattices_for_stress(
+    hkl: ArrayLike, lattice_angstrom: ArrayLike, elastic: Elasticity
+) -> Floats:
+    """Give the lattice parameters, unless these reflections can't show the stress."""
     if not len(gammas := gamma(hkl)) or np.ptp(gammas) < 0.05:
         raise InputError("The stress needs reflections that differ in Γ, such as 111 and 200.")
     if not elastic.shows_stress:

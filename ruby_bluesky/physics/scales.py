@@ -1,12 +1,10 @@
 """Ruby pressure scales: the four published forms, and the published coefficients."""
 
-import csv
 import json
 import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
-from importlib import resources
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -17,6 +15,7 @@ from numpy.typing import ArrayLike
 from ruby_bluesky._reading import read_bounded
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError, InputError, unknown_name
+from ruby_bluesky.physics._tables import published_rows
 from ruby_bluesky.physics.numbers import Floats, as_floats, finite, plain, positive
 
 # R1 at ambient pressure, in air, and the limit of every calibration that states none of its own:
@@ -24,6 +23,9 @@ from ruby_bluesky.physics.numbers import Floats, as_floats, finite, plain, posit
 LAMBDA0_NM = 694.25
 DEFAULT_RANGE_GPA = 150.0
 DEFAULT_SCALE = "ruby2020"
+# Where a ruby line can be: from ambient pressure on a badly set axis, to past any pressure at which
+# ruby has been seen. A number outside is in another unit.
+PLAUSIBLE_NM = (650.0, 850.0)
 
 
 class _Formula(NamedTuple):
@@ -148,11 +150,10 @@ class Scale:
 
 
 def _published() -> dict[str, Scale]:
-    table = resources.files(__package__).joinpath("ruby_scales.csv").read_text(encoding="utf-8")
     scales = {}
-    for row in csv.DictReader(table.splitlines()):
+    for row in published_rows("ruby_scales"):
         words: dict[str, Any] = {key: row.pop(key) for key in ("name", "form", "citation")}
-        numbers: dict[str, Any] = {key: float(text) for key, text in row.items() if text}
+        numbers: dict[str, Any] = {key: float(text) for key, text in row.items()}
         scales[words["name"]] = Scale(**words, **numbers)
     return scales
 

@@ -10,8 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ruby_bluesky.errors import InputError, MissingExtraError, StoreError
-from ruby_bluesky.runs import StoredRun
-from ruby_bluesky.runs.internal import mended, without_detector_files
+from ruby_bluesky.runs.internal import StoredRun, mended, without_detector_files
 
 _LOCK_WAIT_S = 600.0
 _STORAGE = (

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from ruby_bluesky.physics.numbers import Floats
+from ruby_bluesky.views._notebook import new_figure
 
 _LIT_SHARE = 0.1  # of the brightest row's light
 _LEAST_SNR = 10.0
@@ -30,7 +31,7 @@ def lit_rows(frame: NDArray[Any]) -> tuple[int, int] | None:
 
 def camera_figure(frame: NDArray[Any], rows: tuple[int, int] | None) -> Figure:
     """Draw the image beside the light in each row, with the rows that are summed and lit."""
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    figure = new_figure(11, 4.5)
     image, profile = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     low, high = np.percentile(frame, [1, 99.9])
     shown = image.imshow(

@@ -30,7 +30,7 @@ def scan_figure(
     figure = new_figure(11, 6)
     figure.suptitle(title, parse_math=False)
     axes = figure.subplot_mosaic([["fits", "pressure"], ["fits", "other"]], height_ratios=(5, 2))
-    _draw_spectra(axes["fits"], readings)
+    draw_spectra(axes["fits"], readings)
     _draw_pressures(axes["pressure"], readings)
     other = axes["other"]
     other.sharex(axes["pressure"])
@@ -42,7 +42,8 @@ def scan_figure(
     return figure
 
 
-def _draw_spectra(axes: Axes, readings: Sequence[Reading]) -> None:
+def draw_spectra(axes: Axes, readings: Sequence[Reading]) -> None:
+    """Stack up to 12 of the fitted spectra, with the first at the bottom."""
     fitted = [(r, r.fit.curve) for r in readings if r.ok and r.fit and r.fit.curve]
     shown = fitted[:: max(-(-len(fitted) // _MAX_SPECTRA), 1)]
     for level, (reading, curve) in enumerate(shown):

@@ -97,10 +97,12 @@ def papers_figure() -> Figure:
 def _draw_scales(axes: Axes, scales: Sequence[Scale], against: Scale, top_gpa: float) -> None:
     grid_gpa = np.linspace(0, top_gpa, 300)
     r1_nm = against.r1_nm(grid_gpa)
-    doubt_gpa = np.array([against.uncertainty_gpa(each, LAMBDA0_NM) for each in r1_nm])
-    if np.isfinite(doubt_gpa).all():
+    uncertainty_gpa = np.array([against.uncertainty_gpa(each, LAMBDA0_NM) for each in r1_nm])
+    if np.isfinite(uncertainty_gpa).all():
         label = _plain(f"uncertainty of {against.name}")
-        axes.fill_between(grid_gpa, -doubt_gpa, doubt_gpa, color="0.9", lw=0, label=label)
+        axes.fill_between(
+            grid_gpa, -uncertainty_gpa, uncertainty_gpa, color="0.9", lw=0, label=label
+        )
     styles = cycle((dashes, n) for dashes in ("-", "--", "-.") for n in range(10))
     for scale, (dashes, n) in zip(scales, styles, strict=False):
         pressure_gpa, colour = scale.pressure_gpa(r1_nm), colormaps["tab10"](n)

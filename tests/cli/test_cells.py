@@ -156,6 +156,7 @@ def test_commands_tell_of_a_saved_replay_and_no_search_gives_it_too(cli, store, 
         assert f"has a saved replay, {saved}" in "".join(cli(*call)[1:])
     for search in (("--sample", "Fe"), ("--cell", "Fe")):
         assert len(rows_of(cli, "replay", *search)[0]) == len(FE_GPA)
+    assert "so amend it too" in " ".join(cli("amend", saved, *WHY)[1].split())
     cli("amend", MISTYPED, "--exclude", 1, "--why", "shutter")
     assert "doesn't follow them" in " ".join(cli("tag", saved)[1].split())
 
@@ -173,7 +174,7 @@ def test_a_cell_has_one_methods_paragraph_that_agrees_with_its_page(cli, store, 
         "scale of Mao, Xu and Bell 1986",
         "2 (3.0 to 8.1 GPa) were taken on decompression",
         "an allowance of 1 K",
-        "references before and after read",
+        "a second reference read",
         "Of the 7 points, 1 was left out (the shutter stuck)",
     ):
         assert fact in methods
@@ -188,3 +189,42 @@ def test_one_point_is_drawn_and_written(cli, store):
     assert list(pd.read_csv("p.csv", comment="#")) == ["wavelength_nm", "counts", "fit", "residual"]
     assert "point 2" in Path("p.svg").read_text("utf-8")
     assert list(rows_of(cli, "spectrum", 2)[0]["role"][-4:]) == ["reference", *["frame"] * 3]
+
+
+def test_the_spectrum_of_a_point_that_is_left_out_has_no_pressure_either(cli, store):
+    cli("amend", 2, "--exclude", 2, "--why", "shutter")
+    listed, _ = rows_of(cli, "spectrum", 2)
+    for which in (("--point", 2), ("--number", len(listed) - 1)):
+        rows, _ = rows_of(cli, "spectrum", 2, *which, status=1)
+        assert rows["pressure_gpa"].isna().all() and "Left out: shutter" in rows["reason"][0]
+        assert rows_of(cli, "spectrum", 2, *which, "--as-recorded")[0]["ok"].all()
+    assert rows_of(cli, "spectrum", 2, "--point", 1)[0]["ok"].all()
+
+
+def test_a_cell_s_page_names_each_run_that_it_lacks(cli, store, quick_report):
+    first, mistyped, gold = (open_run(store, number) for number in (2, MISTYPED, 3))
+    cli("amend", 3, "--cell", "Fe", *WHY)
+    (amendment,) = store.glob("amendments/*/0*.json")
+    amendment.write_text("{")
+    first.path.write_bytes(bytes(512) + first.path.read_bytes()[512:])
+    whole = mistyped.path.read_bytes()
+    at = whole.rindex(b"data_keys")  # of the primary stream, whose descriptor comes last
+    mistyped.path.write_bytes(whole[:at] + bytes(9) + whole[at + 9 :])
+    stored(store, [("start", {"uid": "no-gauge", "time": 1e9, "sample": "Fe"})])
+
+    assert cli("report", "--cell", "Fe")[0] == 1
+    page = text_of(Path("report-Fe.html").read_text("utf-8"))
+    uids = [run.start["uid"][:8] for run in (first, gold, mistyped)]
+    assert f"may belong to this cell: {uids[0]}, {uids[1]}." in page
+    assert f"damaged, and give no points: {uids[2]}." in page
+    assert "hold no spectra, and are left out: no-gauge." in page
+
+
+def test_a_frame_whose_event_is_damaged_is_not_blamed_on_a_pause(store):
+    path = open_run(store, 2).path
+    whole = path.read_bytes()
+    at = whole.rindex(b"ruby_pressure_gpa")
+    path.write_bytes(whole[:at] + bytes(9) + whole[at + 9 :])
+    tags = tag_frames(open_run(store, 2))
+    assert list(tags["ok"]) == [True, True, False]
+    assert "journal is damaged" in tags["note"][2]

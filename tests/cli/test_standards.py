@@ -19,7 +19,7 @@ from ruby_bluesky.sim.demo_runs import simulate
 from ruby_bluesky.views.report import write_report
 from ruby_bluesky.views.report._eos import eos_section
 
-DATA = resources.files("ruby_bluesky.physics.standards") / "data"
+DATA = resources.files("ruby_bluesky.physics") / "data"
 # Gold at 298 K in Dorogokupets and Oganov 2007, whose K0 is 166.7 GPa.
 GOLD = [(0, 1), (9.96, 0.95), (23.98, 0.9), (43.65, 0.85), (71.21, 0.8), (109.98, 0.75)]
 SIMULATED_K0_GPA = 166.7

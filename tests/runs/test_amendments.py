@@ -1,5 +1,5 @@
-import json
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -24,7 +24,9 @@ from ruby_bluesky.runs import (
     replay_many,
     withdraw_amendment,
 )
+from ruby_bluesky.runs.amendments._records import read_json, write_json
 from ruby_bluesky.runs.frames import tag_frames
+from tests.runs.recording import events
 from tests.runs.shift import MISTYPED, MISTYPED_GPA, journal_bytes, shift_store
 
 
@@ -135,7 +137,7 @@ def test_a_saved_replay_holds_the_amendments_and_no_frame_comes_twice(store, run
     ("change", "message"),
     [
         ({"temperature_k": 296, "why": " "}, "needs its reason"),
-        ({"exclude": 3}, "points 1 to 2, so point 3"),
+        ({"exclude": 3}, "points 1 to 2, and no point 3"),
         ({"exclude": "1"}, "seq_num"),
         ({"temperature_k": -4}, "temperature"),
         ({"lambda0_nm": 720}, "below zero|λ0"),
@@ -151,16 +153,47 @@ def test_a_refused_amendment_writes_nothing(store, run, change, message):
     assert not (store / "amendments").exists()
 
 
-@pytest.mark.parametrize("damage", ["", "[]", '{"format": 2}', {"settings": {"scale": 3}}])
+@pytest.mark.parametrize("damage", ["", "[]", {"format": 2}, {"settings": {"scale": 3}}])
 def test_a_damaged_amendment_never_gives_the_recorded_pressures(store, run, damage):
     amend(run, temperature_k=296, why="typed 396 K")
     (path,) = store.glob("amendments/*/0*.json")
-    whole = json.loads(path.read_text())
-    path.write_text(damage if isinstance(damage, str) else json.dumps(whole | damage))
+    if isinstance(damage, str):
+        path.write_text(damage)
+    else:
+        write_json(path, read_json(path) | damage, overwrite=True)
     with pytest.raises(StoreError, match="--as-recorded"):
         replay(run)
     assert replay(run, as_recorded=True)["ok"].all()
     assert list(replay_cell(store, "Fe").attrs["failed"]) == [run.start["uid"]]
+
+
+def test_no_flipped_bit_changes_an_amendment_unnoticed(store, run):
+    made = amend(run, temperature_k=296, exclude=2, why="typed 396 K")
+    (path,) = store.glob("amendments/*/0*.json")
+    whole = path.read_bytes()
+    for at, byte in enumerate(whole):
+        path.write_bytes(whole[:at] + bytes([byte ^ 1 << at % 4]) + whole[at + 1 :])
+        with suppress(StoreError):
+            assert list_amendments(run) == [made]
+    path.write_bytes(whole.replace(b"\n", b"\r\n"))  # as a copy to Windows may
+    assert list_amendments(run) == [made]
+
+
+def test_the_temperature_of_a_reference_run_is_that_of_its_reference(store):
+    reference, scan = open_run(store, 1), open_run(store, 2)
+    before_gpa = replay(scan)["pressure_gpa"]
+    amend(reference, temperature_k=306, why="the lamp was on")
+    assert replay(scan, reference=reference, as_recorded=True)["pressure_gpa"].equals(before_gpa)
+    amend(scan, reference=reference, why="the lamp was on")
+    # 10 K is 0.074 nm (Datchi 2007), and a GPa 0.365 nm.
+    assert list(replay(scan)["pressure_gpa"] - before_gpa) == pytest.approx([0.2] * 3, abs=0.02)
+
+
+def test_a_stored_spectrum_has_the_flags_of_its_point(run):
+    documents = list(run.documents())
+    events(documents, "ruby")[-1]["data"] |= {"ruby_history_flags": "jumped,of_a_later_release"}
+    assert "jumped" in replay(documents)["flags"][1]
+    assert "jumped" in read_point(documents, 2)[-1].reading.flags
 
 
 def test_a_stored_spectrum_is_saved_as_text_that_can_be_fitted_again(run, tmp_path):

@@ -62,7 +62,9 @@ def test_a_first_look_with_no_reference_is_no_decompression(fresh_bl, engine, tm
 def test_runs_on_different_scales_are_put_on_the_latest(store):
     table = replay_cell(store, "Fe")
     assert set(table["scale"]) == {"mao1986"}
-    assert "on mao1986, that of the latest; 2 of 3 were on ruby2020" in table.attrs["notes"][0]
+    assert (
+        "on mao1986, that of the latest. Converted from ruby2020: 2 of 3" in table.attrs["notes"][0]
+    )
     ratio = table["r1_nm"] / table["lambda0_nm"]
     assert list(table["pressure_gpa"]) == pytest.approx(list(1904 / 7.665 * (ratio**7.665 - 1)))
 

@@ -11,11 +11,12 @@ from bluesky.plans import count, list_scan
 
 from ruby_bluesky.errors import FileError, InputError, StoreError
 from ruby_bluesky.plans import measure_reference, with_pressure
+from ruby_bluesky.runs.internal import ReplayOptions
 from ruby_bluesky.sim import SimulatedBeamline
 from ruby_bluesky.views.report import write_report
+from ruby_bluesky.views.report._data import report_data
 from ruby_bluesky.views.report._methods import methods_section
 from ruby_bluesky.views.report._scales import scales_section
-from ruby_bluesky.views.report._study import report_data
 from tests.runs.frames.scans import SAMPLE
 
 
@@ -24,7 +25,7 @@ def text_of(*markup):
 
 
 def methods_of(run, **options):
-    return text_of(*methods_section(report_data(run, options), []).parts)
+    return text_of(*methods_section(report_data(run, ReplayOptions(**options)), []).parts)
 
 
 @pytest.fixture
@@ -131,10 +132,10 @@ def test_the_methods_own_up_to_what_was_not_measured(fresh_bl, engine, docs):
 
 
 def test_the_spread_between_scales_is_that_of_their_formulas(scan):
-    study = report_data(scan.run, {"temperature_k": 296})
-    top = study.points.iloc[-1]
+    data = report_data(scan.run, ReplayOptions(temperature_k=296))
+    top = data.points.iloc[-1]
     ratio = top["r1_nm"] / top["lambda0_nm"]
-    text = text_of(*scales_section(study).parts)
+    text = text_of(*scales_section(data).parts)
     assert re.search(rf"mao1986\s+{1904 / 7.665 * (ratio**7.665 - 1):.2f}\s", text)
     assert re.search(rf"piermarini1975\s+{1904 * (ratio - 1):.2f}\s", text)
 

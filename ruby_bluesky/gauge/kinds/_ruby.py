@@ -8,10 +8,16 @@ import numpy as np
 from ruby_bluesky.gauge.kinds._kind import Columns, Findings, Fit, Kind
 from ruby_bluesky.gauge.kinds._settings import KindSettings
 from ruby_bluesky.gauge.kinds._stress import judge_stress
-from ruby_bluesky.physics.internal import PLAUSIBLE_NM
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.r_lines import SPLITTING_NM
-from ruby_bluesky.physics.scales import DEFAULT_SCALE, LAMBDA0_NM, SCALES, Scale, get_scale
+from ruby_bluesky.physics.scales import (
+    DEFAULT_SCALE,
+    LAMBDA0_NM,
+    PLAUSIBLE_NM,
+    SCALES,
+    Scale,
+    get_scale,
+)
 from ruby_bluesky.physics.temperature import get_temperature_model
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.fit import RubyFit, fit_ruby

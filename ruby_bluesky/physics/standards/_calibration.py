@@ -15,8 +15,8 @@ from ruby_bluesky.physics.standards._points import left_out, paired, rms
 
 # Helium is liquid below this.
 HYDROSTATIC_GPA = 12.0
-# While A is fitted, B is held at the paper's 5.5, or at what gives another form that curvature.
 CALIBRATED = "Calibrated by the Ruby2020 procedure on"  # how the citation of such a scale begins
+# While A is fitted, B is held at the paper's 5.5, or at what gives another form that curvature.
 _HELD: Mapping[str, Mapping[str, float]] = {
     "quadratic": {"b": 5.5},
     "quadratic_frequency": {"b": 6.5},
@@ -26,7 +26,7 @@ _HELD: Mapping[str, Mapping[str, float]] = {
 # Three methods weigh the same, and the two metals share one.
 _RUBY2020_WEIGHTS = {"Mo": 1 / 6, "Cu": 1 / 6, "MgO": 1 / 3, "diamond": 1 / 3}
 _FEWEST_POINTS = 3
-_LEAST = 1e-3  # of A and C
+_LEAST = 1e-3  # the lower bound of A and of C in the fit
 _LOOSE = 0.25  # σ over the value, of a coefficient that the data don't settle
 _FAR = 0.1  # from Ruby2020, as a fraction: modern scales are well within it
 _SCATTERED = 0.025  # RMS over the highest pressure: five times that of Ruby2020's points
@@ -115,7 +115,7 @@ def calibrate_scale(
     weight = np.array([shares[label] / np.sum(labels == label) for label in labels])
     scale, about_curvature = _with_curvature(scale, ratio, p, weight, a_is_held=a_gpa is not None)
     residual_gpa = p - scale.pressure_gpa(ratio, 1)
-    notes += about_curvature + _doubts(scale, ratio, residual_gpa)
+    notes += about_curvature + _warnings(scale, ratio, residual_gpa)
     return ScaleCalibration(scale, fitted_a_gpa, shift, p, labels, shares, residual_gpa, (*notes,))
 
 
@@ -181,9 +181,9 @@ def _with_curvature(
     names = list(_HELD[scale.form])
     notes: list[str] = []
     # The points that gave A can't also give B: they would only return the value it was held at.
-    is_informed = a_is_held or p.max() > HYDROSTATIC_GPA
+    can_fit_b = a_is_held or p.max() > HYDROSTATIC_GPA
     while names:
-        if is_informed:
+        if can_fit_b:
             values, sigmas = _fit(scale, names, ratio, p, weight)
             if all(sigmas[name] < _LOOSE * _HELD[scale.form][name] for name in names):
                 fitted = replace(scale, b=values["b"], c=values.get("c", scale.c))
@@ -219,7 +219,7 @@ def _fit(
     return found.valuesdict(), {name: float(sigma) for name, sigma in sigmas.items()}
 
 
-def _doubts(scale: Scale, ratio: Floats, residual_gpa: Floats) -> list[str]:
+def _warnings(scale: Scale, ratio: Floats, residual_gpa: Floats) -> list[str]:
     notes = []
     if scale.c is not None and scale.c < 10 * _LEAST:
         notes.append("C went to zero, where Holzapfel's form is the power law: use that form.")

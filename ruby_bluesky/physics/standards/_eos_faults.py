@@ -53,7 +53,7 @@ def implausible(k0_prime: float) -> list[str]:
 
 
 def misfits(pressure_gpa: Floats, residual_gpa: Floats, reduced_chi2: float) -> Iterator[str]:
-    """Say how the residuals show that the curve is not the points'. χ² is NaN without σ."""
+    """Say in which ways the curve misses the points. χ² is NaN without σ."""
     span_gpa = max(np.ptp(pressure_gpa), pressure_gpa.max())
     if not rms(residual_gpa) < _MISFIT * span_gpa:
         yield f"The points miss the curve by {rms(residual_gpa):.2g} GPa RMS: {_CURES}."

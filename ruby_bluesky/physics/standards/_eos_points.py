@@ -23,8 +23,8 @@ class Selection:
     """Which points count.
 
     Attributes:
-        min_pressure_gpa: None below this.
-        max_pressure_gpa: None above this.
+        min_pressure_gpa: Leave out the points below this.
+        max_pressure_gpa: Leave out the points above this.
         phase: Only those with this in the column ``phase``, in any case.
         direction: Only those taken on the way ``up``, or ``down``.
         exclude: The numbers, from 1, or the names of points to leave out.

@@ -32,17 +32,17 @@ class EosFit:
         values: ``v0`` in the unit of the volumes, ``k0_gpa``, ``k0_prime`` and any others.
         sigmas: 1σ of each that was free; NaN where the fit can't tell.
         isotherm: The curve, in terms of V/V0.
-        pressure_gpa: The points that were used, with the next three.
+        pressure_gpa: The pressures of the points that were used.
         volume: Their volumes.
-        pressure_sigma_gpa: 1σ, or 0 where none was given.
-        volume_sigma: Likewise.
+        pressure_sigma_gpa: 1σ of each pressure, or 0 where none was given.
+        volume_sigma: 1σ of each volume, or 0 where none was given.
         residual_gpa: The measured pressure less the curve's.
         reduced_chi2: NaN if no σ was given. Above 1, ``sigmas`` have grown to match.
         is_constrained: Whether the data settle the free parameters.
-        ok: Whether they do, and the fit is plausible too. If not, don't quote it.
-        warnings: Why not, and what else to know.
+        ok: Whether the fit is constrained and plausible. If not, don't quote it.
+        warnings: Why the fit is not ok, and anything else that you should know.
         scale: The name of the pressures' scale, where that is known.
-        covariance: Of the free parameters, in the order of ``sigmas``.
+        covariance: That of the free parameters, in the order of ``sigmas``.
         numbers: Each point's place among those that were given, from 1.
         labels: Each point's name, such as its frame's file, where that is known.
     """
@@ -85,12 +85,12 @@ class EosFit:
         return float(self.covariance[free.index(one), free.index(other)])
 
     def correlation(self, one: str = "k0_gpa", other: str = "k0_prime") -> float:
-        """Give the same, from -1 to 1."""
+        """Give the correlation of two parameters, from -1 to 1; NaN if either was fixed."""
         product = self.sigmas.get(one, math.nan) * self.sigmas.get(other, math.nan)
         return self.covariance_of(one, other) / product if product > 0 else math.nan
 
     def table(self) -> "pd.DataFrame":
-        """Give a row for each point: who it is, its residual, and its place in the f–F plot."""
+        """Give a row for each point: its name, its residual, and its place in the f–F plot."""
         import pandas as pd
 
         names = ("pressure_gpa", "pressure_sigma_gpa", "volume", "volume_sigma", "residual_gpa")

@@ -10,14 +10,14 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics._ruby import RangeWarning
 from ruby_bluesky.physics.numbers import as_floats
 from ruby_bluesky.physics.standards._free_energy import REFERENCE_K
-from ruby_bluesky.physics.standards._peritheos import borrowed
+from ruby_bluesky.physics.standards._peritheos import peritheos_standard
 from ruby_bluesky.physics.standards._published import CRYSTALS, list_standards
 from ruby_bluesky.physics.standards._standard import Standard
 
 _SPELLINGS = {"c": "diamond", "aluminium": "Al", "periclase": "MgO"} | {
     spelling.lower(): material
     for material, crystal in CRYSTALS.items()
-    for spelling in (material, crystal.word)
+    for spelling in (material, crystal.name)
 }
 # No solid expands this far, so a larger number is a volume and not a ratio.
 _LARGEST_RATIO = 2.0
@@ -39,7 +39,7 @@ def get_standard(material: str, eos: str | None = None) -> Standard:
     for name, standard in own.items():
         if eos in (None, name):
             return standard
-    return borrowed(material, eos, tuple(own))
+    return peritheos_standard(material, eos, tuple(own))
 
 
 def marker_pressure(

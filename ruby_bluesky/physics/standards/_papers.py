@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ruby_bluesky.physics._tables import published_columns, published_rows
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.scales import SCALES
 from ruby_bluesky.physics.standards._absolute import mgo_thermal_terms
@@ -17,7 +18,6 @@ from ruby_bluesky.physics.standards._free_energy import REFERENCE_K
 from ruby_bluesky.physics.standards._lookup import get_standard
 from ruby_bluesky.physics.standards._points import rms
 from ruby_bluesky.physics.standards._shock import MOLYBDENUM_HUGONIOT
-from ruby_bluesky.physics.standards._tables import published_columns, published_rows
 
 # By label: pressures, and a difference at each.
 Differences = dict[str, tuple[Floats, Floats]]

@@ -25,7 +25,7 @@ _PHASES = {
     "KCl-B2": "kcl",
     "KBr": "kbr_b2",
     "cBN": "boron_nitride",
-} | {material: crystal.word for material, crystal in CRYSTALS.items()}
+} | {material: crystal.name for material, crystal in CRYSTALS.items()}
 # Where peritheos prefers none of several.
 _DEFAULTS = {
     "nacl_b2": "nacl_b2_fei_2007",
@@ -45,7 +45,7 @@ _HOTTEST_K = 3000.0  # for a thermal equation that states no range
 
 
 @cache
-def borrowed(material: str, eos: str | None, own: tuple[str, ...]) -> Standard:
+def peritheos_standard(material: str, eos: str | None, own: tuple[str, ...]) -> Standard:
     """Find a standard in peritheos. ``own`` names this package's, for the error message."""
     try:
         import peritheos

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ruby_bluesky.physics._tables import published_rows
 from ruby_bluesky.physics.standards._free_energy import REFERENCE_K, FreeEnergy
 from ruby_bluesky.physics.standards._isotherms import AP2, ExtendedVinet, Isotherm, Vinet
 from ruby_bluesky.physics.standards._standard import ISOTHERM_SLACK_K, Standard
-from ruby_bluesky.physics.standards._tables import published_rows
 
 A3_PER_CM3_MOL = 1 / 0.602214076
 
 
 class Crystal(NamedTuple):
-    """A marker's structure, its formula units per cell, and its IUPAC molar mass."""
+    """A marker's name, its structure, its formula units per cell, and its IUPAC molar mass."""
 
-    word: str
+    name: str
     structure: str
     units: int
     g_mol: float

@@ -11,11 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError, InputError, RubyError, StoreError, unknown_name
 from ruby_bluesky.gauge.record import VERSION
-from ruby_bluesky.runs.amendments import Amended, Amendment, amended
-from ruby_bluesky.runs.amendments._amended import folder_of, points_of
+from ruby_bluesky.runs.amendments._amended import Amended, amended, folder_of, rows_of_points
 from ruby_bluesky.runs.amendments._checks import (
     about_move,
     about_others,
@@ -24,14 +22,17 @@ from ruby_bluesky.runs.amendments._checks import (
 )
 from ruby_bluesky.runs.amendments._records import (
     SETTINGS,
+    UNREADABLE,
+    Amendment,
     read_amendments,
+    read_json,
     write_amendment,
+    write_json,
     write_withdrawal,
 )
-from ruby_bluesky.runs.finding._summary import gauge_names
 from ruby_bluesky.runs.replaying._replay import replay
-from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
-from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
+from ruby_bluesky.runs.store._documents import pick_gauge, start_of
+from ruby_bluesky.runs.store._run import AnyRun, gauge_entries
 
 logger = logging.getLogger(__name__)
 
@@ -67,15 +68,15 @@ def amend(
         InputError: It has no reason, or it contradicts the run. Nothing is written.
     """
     settings |= {"exclude": exclude, "stream": stream, "gauge_name": gauge_name}
-    amendment, remarks = propose(run, why=why, sample=sample, cell=cell, **settings)
+    amendment, remarks = try_amendment(run, why=why, sample=sample, cell=cell, **settings)
     for remark in remarks:
-        logger.warning("Run %.8s: %s", _start(run)["uid"], remark)
-    return keep(run, amendment)
+        logger.warning("Run %.8s: %s", start_of(run)["uid"], remark)
+    return save_amendment(run, amendment)
 
 
 def list_amendments(run: AnyRun) -> list[Amendment]:
     """Give a run's amendments in the order they were made, the withdrawn ones too."""
-    folder = folder_of(run, _start(run))
+    folder = folder_of(run, start_of(run))
     return read_amendments(folder) if folder else []
 
 
@@ -86,30 +87,30 @@ def withdraw_amendment(run: AnyRun, number: int, *, why: str) -> Amendment:
     if number not in known or known[number].withdrawn:
         in_force = "; ".join(f"{n}: {each.what}" for n, each in known.items() if not each.withdrawn)
         raise InputError(
-            f"Run {_start(run)['uid'][:8]} has no amendment {number!r} in force. "
+            f"Run {start_of(run)['uid'][:8]} has no amendment {number!r} in force. "
             + (f"It has {in_force}." if in_force else "It has none.")
         )
     before = _replayed(run, known[number])
     write_withdrawal(folder, known[number], why)
     for tables in zip(before, _replayed(run, known[number]), strict=False):
         for remark in about_move(*tables):
-            logger.warning("Run %.8s: %s", _start(run)["uid"], remark)
+            logger.warning("Run %.8s: %s", start_of(run)["uid"], remark)
     return next(each for each in read_amendments(folder) if each.id == known[number].id)
 
 
-def propose(
+def try_amendment(
     run: AnyRun,
     *,
     why: str,
     sample: str | None = None,
     cell: str | None = None,
-    exclude: Any = (),
+    exclude: int | Iterable[int] = (),
     stream: str | None = None,
-    gauge_name: Any = None,
+    gauge_name: str | None = None,
     **settings: Any,
 ) -> tuple[Amendment, list[str]]:
-    """Try an amendment on the run. Give it, with what its maker should know."""
-    read_amendments(_folder(run))  # a damaged one is mended first
+    """Check an amendment against the run, and write nothing. Give it, with any remarks."""
+    read_amendments(_folder(run))  # raises if an earlier one is damaged
     amendment = Amendment(why=_reason(why), sample=_name(sample), cell=_name(cell))
     settings = {name: value for name, value in settings.items() if value is not None}
     for name in settings.keys() - SETTINGS.keys():
@@ -120,32 +121,32 @@ def propose(
     if not (settings or points):
         return amendment, _about_others(run, amendment)
 
-    start = _start(run)
+    start = start_of(run)
+    if start.get("plan_name") == "measure_reference" and "temperature_k" in settings:
+        # Such a run has no points: the temperature that matters is that of its reference.
+        settings.setdefault("reference_temperature_k", settings["temperature_k"])
     if gauge_name is None and not settings:
-        gauge_name = next(iter(gauge_names(start)), None)  # a point is left out for all
+        gauge_name = next(iter(gauge_entries(start)), None)  # a point is left out for all
     name = pick_gauge(start, gauge_name)[0]
     before = after = replay(run, gauge_name=name, refit=False)
     if settings:
         after = replay(run, gauge_name=name, **settings)
         refuse_contradiction(settings, before, after)
-    own = points_of(before, stream)
-    for point in set(points) - set(own["seq_num"]):
-        held = f"points 1 to {own['seq_num'].max()}" if len(own) else "no points"
-        raise InputError(f"Run {start['uid'][:8]} has {held}, so point {point} can't be left out.")
-    spectra = own.loc[own["seq_num"].isin(points), "spectrum_ids"]
+    rows = rows_of_points(before, stream, points)
+    spectrum_ids = filter(None, ",".join(rows["spectrum_ids"]).split(","))
     amendment = replace(
         amendment,
         exclude=points,
-        stream=str(own["stream"].iloc[0]) if points else "primary",
-        spectrum_ids=tuple(dict.fromkeys(filter(None, ",".join(spectra).split(",")))),
+        stream=str(rows["stream"].iloc[0]) if points else "primary",
+        spectrum_ids=tuple(dict.fromkeys(spectrum_ids)),
         gauge_name=name if settings else None,
         settings=_plain(settings, after.attrs["settings"]),
     )
     return amendment, [*about_settings(settings, before, after), *_about_others(run, amendment)]
 
 
-def keep(run: AnyRun, amendment: Amendment) -> Amendment:
-    """Write an amendment that :func:`propose` gave, and give it with its number."""
+def save_amendment(run: AnyRun, amendment: Amendment) -> Amendment:
+    """Write an amendment that :func:`try_amendment` gave, and give it with its number."""
     write_amendment(_folder(run), amendment)
     return next(each for each in list_amendments(run) if each.id == amendment.id)
 
@@ -158,40 +159,35 @@ def amended_summary(run: AnyRun, row: Mapping[str, Any], view: Amended) -> dict[
     # A replay may take a minute, so its result is kept for the next listing.
     path = _folder(run) / ".summary.json"
     key = [VERSION, row["frames"], *(repr(each) + each.id for each in view.amendments)]
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        kept = json.loads(path.read_text(encoding="utf-8"))
+    with suppress(*UNREADABLE):
+        kept = read_json(path)
         if kept["of"] == key:
             return {**row, **names, **{name: float(kept[name]) for name in _RANGE}}
-    tables = [replay(run, gauge_name=name) for name in gauge_names(view.recorded)]
+    tables = [replay(run, gauge_name=name) for name in gauge_entries(view.recorded)]
     pressures_gpa = pd.concat([table["pressure_gpa"] for table in tables])
     found = dict(zip(_RANGE, map(float, (pressures_gpa.min(), pressures_gpa.max())), strict=True))
-    with suppress(FileError), saving(path, overwrite=True) as scratch:  # an archive is read-only
-        scratch.write_text(json.dumps({"of": key, **found}), encoding="utf-8")
+    with suppress(FileError):  # an archive is read-only
+        write_json(path, {"of": key, **found}, overwrite=True)
     return {**row, **names, **found}
 
 
 def _about_others(run: AnyRun, amendment: Amendment) -> list[str]:
     try:
-        return list(about_others(amendment, amended(run, _start(run)), _folder(run).parents[1]))
-    except StoreError as error:  # another run's damage must not stop this one's mending
+        return list(about_others(amendment, amended(run, start_of(run)), _folder(run).parents[1]))
+    except StoreError as error:  # damage in another run must not stop this amendment
         return [str(error)]
 
 
 def _replayed(run: AnyRun, amendment: Amendment) -> list[pd.DataFrame]:
-    """Give the table that the amendment's settings bear on, if it has any and the run replays."""
+    """Replay the run if the amendment has settings. Give no table if not, or if that fails."""
     try:
         return [replay(run, gauge_name=amendment.gauge_name)] if amendment.settings else []
     except RubyError:
         return []
 
 
-def _start(run: AnyRun) -> AnyDocument:
-    start = getattr(run, "start", None)
-    return start if isinstance(start, Mapping) else start_and_events(run)[0]
-
-
 def _folder(run: AnyRun) -> Path:
-    if (folder := folder_of(run, _start(run))) is None:
+    if (folder := folder_of(run, start_of(run))) is None:
         raise InputError(
             "Amendments are kept beside a run's journal, so only a run in a journal's folder can "
             "have them: name that folder with --store, or open the run with open_run."
@@ -199,16 +195,18 @@ def _folder(run: AnyRun) -> Path:
     return folder
 
 
-def _reason(why: Any) -> str:
+def _reason(why: object) -> str:
     if not isinstance(why, str) or not why.strip():
         raise InputError('An amendment needs its reason, as in --why "typed 396 K for 296 K".')
     return _short(why)
 
 
-def _name(name: Any) -> str | None:
-    if name is not None and not (isinstance(name, str) and name.strip()):
+def _name(name: object) -> str | None:
+    if name is None:
+        return None
+    if not (isinstance(name, str) and name.strip()):
         raise InputError(f"The name of a sample or a cell is some text, not {name!r}.")
-    return name and _short(name)
+    return _short(name)
 
 
 def _short(text: str) -> str:
@@ -217,8 +215,10 @@ def _short(text: str) -> str:
     return text.strip()
 
 
-def _points(exclude: Any) -> tuple[int, ...]:
-    points = list(exclude) if isinstance(exclude, Iterable) else [exclude] * (exclude is not None)
+def _points(exclude: int | Iterable[int] | None) -> tuple[int, ...]:
+    if exclude is None:
+        return ()
+    points = list(exclude) if isinstance(exclude, Iterable) else [exclude]
     if not all(isinstance(each, Integral) and not isinstance(each, bool) for each in points):
         raise InputError(f"exclude takes the seq_num of points, as in [3, 7], not {exclude!r}.")
     return tuple(sorted(set(map(int, points))))

@@ -1,6 +1,6 @@
 """A run as its amendments leave it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ruby_bluesky.errors import unknown_name
+from ruby_bluesky.errors import InputError, unknown_name
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import entry_key, entry_of
 from ruby_bluesky.runs.amendments._records import Amendment, read_amendments, run_folder
 from ruby_bluesky.runs.store._folder import journal_folder
-from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun, gauge_entries, recorded_sample
 
 # In the start of a saved replay: the points that its source's amendments left out.
 _LEFT_OUT_KEY = "ruby_left_out"
@@ -26,10 +26,12 @@ class Amended:
     Attributes:
         recorded: The start document.
         amendments: In the order they were made. Of two that differ, the later counts.
+        is_damaged: Whether one of them can't be read, so that all are left aside.
     """
 
     recorded: AnyDocument
     amendments: tuple[Amendment, ...] = ()
+    is_damaged: bool = False
 
     @property
     def sample(self) -> str:
@@ -118,25 +120,16 @@ def folder_of(run: AnyRun, start: AnyDocument) -> Path | None:
     return store and run_folder(store, str(start["uid"]))
 
 
-def points_of(table: pd.DataFrame, stream: str | None) -> pd.DataFrame:
-    """Give the rows of a replay that a ``seq_num`` refers to: by default, its first stream's."""
+def rows_of_points(table: pd.DataFrame, stream: str | None, points: Sequence[int]) -> pd.DataFrame:
+    """Give the rows of a replay with these ``seq_num``, by default in its first stream."""
     streams = list(table["stream"].unique())
     if stream is not None and stream not in streams:
         raise unknown_name("stream of frames", stream, streams or ["(it has none)"])
-    return table[table["stream"] == (stream or next(iter(streams), ""))]
-
-
-def recorded_sample(start: AnyDocument) -> str:
-    """Give the sample's name. Some beamlines keep it in a dict."""
-    sample = start.get("sample") or ""
-    return str(sample.get("name", sample) if isinstance(sample, Mapping) else sample)
-
-
-def gauge_entries(start: AnyDocument) -> Mapping[str, Mapping[str, Any]]:
-    """Give each gauge's entry in a start document, whatever its format."""
-    gauges = entry_of(start).get("gauges")
-    entries = gauges.items() if isinstance(gauges, Mapping) else ()
-    return {name: each for name, each in entries if isinstance(each, Mapping)}
+    rows = table[table["stream"] == (stream or next(iter(streams), ""))]
+    for point in set(points) - set(rows["seq_num"]):
+        held = f"points 1 to {rows['seq_num'].max()}" if len(rows) else "no points"
+        raise InputError(f"Run {table.attrs['uid'][:8]} has {held}, and no point {point!r}.")
+    return rows[rows["seq_num"].isin(points)]
 
 
 def _with_left_out(flags: str) -> str:

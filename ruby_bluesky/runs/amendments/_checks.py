@@ -1,4 +1,4 @@
-"""What speaks against an amendment, and what its maker should know."""
+"""Refuse an amendment that contradicts its run, and say what an accepted one does."""
 
 import difflib
 from collections.abc import Iterator, Mapping
@@ -11,9 +11,11 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.temperature import ROOM_K
-from ruby_bluesky.runs.amendments._amended import Amended, amended, gauge_entries
+from ruby_bluesky.runs.amendments._amended import Amended, amended
 from ruby_bluesky.runs.amendments._records import Amendment
+from ruby_bluesky.runs.finding._copies import source_uid
 from ruby_bluesky.runs.store._folder import stored_runs
+from ruby_bluesky.runs.store._run import AnyDocument, gauge_entries
 
 _CONTRADICTIONS = {
     Flag.NEGATIVE_PRESSURE: "have a pressure below zero: check λ0 and the temperature",
@@ -25,9 +27,9 @@ _MOST_LISTED = 12
 def refuse_contradiction(
     given: Mapping[str, Any], before: pd.DataFrame, after: pd.DataFrame
 ) -> None:
-    """Refuse settings that the run's own spectra speak against, by its replays without and with."""
-    run, answered = after.attrs["uid"][:8], after[after["ok"]]
-    if before["ok"].any() and answered.empty:
+    """Refuse settings that contradict the run, judged by its replays before and after them."""
+    run, valid = after.attrs["uid"][:8], after[after["ok"]]
+    if before["ok"].any() and valid.empty:
         flags = ", ".join(dict.fromkeys(",".join(after["flags"]).split(",")))
         raise InputError(
             f"With this amendment no point of run {run} would have a pressure ({flags}): check "
@@ -35,7 +37,7 @@ def refuse_contradiction(
         )
     was_there = ",".join(before["flags"])
     for flag, finding in _CONTRADICTIONS.items():
-        if len(answered) and flag not in was_there and answered["flags"].str.contains(flag).all():
+        if len(valid) and flag not in was_there and valid["flags"].str.contains(flag).all():
             raise InputError(f"With this amendment every point of run {run} would {finding}.")
     was, now = _settings(before), _settings(after)
     kind, zero = now.gauge, now.reference.zero
@@ -98,6 +100,11 @@ def about_others(amendment: Amendment, view: Amended, store: Path) -> Iterator[s
                 "The runs that used this reference hold a copy, and don't change. For them to "
                 f"follow: amend {listing} --reference-run {uid[:8]} --why ..."
             )
+    if source := source_uid(view.recorded):
+        yield (
+            f"This is a saved replay of run {source[:8]}. Cells and searches use that run if it "
+            "is in the store, so amend it too."
+        )
     if (cell := Amended(view.recorded, (*view.amendments, amendment)).cell) != view.cell:
         yield from _about_cell(cell, uid, store)
 
@@ -114,10 +121,10 @@ def _about_cell(cell: str, uid: str, store: Path) -> Iterator[str]:
         yield f"The cell {cell!r} is new to this store, which has {by_case[nearest[0]]!r}."
 
 
-def _uses(start: Mapping[str, Any], reference_uid: str) -> bool:
+def _uses(start: AnyDocument, reference_uid: str) -> bool:
     references = (entry.get("reference") or {} for entry in gauge_entries(start).values())
-    is_reference = start.get("plan_name") == "measure_reference"
-    return not is_reference and any(each.get("source") == reference_uid for each in references)
+    is_passed_over = start.get("plan_name") in ("measure_reference", "replay")
+    return not is_passed_over and any(each.get("source") == reference_uid for each in references)
 
 
 def _settings(table: pd.DataFrame) -> GaugeSettings:

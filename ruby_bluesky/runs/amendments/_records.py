@@ -7,6 +7,7 @@ import json
 import re
 import time
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,12 +15,13 @@ from typing import Any
 
 from ruby_bluesky._reading import read_bounded
 from ruby_bluesky._saving import saving
-from ruby_bluesky.errors import StoreError
+from ruby_bluesky.errors import FileError, StoreError
 from ruby_bluesky.gauge.record import VERSION
 
 FOLDER = "amendments"
 _FORMAT = 1
 _MOST_BYTES = 20_000_000  # enough to leave out every point of a long ramp
+UNREADABLE = (FileError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 # The options of a replay that can be amended, each as a message writes it.
 SETTINGS = {
     "kind": "gauge {}",
@@ -55,7 +57,7 @@ class Amendment:
         gauge_name: The gauge that ``settings`` are for.
         settings: Options of ``replay``, as plain values that need no other file.
         withdrawn: Why it was withdrawn; empty while it is in force.
-        withdrawn_time: When.
+        withdrawn_time: When it was withdrawn.
     """
 
     number: int = 0
@@ -71,11 +73,6 @@ class Amendment:
     settings: Mapping[str, Any] = field(default_factory=dict)
     withdrawn: str = ""
     withdrawn_time: float | None = field(default=None, repr=False)
-
-    @property
-    def changed_time(self) -> float:
-        """When it was made, or else withdrawn."""
-        return self.withdrawn_time or self.time
 
     @property
     def what(self) -> str:
@@ -109,7 +106,7 @@ def read_amendments(folder: Path) -> list[Amendment]:
     withdrawals: dict[str, dict[str, Any]] = {}
     for path in _files(folder):
         try:
-            content = json.loads(read_bounded(path, _MOST_BYTES, "an amendment"))
+            content = read_json(path)
             if content["format"] > _FORMAT or content.get("settings", {}).keys() - SETTINGS.keys():
                 raise ValueError("a later ruby-bluesky wrote it")
             if "withdraws" in content:
@@ -119,7 +116,7 @@ def read_amendments(folder: Path) -> list[Amendment]:
                 }
             else:
                 found.setdefault(content["id"], _amendment(content, len(found) + 1))
-        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as why:
+        except UNREADABLE as why:
             # Without it the run would give pressures that are known to be wrong.
             raise StoreError(
                 f"The amendment {path} can't be read ({why}). Copy it again, or delete it and "
@@ -139,6 +136,25 @@ def write_withdrawal(folder: Path, amendment: Amendment, why: str) -> None:
     """Put an amendment out of force. Its file stays, as the record of what was done."""
     withdrawal = {"id": uuid.uuid4().hex[:8], "time": time.time(), "why": why}
     _write(folder, withdrawal | {"withdraws": amendment.id})
+
+
+def write_json(path: Path, content: Mapping[str, Any], *, overwrite: bool = False) -> None:
+    """Write a file with a checksum, so that a changed digit can't become a changed pressure."""
+    with saving(path, overwrite=overwrite) as scratch:
+        scratch.write_text(json.dumps({**content, "crc32": _crc(content)}, indent=1), "utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Undo :func:`write_json`, or raise one of ``UNREADABLE``."""
+    content: dict[str, Any] = json.loads(read_bounded(path, _MOST_BYTES, "an amendment"))
+    if content.pop("crc32", None) != _crc(content):
+        raise ValueError("it is damaged, or was edited")
+    return content
+
+
+def _crc(content: Mapping[str, Any]) -> int:
+    # Of the values and not of the bytes, as a copy between systems may change the line ends.
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
 
 
 def _files(folder: Path) -> list[Path]:
@@ -161,8 +177,7 @@ def _write(folder: Path, content: Mapping[str, Any]) -> None:
     # A count gives the order, as the clock may step back.
     place = max(map(_place, _files(folder)), default=0) + 1
     whole = {"format": _FORMAT, "version": VERSION, **content}
-    with saving(folder / f"{place:04d}-{content['id']}.json") as scratch:
-        scratch.write_text(json.dumps(whole, indent=1, allow_nan=False), encoding="utf-8")
+    write_json(folder / f"{place:04d}-{content['id']}.json", whole)
 
 
 def _amendment(content: Mapping[str, Any], number: int) -> Amendment:

@@ -47,7 +47,7 @@ class _IndexedRun:
 
     Attributes:
         source: The name, size and time of the journal file that it was made from.
-        crc: Of its content in the index, to notice damage there.
+        crc: The checksum of its content in the index, to notice damage there.
         warnings: What to tell whoever opens it.
         error: Why the index has only its start, if so.
     """
@@ -136,7 +136,7 @@ class CatalogIndex:
         return True
 
     def _add(self, entry: JournalFile) -> None:
-        """Index a run; failing that without its detector files; failing that as a bare start."""
+        """Index a run. If Tiled refuses it, leave out its detector files, or all but its start."""
         copy = _IndexedRun(self._sources[entry.path], 0)
         try:
             run = entry.open()
@@ -176,7 +176,7 @@ class CatalogIndex:
         return Container.__getitem__(self.client, keys)  # a catalog would match part of a uid
 
     def _crc(self, uid: str) -> int:
-        """Sum up a run's metadata, tables and arrays, as they are in the index."""
+        """Give the checksum of a run's metadata, tables and arrays, as they are in the index."""
         run = self._node(uid)
         crc = zlib.crc32(repr(dict(run.metadata)).encode())
         for stream in sorted(Container.keys(run)):

@@ -2,13 +2,14 @@
 
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
 import numpy as np
 
+from ruby_bluesky.runs.frames._locate import FileLocator
 from ruby_bluesky.runs.store._codec import Document
 from ruby_bluesky.runs.store._documents import placed_documents
 from ruby_bluesky.runs.store._folder import StoredRun
@@ -118,9 +119,5 @@ def _found_uri(uri: str, store: Path) -> str:
     parts = urlparse(uri)
     if parts.scheme != "file":
         return uri
-    names = PurePosixPath(unquote(parts.path)).parts[1:]
-    moved = (root.joinpath(*names[i:]) for i in range(len(names)) for root in (store, store.parent))
-    for path in (Path(url2pathname(parts.path)), *moved):
-        if path.is_file():
-            return unquote(path.as_uri())  # Tiled would take a %20 literally
-    return uri
+    path = FileLocator(None, store).find(url2pathname(parts.path))
+    return unquote(path.as_uri()) if path else uri  # Tiled would take a %20 literally

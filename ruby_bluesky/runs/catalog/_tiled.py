@@ -22,6 +22,7 @@ class TiledRun:
         self._client, self._server = client, server
         self.start: AnyDocument = client.metadata["start"]
         self.stop: AnyDocument | None = client.metadata.get("stop")
+        self.damage = ()
 
     def documents(self) -> Iterator[tuple[str, AnyDocument]]:
         """Give its documents."""

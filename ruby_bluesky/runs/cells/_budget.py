@@ -28,17 +28,17 @@ SHARES = {
 }
 
 
-def with_budget(table: pd.DataFrame, closing: Reference | None = None) -> pd.DataFrame:
+def with_budget(table: pd.DataFrame, second: Reference | None = None) -> pd.DataFrame:
     """Add the shares of the error, and their sums, to one run's table of points or frames.
 
     Args:
         table: From ``replay`` or ``tag_frames``.
-        closing: The cell's reference on the other side of the run in time.
+        second: Another reference of the cell, which shows the drift during the run.
     """
     settings = GaugeSettings.from_dict(table.attrs["settings"])
     bare = pd.DataFrame(table)  # with no attrs, which pandas would copy for each column
     with np.errstate(all="ignore"):
-        shares = _shares(bare, settings, closing)
+        shares = _shares(bare, settings, second)
     total = np.sqrt(np.nansum(np.square(list(shares.values())), axis=0))
     absolute = np.hypot(total, table["scale_uncertainty_gpa"].to_numpy(float))
     columns = shares | {"sigma_total_gpa": total, "sigma_absolute_gpa": absolute}
@@ -68,24 +68,24 @@ def allowed_zero_sigma_gpa(reference: Reference) -> float:
     return 0.0 if reference.zero_sigma else allowed.get(reference.origin, 0.0)
 
 
-def reference_drift_gpa(settings: GaugeSettings, closing: Reference | None) -> float:
-    """Give the pressure that the closing reference reads, which should be zero; NaN with none."""
-    opening = settings.reference
+def reference_drift_gpa(settings: GaugeSettings, second: Reference | None) -> float:
+    """Give the pressure that the second reference reads, which should be zero; NaN with none."""
+    first = settings.reference
     if (
-        closing is None
-        or opening.origin != "measured"
-        or (closing.material, closing.setting) != (opening.material, opening.setting)
-        or closing.time == opening.time
+        second is None
+        or first.origin != "measured"
+        or (second.material, second.setting) != (first.material, first.setting)
+        or second.time == first.time
     ):
         return math.nan
-    temperatures_k = closing.temperature_k, opening.temperature_k
-    values = closing.zero, opening.zero, *(temperatures_k if all(temperatures_k) else (ROOM_K,) * 2)
+    temperatures_k = second.temperature_k, first.temperature_k
+    values = second.zero, first.zero, *(temperatures_k if all(temperatures_k) else (ROOM_K,) * 2)
     line, zero, line_k, zero_k = (np.array([value], float) for value in values)
     return float(settings.gauge_kind.pressure_gpa(line, zero, line_k, zero_k, settings)[0])
 
 
 def _shares(
-    table: pd.DataFrame, settings: GaugeSettings, closing: Reference | None
+    table: pd.DataFrame, settings: GaugeSettings, second: Reference | None
 ) -> dict[str, Floats]:
     kind, reference = settings.gauge_kind, settings.reference
     effect = _Effects(table, settings)
@@ -114,7 +114,7 @@ def _shares(
         allowed_k = allowed_k or settings.temperature_sigma_k
     allowed_gpa = np.where(is_void, ASSUMED_ZERO_SIGMA_GPA, allowed_zero_sigma_gpa(reference))
     # The true λ0 lies anywhere between the two references, and one of them was used.
-    of_drift = abs(reference_drift_gpa(settings, closing)) / math.sqrt(3)
+    of_drift = abs(reference_drift_gpa(settings, second)) / math.sqrt(3)
     return {
         "sigma_fit_gpa": of_fit,
         "sigma_reference_gpa": np.hypot(of_zero, allowed_gpa),
@@ -125,7 +125,7 @@ def _shares(
 
 
 class _Effects:
-    """What an error in each input does to the pressures, found as the conversion finds it."""
+    """How much an error in each input changes the pressures."""
 
     def __init__(self, table: pd.DataFrame, settings: GaugeSettings) -> None:
         kind, self._settings = settings.gauge_kind, settings
@@ -139,7 +139,7 @@ class _Effects:
         }
 
     def of(self, name: str, sigma: Floats | float) -> Floats:
-        """Give half the change in pressure from -σ to +σ of this input, which stays positive."""
+        """Give half the change in pressure from -σ to +σ of this input, kept above 0."""
         value = self._inputs[name]
         high, low = (
             self._at(name, each) for each in (value + sigma, np.fmax(value - sigma, value / 2))

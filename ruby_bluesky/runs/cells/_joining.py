@@ -10,7 +10,9 @@ import pandas as pd
 
 from ruby_bluesky.runs.replaying._replay import joined
 from ruby_bluesky.runs.store._documents import start_and_events
-from ruby_bluesky.runs.store._run import AnyRun
+from ruby_bluesky.runs.store._run import AnyRun, Run
+
+Tables = Sequence[tuple[Run, pd.DataFrame]]  # each with its run
 
 RUNS_KEY = "runs"
 _FIRST = (
@@ -29,7 +31,7 @@ _TURN_GPA, _TURN_FRACTION, _TURN_SIGMAS, _TURN_TOTAL_SIGMAS = 0.1, 0.01, 5.0, 2.
 _OF_THE_DIRECTION = ["uid", "direction", "pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa"]
 
 
-def one_table(tables: Sequence[tuple[Any, pd.DataFrame]]) -> pd.DataFrame:
+def one_table(tables: Tables) -> pd.DataFrame:
     """Give the rows in the order of their runs, each with its run, its time and its direction."""
     parts = []
     for run, table in tables:
@@ -56,13 +58,13 @@ def with_membrane(run: AnyRun, table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(membrane=membrane.where(table["stream"] == "primary"))
 
 
-def packed_attrs(tables: Sequence[tuple[Any, pd.DataFrame]]) -> str:
-    """Give each run's own ``attrs``, by uid. As JSON, since pandas copies a dict at every step."""
+def packed_attrs(tables: Tables) -> str:
+    """Give each run's ``attrs`` by uid, as JSON text: pandas would copy a dict at every step."""
     return json.dumps({run.start["uid"]: table.attrs for run, table in tables})
 
 
 def by_run(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """Split a cell's table into those of its runs, with their settings. Leave a run's whole."""
+    """Split a cell's table into one for each run. The table of a single run stays whole."""
     if RUNS_KEY not in table.attrs:
         return [table]
     attrs, parts = json.loads(table.attrs[RUNS_KEY]), []

@@ -1,5 +1,6 @@
 """One table for a whole loading: of its points, or of its frames."""
 
+from dataclasses import fields, replace
 from itertools import groupby
 from typing import Any
 
@@ -8,13 +9,12 @@ import pandas as pd
 from ruby_bluesky.errors import RubyError
 from ruby_bluesky.gauge.internal import AnyScale
 from ruby_bluesky.runs.cells._budget import with_budget
-from ruby_bluesky.runs.cells._cell import StoredCell, Tables, closing_reference, open_cell
-from ruby_bluesky.runs.finding._search import Store
-from ruby_bluesky.runs.frames import tag_frames
+from ruby_bluesky.runs.cells._cell import StoredCell, open_cell, second_reference
+from ruby_bluesky.runs.cells._joining import Tables
+from ruby_bluesky.runs.frames._tag import FrameSelection, has_frames, tag_run
 from ruby_bluesky.runs.replaying._options import ReplayOptions
-from ruby_bluesky.runs.replaying._replay import replay, replay_each
-from ruby_bluesky.runs.store._documents import documents_of
-from ruby_bluesky.runs.store._run import AnyRun
+from ruby_bluesky.runs.replaying._pipeline import replay_each, replay_run
+from ruby_bluesky.runs.store._run import AnyRun, Store
 
 
 def replay_cell(
@@ -33,7 +33,7 @@ def replay_cell(
         ``scan_id``, its ``local_time``, and its ``direction``: ``up`` or ``down``. ``attrs`` has
         ``notes`` for the reader, and by uid the ``amendments`` and why a run has ``failed``.
     """
-    cell = open_cell(store, name, options | {"scale": scale})
+    cell = open_cell(store, name, ReplayOptions.from_keywords(options | {"scale": scale}))
     return cell.table(replayed(cell))
 
 
@@ -48,7 +48,10 @@ def tag_cell(
         scale: The scale for all. By default, that of the latest run.
         **options: Those of ``tag_frames``, such as ``detector``.
     """
-    return tagged(open_cell(store, name, options | {"scale": scale}))
+    names = options.keys() & {each.name for each in fields(FrameSelection)}
+    selection = FrameSelection(**{name: options.pop(name) for name in names})
+    cell = open_cell(store, name, ReplayOptions.from_keywords(options | {"scale": scale}))
+    return tagged(cell, selection)
 
 
 def error_budget(run: AnyRun, scale: str | AnyScale | None = None, **options: Any) -> pd.DataFrame:
@@ -60,8 +63,9 @@ def error_budget(run: AnyRun, scale: str | AnyScale | None = None, **options: An
         in quadrature, ``sigma_total_gpa``; and ``sigma_absolute_gpa``, which adds the scale's own
         uncertainty. A share that can't be known is NaN, and is not in the sums.
     """
-    table = replay(run, scale, **options)
-    return with_budget(table, closing_reference(run, table, options))
+    checked = ReplayOptions.from_keywords(options | {"scale": scale})
+    table = replay_run(run, checked)
+    return with_budget(table, second_reference(run, table, checked))
 
 
 def replayed(cell: StoredCell) -> Tables:
@@ -69,8 +73,7 @@ def replayed(cell: StoredCell) -> Tables:
     tables = []
     for options, same in groupby(cell.runs, cell.options_for):
         runs = list(same)
-        results = replay_each(runs, ReplayOptions.from_keywords(options))
-        for run, result in zip(runs, results, strict=True):
+        for run, result in zip(runs, replay_each(runs, options), strict=True):
             if result.error:
                 cell.failed[run.start["uid"]] = result.error
             elif len(result.table):
@@ -78,28 +81,15 @@ def replayed(cell: StoredCell) -> Tables:
     return tables
 
 
-def tagged(cell: StoredCell) -> pd.DataFrame:
-    """Give the table of a cell's frames."""
-    detector = cell.options.get("detector")
-    return cell.table(cell.each(_tags_if_any), f"frames of {detector or 'a detector'}")
+def tagged(cell: StoredCell, selection: FrameSelection) -> pd.DataFrame:
+    """Give the table of a cell's frames. A run with none, such as a lone reading, is no error."""
 
+    def tags_of(run: AnyRun, options: ReplayOptions) -> pd.DataFrame | None:
+        try:
+            return tag_run(run, replace(options, progress=False), selection)
+        except RubyError:
+            if has_frames(run, selection.detector):
+                raise
+            return None
 
-def _tags_if_any(run: AnyRun, **options: Any) -> pd.DataFrame | None:
-    """Tag a run, unless it has no frames of the detector, as a reading of the pressure has none."""
-    options["progress"] = False
-    try:
-        return tag_frames(run, **options)
-    except RubyError:
-        if has_frames(run, options.get("detector")):
-            raise
-        return None
-
-
-def has_frames(run: AnyRun, detector: str | None) -> bool:
-    """Tell whether a run describes data that lie in a detector's files."""
-    return any(
-        "external" in entry and detector in (None, key)
-        for name, doc in documents_of(run)
-        if name == "descriptor"
-        for key, entry in doc.get("data_keys", {}).items()
-    )
+    return cell.table(cell.each(tags_of), f"frames of {selection.detector or 'a detector'}")

@@ -1,4 +1,4 @@
-"""A file for HDF5 to write to. After a write that failed, that library crashes the process."""
+"""A file that hides a failed write from HDF5, which would crash the process after one."""
 
 import io
 from pathlib import Path

@@ -15,7 +15,7 @@ from ruby_bluesky._escaping import file_stem
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.gauge.record import VERSION, SpectrumRecord, reference_stream
-from ruby_bluesky.runs.cells import by_run
+from ruby_bluesky.runs.cells._joining import by_run
 from ruby_bluesky.runs.export._guarded import GuardedFile
 from ruby_bluesky.runs.frames._formats import CREATOR, is_our_export, stack_shape
 from ruby_bluesky.runs.store._documents import start_and_events

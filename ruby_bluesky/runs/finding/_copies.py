@@ -14,7 +14,7 @@ Copies = dict[str, list[str]]  # the uids of saved replays, by that of the run t
 def without_copies(runs: Sequence[_RunT]) -> tuple[list[_RunT], Copies]:
     """Keep one version of each run: the source, or if that is absent its latest saved replay."""
     starts = [_start(run) for run in runs]
-    sources = {start.get("uid"): source for start in starts if (source := _source(start))}
+    sources = {start.get("uid"): source for start in starts if (source := source_uid(start))}
     versions: dict[str, list[str]] = {}
     for uid in (start["uid"] for start in starts if "uid" in start):
         versions.setdefault(_first(uid, sources), []).append(uid)
@@ -39,19 +39,19 @@ def copy_notes(copies: Copies) -> Iterator[str]:
 
 
 def version_notes(run: AnyRun) -> Iterator[str]:
-    """Say if a run in a journal has a saved replay, or is one of a run that was amended since."""
+    """Say if a run has a saved replay, or is itself one whose source was amended since."""
     if (store := journal_folder(run)) is None or not (start := _start(run)):
         return
-    if source := _source(start):
+    if source := source_uid(start):
         amendments = read_amendments(run_folder(store, source))
-        if later := [each for each in amendments if each.changed_time > start["time"]]:
+        if later := [a for a in amendments if (a.withdrawn_time or a.time) > start["time"]]:
             yield (
                 f"Run {start['uid'][:8]} is a saved replay of run {source[:8]}, whose amendments "
                 f"have changed since: {'; '.join(map(str, later))}. It doesn't follow them, so "
                 f"use run {source[:8]}."
             )
     starts = filter(None, (JournalFile.read(path).start for path in journal_files(store)))
-    if saved := [each["uid"] for each in starts if _source(each) == start["uid"]]:
+    if saved := [each["uid"] for each in starts if source_uid(each) == start["uid"]]:
         yield from copy_notes({start["uid"]: saved})
 
 
@@ -64,7 +64,8 @@ def _start(run: AnyRun) -> AnyDocument:
     return start if isinstance(start, Mapping) and isinstance(start.get("uid"), str) else {}
 
 
-def _source(start: AnyDocument) -> str | None:
+def source_uid(start: AnyDocument) -> str | None:
+    """Give the uid of the run that a saved replay was made from; None for any other run."""
     origin = start.get("replay_of")
     return str(origin["uid"]) if isinstance(origin, Mapping) and "uid" in origin else None
 

@@ -4,7 +4,6 @@ import difflib
 import html
 import logging
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -13,17 +12,16 @@ from typing import Any
 from ruby_bluesky._reporting import LOSS
 from ruby_bluesky.errors import InputError, RubyError, StoreError
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs.amendments import Amended, amended
 from ruby_bluesky.runs.amendments._amend import amended_summary
+from ruby_bluesky.runs.amendments._amended import Amended, amended
 from ruby_bluesky.runs.catalog._tiled import is_on_tiled, open_tiled_run, tiled_runs
 from ruby_bluesky.runs.finding._copies import without_copies
 from ruby_bluesky.runs.finding._summary import summarize
 from ruby_bluesky.runs.store._folder import empty_store, open_stored_run, stored_runs
-from ruby_bluesky.runs.store._run import Run
+from ruby_bluesky.runs.store._run import Run, Store
 
 logger = logging.getLogger(__name__)
 
-Store = str | os.PathLike[str]
 TimeLimit = str | date | float
 _NEAREST_NAMES = 6
 
@@ -85,11 +83,16 @@ def find_cells(store: Store, *, as_recorded: bool = False) -> dict[str, list[Run
     return cells
 
 
-def all_runs(store: Store, since: float | None = None, until: float | None = None) -> list[Run]:
+def all_runs(
+    store: Store,
+    since: float | None = None,
+    until: float | None = None,
+    unreadable: list[str] | None = None,
+) -> list[Run]:
     """Give a store's runs, oldest first. Only a Tiled server uses the times, to send less."""
     if is_on_tiled(store):
         return list(tiled_runs(str(store), since, until))
-    if not (runs := stored_runs(store)):
+    if not (runs := stored_runs(store, unreadable)):
         raise empty_store(store)
     return list(runs)
 
@@ -100,11 +103,11 @@ def view_of(run: Run, *, as_recorded: bool) -> Amended:
         return amended(run, run.start, as_recorded=as_recorded)
     except StoreError as error:
         logger.warning("%s", error, extra=LOSS)
-        return Amended(run.start)
+        return Amended(run.start, is_damaged=True)
 
 
 def check_cell(name: str, views: Iterable[Amended]) -> str:
-    """Give the cell's name as runs hold it, unless none does."""
+    """Give a cell's name without spaces around it. If it is unknown, list the nearest."""
     names = dict.fromkeys(view.cell for view in views if view.cell)
     if not names:
         raise InputError(

@@ -9,7 +9,7 @@ from pathlib import Path
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.runs.frames._finder import TriggeredFrames
 from ruby_bluesky.runs.frames._formats import stack_shape
-from ruby_bluesky.runs.frames._locate import Locator
+from ruby_bluesky.runs.frames._locate import FileLocator
 from ruby_bluesky.runs.frames._sources import FrameSource
 
 logger = logging.getLogger(__name__)
@@ -22,12 +22,12 @@ class FileCheck:
     Attributes:
         paths: Where each recorded file now is, if it was found.
         lengths: How many frames each HDF5 file holds, by recorded file and dataset.
-        doubted: The exposures whose frames may belong to another point.
+        unmatched: The exposures whose frames may belong to another point.
     """
 
     paths: dict[str, Path]
     lengths: dict[tuple[str, str], int] = field(default_factory=dict)
-    doubted: set[TriggeredFrames] = field(default_factory=set)
+    unmatched: set[TriggeredFrames] = field(default_factory=set)
 
     def holds(self, file: str, dataset: str, index: int | None) -> bool:
         """Tell whether a frame is on the disk."""
@@ -36,7 +36,7 @@ class FileCheck:
 
 
 def check_files(
-    exposures: Sequence[TriggeredFrames], locator: Locator, exit_status: str | None
+    exposures: Sequence[TriggeredFrames], locator: FileLocator, exit_status: str | None
 ) -> FileCheck:
     """Find and count the frames. ``exit_status`` is None while the run is unfinished."""
     recorded = {file for exposure in exposures for file, _ in exposure.places()}
@@ -59,7 +59,7 @@ def check_files(
             present = _series_length(source, expected, result.paths, locator)
         else:
             present = _file_length(source, result)
-        result.doubted.update(_doubted(source, taken, expected, present, exit_status))
+        result.unmatched.update(_unmatched(source, taken, expected, present, exit_status))
     return result
 
 
@@ -77,7 +77,7 @@ def _file_length(source: FrameSource, result: FileCheck) -> int | None:
 
 
 def _series_length(
-    source: FrameSource, expected: int, paths: Mapping[str, Path], locator: Locator
+    source: FrameSource, expected: int, paths: Mapping[str, Path], locator: FileLocator
 ) -> int | None:
     """Count up to the last file that is there, and look one past the end."""
     if locator.find(source.place(expected + source.per_file - 1)[0]):
@@ -85,13 +85,14 @@ def _series_length(
     return next((n + 1 for n in reversed(range(expected)) if source.place(n)[0] in paths), None)
 
 
-def _doubted(
+def _unmatched(
     source: FrameSource,
     taken: list[TriggeredFrames],
     expected: int,
     present: int | None,
     status: str | None,
 ) -> list[TriggeredFrames]:
+    """Give the exposures whose frames may have shifted, as the file has too many or too few."""
     first = next((n for n, each in enumerate(taken) if each.abandoned), None)
     if taken[0].renumbered:
         if present == expected and first is None:

@@ -1,11 +1,8 @@
 """Join the frames that a run's documents refer to with their events."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
-
-from event_model import unpack_datum_page
 
 from ruby_bluesky.runs.frames._sources import (
     UNKNOWN_SOURCE,
@@ -13,8 +10,8 @@ from ruby_bluesky.runs.frames._sources import (
     resource_source,
     stream_source,
 )
-
-Doc = Mapping[str, Any]
+from ruby_bluesky.runs.store._routers import StreamRouter
+from ruby_bluesky.runs.store._run import AnyDocument
 
 
 @dataclass(eq=False)
@@ -26,7 +23,7 @@ class TriggeredFrames:
         stream: The name of its stream.
         source: Where the frames are.
         point: Its place in the source, in triggers; None if unknown.
-        seq_num: Its event's, if it has one.
+        seq_num: That of its event, if it has one.
         time: That event's time.
         abandoned: Whether the plan dropped the point, or took it again.
         renumbered: Whether a catalog has replaced the recorded places with 0, 1, 2...
@@ -48,51 +45,44 @@ class TriggeredFrames:
             yield self.source.place(None if self.point is None else self.point * count + offset)
 
 
-class FrameFinder:
+class FrameFinder(StreamRouter):
     """Takes one run's documents in order. Frames are joined to events by id, never by counting.
 
     Attributes:
-        start: The start document.
-        stop: The stop document, once there is one.
+        exit_status: That of the stop document, once there is one.
     """
 
     def __init__(self) -> None:
-        self.start: Doc = {}
-        self.stop: Doc = {}
+        super().__init__()
+        self.exit_status: str | None = None
         self._exposures: list[TriggeredFrames] = []
-        self._descriptors: dict[str, Doc] = {}
-        self._resources: dict[str, Doc] = {}
+        self._of_last_event: list[TriggeredFrames] = []
+        self._resources: dict[str, AnyDocument] = {}
         self._sources: dict[str, FrameSource | None] = {}
-        self._datums: dict[str, Doc] = {}
+        self._datums: dict[str, AnyDocument] = {}
         self._references: list[tuple[str, TriggeredFrames]] = []  # each with the id of its datum
         self._event_times: dict[str, dict[int, float]] = defaultdict(dict)
         # By stream and seq_num, then by detector.
         self._joined: dict[tuple[str, int], dict[str, TriggeredFrames]] = defaultdict(dict)
         self._waiting: dict[tuple[str, int], dict[str, TriggeredFrames]] = defaultdict(dict)
 
-    def take(self, name: str, doc: Doc) -> list[TriggeredFrames]:
-        """Take a document that is not an event page. For an event, give its known exposures."""
-        if name == "event" and doc["descriptor"] in self._descriptors:
-            return self._event(doc)
-        if name == "start":
-            self.start = doc
-        elif name == "stop":
-            self.stop = doc
-        elif name == "descriptor":
-            self._descriptors[doc["uid"]] = doc
-        elif name in ("resource", "stream_resource"):
-            self._resources[doc["uid"]] = doc
-        elif name == "datum":
-            self._datums[doc["datum_id"]] = doc
-        elif name == "datum_page":
-            self._datums |= {d["datum_id"]: d for d in unpack_datum_page(doc)}  # type: ignore[arg-type]
-        elif name == "stream_datum":
-            self._stream_datum(doc)
-        return []
+    def take(self, name: str, doc: AnyDocument) -> list[TriggeredFrames]:
+        """Take a document. For an event, give those of its frames whose files are known."""
+        self._of_last_event = []
+        self.route(name, doc)
+        return [each for each in self._of_last_event if each.source is not UNKNOWN_SOURCE]
 
-    def stream_of(self, doc: Doc) -> str:
-        """Name the stream of an event or a stream_datum."""
-        return str(self._descriptors.get(doc["descriptor"], {"name": ""}).get("name", "primary"))
+    def resource(self, doc: AnyDocument) -> None:
+        self._resources[doc["uid"]] = doc
+
+    def stream_resource(self, doc: AnyDocument) -> None:
+        self.resource(doc)
+
+    def datum(self, doc: AnyDocument) -> None:  # type: ignore[override]
+        self._datums[doc["datum_id"]] = doc
+
+    def stop(self, doc: AnyDocument) -> None:
+        self.exit_status = doc.get("exit_status")
 
     def finish(self) -> list[TriggeredFrames]:
         """Give every exposure, by detector, and then in the order that they were taken."""
@@ -117,17 +107,19 @@ class FrameFinder:
             exposures, key=lambda e: (detectors[e.detector], sources[e.source], e.point or 0)
         )
 
-    def _event(self, event: Doc) -> list[TriggeredFrames]:
-        stream, seq_num, data = self.stream_of(event), event["seq_num"], event["data"]
+    def event(self, doc: AnyDocument) -> None:  # type: ignore[override]
+        if not (descriptor := self.descriptors.get(doc["descriptor"])):
+            return
+        stream, seq_num, data = self.stream_of(doc), doc["seq_num"], doc["data"]
         for earlier in self._joined.pop((stream, seq_num), {}).values():
             earlier.abandoned = True
-        self._event_times[stream][seq_num] = event["time"]
+        self._event_times[stream][seq_num] = doc["time"]
         exposures = list(self._waiting.pop((stream, seq_num), {}).values())
-        for key, entry in self._descriptors[event["descriptor"]]["data_keys"].items():
+        for key, entry in descriptor["data_keys"].items():
             if "external" not in entry or entry["external"] == "STREAM:":
                 continue
             # Once an event is filled, its datum's id is kept apart.
-            ids = ((event.get("filled") or {}).get(key), data.get(key))
+            ids = ((doc.get("filled") or {}).get(key), data.get(key))
             if datum_id := next((each for each in ids if isinstance(each, str)), None):
                 exposure = TriggeredFrames(key, stream, UNKNOWN_SOURCE, None)
                 self._resolve(datum_id, exposure)
@@ -136,7 +128,33 @@ class FrameFinder:
                 exposures.append(exposure)
         for exposure in exposures:
             self._join(exposure, seq_num)
-        return [each for each in exposures if each.source is not UNKNOWN_SOURCE]
+        self._of_last_event = exposures
+
+    def stream_datum(self, doc: AnyDocument) -> None:
+        resource = self._resources.get(uid := doc["stream_resource"])
+        descriptor = self.descriptors.get(doc["descriptor"])
+        if resource is None or descriptor is None:
+            return
+        key, stream = resource["data_key"], self.stream_of(doc)
+        if uid not in self._sources:
+            shape = descriptor["data_keys"].get(key, {}).get("shape") or ()
+            self._sources[uid] = stream_source(resource, shape)
+        if (source := self._sources[uid]) is None:
+            return
+        points = range(doc["indices"]["start"], doc["indices"]["stop"])
+        events = self._event_times[stream]
+        # Tiled gives back one datum for the whole stream, whose seq_nums only echo its indices.
+        renumbered = str(doc["uid"]).startswith("sd-")
+        first = min(events, default=1) if renumbered else doc["seq_nums"]["start"]
+        for seq_num, point in enumerate(points, start=first):
+            exposure = TriggeredFrames(key, stream, source, point, renumbered=renumbered)
+            self._exposures.append(exposure)
+            if seq_num in events and key not in self._joined[stream, seq_num]:
+                self._join(exposure, seq_num)
+                continue
+            if earlier := self._waiting[stream, seq_num].get(key):
+                earlier.abandoned = True
+            self._waiting[stream, seq_num][key] = exposure
 
     def _join(self, exposure: TriggeredFrames, seq_num: int) -> None:
         exposure.seq_num, exposure.time = seq_num, self._event_times[exposure.stream][seq_num]
@@ -150,29 +168,3 @@ class FrameFinder:
             self._sources[uid] = resource_source(self._resources[uid])
         exposure.source = self._sources[uid] or UNKNOWN_SOURCE
         exposure.point = (datum.get("datum_kwargs") or {}).get("point_number")
-
-    def _stream_datum(self, datum: Doc) -> None:
-        resource = self._resources.get(uid := datum["stream_resource"])
-        descriptor = self._descriptors.get(datum["descriptor"])
-        if resource is None or descriptor is None:
-            return
-        key, stream = resource["data_key"], self.stream_of(datum)
-        if uid not in self._sources:
-            shape = descriptor["data_keys"].get(key, {}).get("shape") or ()
-            self._sources[uid] = stream_source(resource, shape)
-        if (source := self._sources[uid]) is None:
-            return
-        points = range(datum["indices"]["start"], datum["indices"]["stop"])
-        events = self._event_times[stream]
-        # Tiled gives back one datum for the whole stream, whose seq_nums only echo its indices.
-        renumbered = str(datum["uid"]).startswith("sd-")
-        first = min(events, default=1) if renumbered else datum["seq_nums"]["start"]
-        for seq_num, point in enumerate(points, start=first):
-            exposure = TriggeredFrames(key, stream, source, point, renumbered=renumbered)
-            self._exposures.append(exposure)
-            if seq_num in events and key not in self._joined[stream, seq_num]:
-                self._join(exposure, seq_num)
-                continue
-            if earlier := self._waiting[stream, seq_num].get(key):
-                earlier.abandoned = True
-            self._waiting[stream, seq_num][key] = exposure

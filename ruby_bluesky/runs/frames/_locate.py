@@ -10,7 +10,7 @@ from pathlib import Path
 from ruby_bluesky.errors import FileError
 
 
-class Locator:
+class FileLocator:
     """Finds a file: in the folder that the user named, where it was written, or by the store.
 
     Args:
@@ -25,7 +25,7 @@ class Locator:
         self._roots = (store, store.parent) if store else ()
 
     def find_all(self, recorded: Iterable[str]) -> dict[str, Path]:
-        """Give the files that are found. One that could be either of two is neither."""
+        """Give the files that are found. One that two recorded paths lead to is left out."""
         found = {each: path for each in set(recorded) if (path := self.find(each))}
         claims = Counter(found.values())
         return {e: path for e, path in found.items() if claims[path] == 1 or path == Path(e)}

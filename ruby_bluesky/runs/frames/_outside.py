@@ -19,11 +19,12 @@ from ruby_bluesky.gauge.join import TimedReading, around, join
 from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.physics.numbers import finite
 from ruby_bluesky.runs.frames import _formats
-from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._rows import UNREADABLE, UNTIMED, Row, as_table
 from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
-from ruby_bluesky.runs.frames._tag import refuse_rewriting
-from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
+from ruby_bluesky.runs.frames._tag import tag_by_time
+from ruby_bluesky.runs.replaying._options import ReplayOptions
+from ruby_bluesky.runs.replaying._references import SettingsWithReference
+from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.files import list_files, read_spectra
 from ruby_bluesky.spectra.files.internal import natural_key
@@ -39,7 +40,7 @@ _COPIED_S = 0.02
 
 def tag_files(
     frames: AnyPath | Iterable[AnyPath],
-    readings: Any,
+    readings: AnyRun | AnyPath,
     *,
     clock_offset_s: float = 0.0,
     dataset: str | None = None,
@@ -64,20 +65,16 @@ def tag_files(
     """
     offset_s = finite(clock_offset_s, "The clock offset")
     rows = _frame_rows(_frame_files(frames), dataset, offset_s)
+    checked = ReplayOptions.from_keywords(options)
+    checked.refuse_rewriting()
     if not isinstance(readings, str | os.PathLike):
-        refuse_rewriting(options)
-        run = list(readings) if isinstance(readings, Iterator) else readings
-        attrs = tag_by_time(rows, run, options).attrs
-        start, _ = start_and_events(run)
-        gauge, _ = pick_gauge(start, options.get("gauge_name"))
-        return as_table(rows, attrs, gauge)
+        return as_table(rows, tag_by_time(rows, readings, checked).attrs)
 
-    is_raman = get_kind(options.get("kind") or "ruby").unit == "per_cm"
-    laser_nm = options.get("raman_laser_nm")
-    read = read or partial(read_spectra, raman_laser_nm=laser_nm, raman=is_raman)
-    if isinstance(options.get("reference"), str | os.PathLike):
-        options["reference"] = read(Path(options["reference"]))
-    settings = GaugeSettings().changed(**options)
+    is_raman = get_kind(checked.kind or "ruby").unit == "per_cm"
+    read = read or partial(read_spectra, raman_laser_nm=checked.raman_laser_nm, raman=is_raman)
+    if isinstance(checked.reference, str | os.PathLike):
+        checked = replace(checked, reference=read(Path(checked.reference)))
+    settings = checked.applied_to(SettingsWithReference(GaugeSettings(), ())).settings
     tags = _folder_tags(Path(readings).expanduser(), read, settings)
     times = [each.time for each in tags]
     for row in rows:
@@ -87,7 +84,7 @@ def tag_files(
             row |= join(nearest, moment, settings.gauge_kind).as_row()
         else:
             row.setdefault("note", UNTIMED)
-    return as_table(rows, {"settings": settings.to_dict()}, "")
+    return as_table(rows, {"settings": settings.to_dict()})
 
 
 def _frame_files(frames: AnyPath | Iterable[AnyPath]) -> list[Path]:

@@ -14,7 +14,8 @@ from ruby_bluesky.runs.frames._finder import TriggeredFrames
 Row = dict[str, Any]  # holds what is known of a frame so far
 
 ABANDONED = "The plan abandoned this exposure, as after a pause."
-DOUBTED = "The file can't be matched to the run, so this frame may be of another point."
+EVENT_LOST = "No point has this exposure. Its event may be lost, as the journal is damaged."
+UNMATCHED = "The file can't be matched to the run, so this frame may be of another point."
 UNTIMED = "Nothing tells when this frame was taken."
 FLOWN = "This frame has no time of its own, so its σ covers any change during its fly scan."
 NOT_FOUND = "The frame was not found on the disk."
@@ -63,9 +64,9 @@ def readings_of(replayed: pd.DataFrame) -> list[Row]:
     return list(replayed.drop(columns=of_the_point).to_dict("records"))
 
 
-def as_table(rows: Iterable[Row], replayed: Mapping[str, Any], gauge: str) -> pd.DataFrame:
-    """Give the rows as a table with the ``attrs`` of their replay, and the ``gauge``'s name."""
-    attrs = {"uid": "", "sample": "", **replayed, "gauge": gauge}
+def as_table(rows: Iterable[Row], replayed: Mapping[str, Any]) -> pd.DataFrame:
+    """Give the rows as a table with the ``attrs`` of their replay."""
+    attrs = {"uid": "", "sample": "", "gauge": "", **replayed}
     blank = blank_row(GaugeSettings.from_dict(attrs["settings"]), attrs["sample"])
     if amendments := attrs.get("amendments"):
         blank["amended"] = "; ".join(amendments)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
 
+from ruby_bluesky.runs.store._run import AnyDocument
+
 logger = logging.getLogger(__name__)
 
 AD_DATASET = "/entry/data/data"
@@ -43,7 +45,7 @@ class FrameSource:
 UNKNOWN_SOURCE = FrameSource("")
 
 
-def resource_source(resource: Mapping[str, Any]) -> FrameSource:
+def resource_source(resource: AnyDocument) -> FrameSource:
     """Read a resource document, as ophyd's file plugins write it."""
     spec, options = str(resource.get("spec")).upper(), resource.get("resource_kwargs") or {}
     parts = [str(resource.get(key) or "") for key in ("root", "resource_path")]
@@ -61,7 +63,7 @@ def resource_source(resource: Mapping[str, Any]) -> FrameSource:
     return FrameSource(series(0) if series else path, dataset, per_point, series)
 
 
-def stream_source(resource: Mapping[str, Any], shape: Sequence[int | None]) -> FrameSource | None:
+def stream_source(resource: AnyDocument, shape: Sequence[int | None]) -> FrameSource | None:
     """Read a stream_resource document. Give None if it holds numbers, not frames."""
     # Before event-model 1.20, it had the keys of a resource.
     uri = resource.get("uri") or resource_source(resource).path

@@ -67,7 +67,7 @@ def missing_part(path: Path, part: StackPart) -> FileError:
 
 
 def _stacks(file: h5py.File, path: Path) -> dict[str, list[StackPart]]:
-    """h5py's own `visit` doesn't follow links."""
+    """Find every stack of images, also behind links, which h5py's ``visit`` doesn't follow."""
     stacks: dict[str, list[StackPart]] = {}
     waiting, seen = deque(["/"]), set()
     for _ in range(_MOST_NAMES):

@@ -1,31 +1,51 @@
 """Tag the frames of a run."""
 
+import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ruby_bluesky.errors import FileError, InputError, StoreError, unknown_name
+from ruby_bluesky.errors import FileError, StoreError, unknown_name
 from ruby_bluesky.physics.numbers import finite
-from ruby_bluesky.runs.frames._by_time import tag_by_time
 from ruby_bluesky.runs.frames._file_check import FileCheck, check_files
 from ruby_bluesky.runs.frames._finder import FrameFinder, TriggeredFrames
 from ruby_bluesky.runs.frames._formats import hdf5_times
-from ruby_bluesky.runs.frames._locate import Locator
+from ruby_bluesky.runs.frames._locate import FileLocator
 from ruby_bluesky.runs.frames._rows import (
-    DOUBTED,
+    EVENT_LOST,
+    FLOWN,
     NOT_FOUND,
+    UNMATCHED,
+    UNTIMED,
     Row,
     as_table,
     exposure_rows,
     readings_of,
 )
-from ruby_bluesky.runs.replaying._replay import replay
-from ruby_bluesky.runs.store._documents import documents_of, pick_gauge, start_and_events
-from ruby_bluesky.runs.store._run import AnyRun
+from ruby_bluesky.runs.replaying._contents import FrameTime
+from ruby_bluesky.runs.replaying._options import ReplayOptions
+from ruby_bluesky.runs.replaying._pipeline import replay_run
+from ruby_bluesky.runs.store._documents import (
+    documents_of,
+    pick_gauge,
+    rereadable,
+    start_of,
+)
+from ruby_bluesky.runs.store._folder import journal_folder
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
+
+
+@dataclass(frozen=True)
+class FrameSelection:
+    """The arguments of :func:`tag_frames` that say which frames are meant, and where they are."""
+
+    detector: str | None = None
+    frames_dir: str | os.PathLike[str] | None = None
+    clock_offset_s: float = 0.0
 
 
 def tag_frames(
@@ -51,19 +71,23 @@ def tag_frames(
         ``stream``, ``seq_num`` and ``time``, the fields of the reading, ``scale``, ``sample``,
         whether the frame was ``found`` on the disk, and a ``note``.
     """
-    refuse_rewriting(options)
-    clock_offset_s = finite(clock_offset_s, "The clock offset")
-    journal = getattr(run, "path", None)
-    locator = Locator(frames_dir, journal.absolute().parent if isinstance(journal, Path) else None)
-    run = list(run) if isinstance(run, Iterator) else run
+    selection = FrameSelection(detector, frames_dir, clock_offset_s)
+    return tag_run(run, ReplayOptions.from_keywords(options), selection)
+
+
+def tag_run(run: AnyRun, options: ReplayOptions, selection: FrameSelection) -> pd.DataFrame:
+    """Give the table of :func:`tag_frames`."""
+    options.refuse_rewriting()
+    clock_offset_s = finite(selection.clock_offset_s, "The clock offset")
+    locator, run = FileLocator(selection.frames_dir, journal_folder(run)), rereadable(run)
     # Frames first, so that in a run that is still going each one's event is in the replay.
     finder = FrameFinder()
     for name, doc in documents_of(run):
-        finder.take(name, doc)
-    gauge, _ = pick_gauge(start_and_events(run)[0], options.get("gauge_name"))
-    exposures = _of_detector(finder.finish(), detector, finder.start)
-    points = replay(run, **options)
-    files = check_files(exposures, locator, finder.stop.get("exit_status"))
+        finder.route(name, doc)
+    pick_gauge(start := start_of(run), options.gauge_name)  # a missing gauge is named first
+    exposures = _of_detector(finder.finish(), selection.detector, start)
+    points = replay_run(run, options)
+    files = check_files(exposures, locator, finder.exit_status)
 
     events = zip(points["stream"], points["seq_num"], strict=True)
     readings = dict(zip(events, readings_of(points), strict=True))
@@ -73,9 +97,9 @@ def tag_frames(
         for row in exposure_rows(exposure):
             rows.append(row)
             if exposure.abandoned:
-                continue
-            if exposure in files.doubted:
-                row["note"] = DOUBTED
+                row["note"] = EVENT_LOST if "damage" in points.attrs else row["note"]
+            elif exposure in files.unmatched:
+                row["note"] = UNMATCHED
             elif exposure.time and (exposure.stream, exposure.seq_num) in readings:
                 row |= readings[exposure.stream, exposure.seq_num]
             else:
@@ -87,21 +111,37 @@ def tag_frames(
         row["found"] = files.holds(row["file"], row["dataset"], row["frame_index"])
         row["file"] = str(files.paths.get(row["file"], row["file"]))
         row["note"] = row.get("note") or ("" if row["found"] else NOT_FOUND)
-    return as_table(rows, points.attrs, gauge)
+    return as_table(rows, points.attrs)
 
 
-def refuse_rewriting(options: Mapping[str, Any]) -> None:
-    """Refuse those options of a replay after which the run's own spectra no longer fit it."""
-    for name in ("calibration", "spectrum_key", "save"):
-        if options.get(name) is not None:
-            raise InputError(
-                f"Only a replay takes --{name.replace('_', '-')}. Use it in `ruby-bluesky replay "
-                "--save`, then tag or report the saved run."
-            )
+def has_frames(run: AnyRun, detector: str | None) -> bool:
+    """Tell whether a run describes data that lie in a detector's files."""
+    return any(
+        "external" in entry and detector in (None, key)
+        for name, doc in documents_of(run)
+        if name == "descriptor"
+        for key, entry in doc.get("data_keys", {}).items()
+    )
+
+
+def tag_by_time(rows: Sequence[Row], run: AnyRun, options: ReplayOptions) -> pd.DataFrame:
+    """Fill each row with the pressure that a replay gives for its time, and give that replay."""
+    asked = [row for row in rows if row.get("stream") or math.isfinite(row.get("time", math.nan))]
+    moments = [
+        FrameTime(row.get("time", math.nan), row.get("stream", ""), row.get("seq_num") or 0)
+        for row in asked
+    ]
+    table = replay_run(run, options, moments)
+    for row, reading in zip(asked, readings_of(table), strict=True):
+        row |= reading
+    for row in rows:
+        if not math.isfinite(row.get("time", math.nan)):
+            row.setdefault("note", FLOWN if row.get("spectrum_ids") else UNTIMED)
+    return table
 
 
 def _of_detector(
-    exposures: Sequence[TriggeredFrames], detector: str | None, start: Mapping[str, Any]
+    exposures: Sequence[TriggeredFrames], detector: str | None, start: AnyDocument
 ) -> Sequence[TriggeredFrames]:
     if not exposures:
         raise StoreError(

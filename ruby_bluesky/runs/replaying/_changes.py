@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from ruby_bluesky.errors import InputError, MeasurementError
 from ruby_bluesky.gauge import GaugeSettings, Reference
 from ruby_bluesky.gauge.internal import AnyScale, get_kind, known_fields
-from ruby_bluesky.runs.amendments import amended
+from ruby_bluesky.runs.amendments._amended import amended
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import (
     Records,
@@ -23,6 +23,8 @@ from ruby_bluesky.spectra import Spectrum
 from ruby_bluesky.spectra.calibration import Calibration
 from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.spectra.fit import FitOptions
+
+AnyReference = Reference | Spectrum | Sequence[Spectrum] | str | os.PathLike[str] | AnyRun
 
 _FOR_THE_FIT = attrgetter("kind", "raman_laser_nm", "fit")
 _NEEDING_A_FIT = {"kind", "raman_laser_nm", "fit", "temperature_k"}
@@ -44,7 +46,7 @@ class ChangedSettings:
     Attributes:
         settings: The recorded ones, changed.
         reference_spectra: The records behind their reference, darks included.
-        refit: Whether the recorded lines are put aside.
+        refit: Whether to fit the spectra again, and not use the recorded lines.
     """
 
     settings: GaugeSettings
@@ -59,7 +61,7 @@ class Changes:
     scale: str | AnyScale | None = None
     lambda0_nm: float | None = None
     nu0_per_cm: float | None = None
-    reference: Any = None
+    reference: AnyReference | SettingsWithReference | None = None
     temperature_k: float | None = None
     reference_temperature_k: float | None = None
     temperature_sigma_k: float | None = None
@@ -72,6 +74,7 @@ class Changes:
     raman_laser_nm: float | None = None
     gauge_name: str | None = None
     refit: bool | None = None
+    as_recorded: bool = False
 
     def __post_init__(self) -> None:
         if self.reference is not None and (self.lambda0_nm, self.nu0_per_cm) != (None, None):
@@ -79,7 +82,7 @@ class Changes:
         # Files and other runs are read once, here.
         if not isinstance(self.calibration, Calibration | None):
             object.__setattr__(self, "calibration", Calibration.load(self.calibration))
-        object.__setattr__(self, "reference", _opened(self.reference, self.gauge_name))
+        object.__setattr__(self, "reference", self._opened_reference())
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -88,25 +91,29 @@ class Changes:
             raise InputError(f"replay has no option {name!r}: see help(replay).")
         return cls(**keywords)
 
+    def keywords(self) -> dict[str, Any]:
+        """Give these options as a public function takes them."""
+        return self._values(each.name for each in fields(self))
+
     @cached_property
     def recalibration(self) -> Recalibration | None:
         """What puts the spectra on the new axis, if there is one."""
         calibration = self.calibration
         return Recalibration(calibration) if isinstance(calibration, Calibration) else None
 
-    def after(self, amendments: Sequence[Mapping[str, Any]], recorded: GaugeSettings) -> "Changes":
+    def after(self, amendments: Sequence[Mapping[str, Any]], recorded: GaugeSettings) -> Self:
         """Give these changes on top of those that a run's amendments make."""
         if not amendments:
             return self
-        own = self._values(each.name for each in fields(Changes))
-        options = _merged([*map(_revived, amendments), own], recorded.gauge.material)
+        layers = [*map(_as_options, amendments), self.keywords()]
+        options = _merged(layers, recorded.gauge_kind.material)
         # The recorded lines were fitted with the settings that are known to be wrong.
         if any(each.keys() & _NEEDING_A_FIT for each in amendments):
             options["refit"] = True
-        return Changes.from_keywords(options)
+        return replace(self, **options)
 
     def applied_to(self, recorded: SettingsWithReference) -> ChangedSettings:
-        """Give what to replay a run with."""
+        """Give a run's recorded settings with these changes made."""
         before = recorded.settings
         settings = before.changed(
             kind=self.kind, raman_laser_nm=self.raman_laser_nm, **self._values(_OF_THE_CONVERSION)
@@ -132,6 +139,18 @@ class Changes:
     def _values(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
 
+    def _opened_reference(self) -> object:
+        """Read the reference of another run. Give a single spectrum as a list."""
+        given = self.reference
+        if isinstance(given, Spectrum):
+            return [given]
+        is_spectra = isinstance(given, Sequence) and all(isinstance(s, Spectrum) for s in given)
+        if is_spectra or isinstance(
+            given, Reference | SettingsWithReference | str | os.PathLike | None
+        ):
+            return given
+        return reference_in(cast("AnyRun", given), self)
+
     def _is_empty(self) -> bool:
         given = self._values(_A_REFERENCE | _ABOUT_A_REFERENCE | _OF_THE_CONVERSION)
         return all(each is None for each in given.values())
@@ -149,15 +168,15 @@ class Changes:
     def _with_reference(
         self, settings: GaugeSettings, recorded: SettingsWithReference
     ) -> SettingsWithReference:
-        given = self.reference
+        given: Any = self.reference
         spectra: Records = ()
         lambda0_nm, nu0_per_cm = self.lambda0_nm, self.nu0_per_cm
         if isinstance(given, str | os.PathLike):
             laser_nm, is_raman = settings.raman_laser_nm, settings.gauge_kind.unit == "per_cm"
             given = read_spectra(given, laser_nm, calibration=self.calibration, raman=is_raman)
         elif isinstance(given, SettingsWithReference):
-            given, spectra = self._carried_over(given, settings)
-            given = given or self.reference.settings.reference  # of another material: refused
+            carried, spectra = self._carried_over(given, settings)
+            given = carried or given.settings.reference  # that of another material is refused
         elif (given, lambda0_nm, nu0_per_cm) == (None, None, None):
             given, spectra = self._carried_over(recorded, settings)
         changed = settings.changed(
@@ -172,7 +191,7 @@ class Changes:
     def _carried_over(
         self, old: SettingsWithReference, settings: GaugeSettings
     ) -> tuple[Reference | None, Records]:
-        """Give a recorded reference as the new axis and gauge see it; None if they can't."""
+        """Give a recorded reference on the new axis and gauge; None if it can't serve there."""
         reference, spectra, axis = old.settings.reference, old.spectra, self.recalibration
         same = (
             (reference, spectra)
@@ -202,7 +221,7 @@ class Changes:
 
 
 def _merged(layers: Sequence[Mapping[str, Any]], material: str) -> dict[str, Any]:
-    """Give the options that do at once what these do one after the other."""
+    """Merge sets of options. A later one overrules, and drops what it makes outdated."""
     merged: dict[str, Any] = {}
     for layer in layers:
         given = {name: value for name, value in layer.items() if value is not None}
@@ -218,7 +237,7 @@ def _merged(layers: Sequence[Mapping[str, Any]], material: str) -> dict[str, Any
     return merged
 
 
-def _revived(amendment: Mapping[str, Any]) -> dict[str, Any]:
+def _as_options(amendment: Mapping[str, Any]) -> dict[str, Any]:
     """Give an amendment's plain values as the options that they stand for."""
     options = dict(amendment)
     if "reference" in options:
@@ -231,22 +250,14 @@ def _revived(amendment: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _opened(reference: Any, gauge_name: str | None) -> Any:
-    """Read the reference of another run once. Give a single spectrum as a list."""
-    if isinstance(reference, Spectrum):
-        return [reference]
-    is_spectra = isinstance(reference, Sequence) and all(isinstance(s, Spectrum) for s in reference)
-    if is_spectra or isinstance(
-        reference, Reference | SettingsWithReference | str | os.PathLike | None
-    ):
-        return reference
-    return reference_in(reference, gauge_name)
+def reference_in(run: AnyRun, options: Changes) -> SettingsWithReference:
+    """Give the reference that a run measured or used, as the run's amendments leave it.
 
-
-def reference_in(run: AnyRun, gauge_name: str | None) -> SettingsWithReference:
-    """Give the reference that a run measured or used, as the run's amendments leave it."""
-    start, name, recorded = reference_of(run, gauge_name)
-    changes = Changes().after(amended(run, start).settings(name), recorded.settings)
+    Of the options, only ``gauge_name`` and ``as_recorded`` count.
+    """
+    start, name, recorded = reference_of(run, options.gauge_name)
+    amendments = amended(run, start, as_recorded=options.as_recorded).settings(name)
+    changes = Changes().after(amendments, recorded.settings)
     outcome = changes.applied_to(recorded)
     if outcome.settings.reference.origin == "assumed":
         raise InputError(

@@ -47,13 +47,13 @@ class ReplayFrame(NamedTuple):
     """A frame, with the spectra that it is based on.
 
     Attributes:
-        time: Its event's.
-        spectra: Their rows.
-        combination: How they relate to it.
+        time: The time of its event.
+        spectra: The rows of its spectra in the series.
+        combination: How those spectra relate to the frame.
         interval: When it was exposed, if the run says.
-        reading_time: The moment that stands for it otherwise; NaN if not even that is known.
-        fault: Why it has no pressure, whatever the spectra say.
-        flight: Its flight, if its interval is only its even share of that.
+        reading_time: Its time if the interval is unknown; NaN if this is unknown too.
+        refusal: Why it has no pressure, whatever the spectra say.
+        flight: Its fly scan, if the frame has no time stamp and gets an even share of that.
         recorded_gpa: The pressure in its event.
         arrival: Its place among the recorded readings; -1 if it has none.
     """
@@ -65,7 +65,7 @@ class ReplayFrame(NamedTuple):
     combination: str = "interpolated"
     interval: Interval = UNKNOWN_INTERVAL
     reading_time: float = math.nan
-    fault: Flag | None = None
+    refusal: Flag | None = None
     flight: FlyScan | None = None
     recorded_gpa: float = math.nan
     arrival: int = -1
@@ -84,7 +84,7 @@ class _Stream:
         self.has_frames = False
 
     def latest(self) -> Sequence[int]:
-        """Give their places by ``seq_num``. Of a point that a pause repeated, the last counts."""
+        """Give the events' indices by ``seq_num``. Of a repeated point, the last counts."""
         seq_nums = np.asarray(self.seq_nums)
         order = np.lexsort((np.asarray(self.times), seq_nums))
         return array("q", order[np.diff(seq_nums[order], append=sys.maxsize) != 0])
@@ -104,7 +104,7 @@ class RunContents:
 
     Args:
         events: The events, each under its stream's name.
-        name: The gauge's.
+        name: The gauge's name.
         line_fields: The fields to keep of each recorded reading.
         buffer: Where the spectra go.
         moments: The frames to give, in place of the run's own.
@@ -152,7 +152,7 @@ class RunContents:
         return sum(len(seq_nums) for seq_nums, _ in self._points.values())
 
     def frames(self) -> Iterator[ReplayFrame]:
-        """Give those of the primary stream by ``seq_num``, then those of the others."""
+        """Give the frames of the primary stream by ``seq_num``, then those of the others."""
         if self._moments is not None:
             self._flights.note_times(self._moments)
             yield from map(self._by_time, self._moments)
@@ -168,10 +168,8 @@ class RunContents:
                 if place < 0:
                     yield self._by_time(FrameTime(math.nan, name, seq_num))
                     continue
-                moment, arrival = (
-                    FrameTime(stream.times[place], name, seq_num),
-                    stream.arrivals[place],
-                )
+                moment = FrameTime(stream.times[place], name, seq_num)
+                arrival = stream.arrivals[place]
                 if self._flights.of(name, seq_num):
                     stamped = moment._replace(time=stream.stamps[place])
                     yield self._by_time(stamped)._replace(time=moment.time)
@@ -221,31 +219,41 @@ class RunContents:
         return points
 
     def _recorded(self, moment: FrameTime, arrival: int) -> ReplayFrame:
+        """Give a frame whose event holds a reading, and so names its spectra."""
         first = arrival * len(self._keys)
         reading_time, start, end, recorded_gpa = self._numbers[first : first + len(_NUMBERS)]
         ids, (combination, flags, _) = self._ids[arrival], self._texts[arrival]
-        interval, fault = Interval(start, end), None
+        interval, refusal = Interval(start, end), None
         if combination == "pending":
             known = interval if math.isfinite(start) else Interval.at(reading_time)
             spectra, combination = self.spectra.around(known), "interpolated"
-            if not spectra and math.isfinite(start):  # the run ended before its next trip
+            if not spectra and math.isfinite(start):  # the run ended before the next spectrum
                 last = self.spectra.until(interval)[-1:]
                 if last and self.spectra.texts[last[0]].role != "ramp":
                     spectra, combination = last, "before"
-            fault = self._fault_by_time(spectra)
+            refusal = self._refusal_by_time(spectra)
         elif not ids:
             is_saved_replay = flags == Flag.OUTSIDE_READINGS
-            spectra, fault = (), Flag.OUTSIDE_READINGS if is_saved_replay else Flag.NO_SPECTRUM
+            spectra, refusal = (), Flag.OUTSIDE_READINGS if is_saved_replay else Flag.NO_SPECTRUM
         else:
             spectra = tuple([self.spectra.rows.get(each, ABSENT) for each in ids.split(",")])
             if math.isnan(reading_time) and ABSENT not in spectra:
                 reading_time = self.spectra.mid_time[spectra[0]]
         return ReplayFrame(
-            *(moment.stream, moment.seq_num, moment.time, spectra, combination, interval),
-            *(reading_time, fault or self._damage(spectra), None, recorded_gpa, arrival),
+            moment.stream,
+            moment.seq_num,
+            moment.time,
+            spectra,
+            combination,
+            interval,
+            reading_time,
+            refusal=refusal or self._damage(spectra),
+            recorded_gpa=recorded_gpa,
+            arrival=arrival,
         )
 
     def _by_time(self, moment: FrameTime) -> ReplayFrame:
+        """Give a frame that has no reading of its own, with the spectra around it in time."""
         frame = ReplayFrame(moment.stream, moment.seq_num, moment.time, ())
         time = self.spectra.on_our_clock(moment.time)
         if flight := self._flights.of(moment.stream, moment.seq_num):
@@ -261,19 +269,19 @@ class RunContents:
         elif math.isnan(moment.time):  # a fly scan, in a run that doesn't say when
             frame = frame._replace(spectra=self.spectra.of_flights, combination="bracketed")
         elif math.isnan(time) and self.spectra.ids:
-            return frame._replace(fault=Flag.UNKNOWN_EXPOSURE)
+            return frame._replace(refusal=Flag.UNKNOWN_EXPOSURE)
         else:
             frame = frame._replace(
                 spectra=self.spectra.around(Interval.at(time)), reading_time=time
             )
         return frame._replace(
-            fault=self._damage(frame.spectra) or self._fault_by_time(frame.spectra)
+            refusal=self._damage(frame.spectra) or self._refusal_by_time(frame.spectra)
         )
 
-    def _fault_by_time(self, spectra: tuple[int, ...]) -> Flag | None:
+    def _refusal_by_time(self, spectra: tuple[int, ...]) -> Flag | None:
         if not spectra:
             return Flag.OUTSIDE_READINGS
-        return Flag.DAMAGED if self.spectra.has_hole(spectra) else None
+        return Flag.DAMAGED if self.spectra.has_gap(spectra) else None
 
     def _damage(self, spectra: tuple[int, ...]) -> Flag | None:
         if ABSENT in spectra:

@@ -4,14 +4,14 @@ import bisect
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.runs.replaying._series import SpectrumSeries
+from ruby_bluesky.runs.store._run import AnyDocument
 
 ABSENT = -1  # in place of a spectrum that a frame names, and the run doesn't hold
 _LEAST_FRAME_S = 1e-5
@@ -23,8 +23,8 @@ class FlyScan:
     """The frames that one stream got from a flyer, in one ``collect`` or in several.
 
     Attributes:
-        parts: Each time from a kickoff until the flyer was done. Most flights have one.
-        spectrum_ids: Those taken for it; empty if the run didn't have them all by then.
+        parts: Each interval from a kickoff until the flyer was done. Most have only one.
+        spectrum_ids: Its spectra; empty if some were still to come when it was recorded.
     """
 
     stream: str
@@ -36,7 +36,7 @@ class FlyScan:
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
-        """Its spectra."""
+        """The rows of its spectra in the series."""
         if self.spectrum_ids:
             ids = self.spectrum_ids.split(",")
             return tuple(self.series.rows.get(each, ABSENT) for each in ids)
@@ -44,7 +44,7 @@ class FlyScan:
         return self.series.around(whole) or self.series.until(whole)
 
     def note_times(self, times: Sequence[float]) -> None:
-        """Take its frames' own times, unless they are bunched: then they tell of the `collect`."""
+        """Take its frames' time stamps. Bunched ones are those of ``collect``, and ignored."""
         known = sorted(filter(math.isfinite, map(self.series.on_our_clock, times)))
         gaps_s = [later - time for time, later in pairwise(known)]
         if not gaps_s or statistics.median(gaps_s) <= _LEAST_SPREAD * self._share_s:
@@ -56,7 +56,7 @@ class FlyScan:
             self._about_stamp = Interval(max(-period_s, earliest_s), min(period_s, latest_s))
 
     def interval_of(self, seq_num: int, time: float) -> tuple[Interval, bool]:
-        """Give the time in which a frame must lie, or else its even share; and which it is."""
+        """Give a frame's interval, and whether that is from its stamp or only an even share."""
         if (about := self._about_stamp) is not None:
             part = self._part_near(time)
             own = Interval(max(time + about.start, part.start), min(time + about.end, part.end))
@@ -71,7 +71,7 @@ class FlyScan:
         return Interval(middle - half_s, middle + half_s), False
 
     def rows_around(self, interval: Interval) -> tuple[int, ...]:
-        """Give those of its spectra that a frame is based on."""
+        """Give the rows of the spectra that one frame is based on."""
         if ABSENT in self.rows:
             return (ABSENT,)
         rows, time_of = self.rows, self.series.mid_time.__getitem__
@@ -101,7 +101,7 @@ class FlyScans:
         for flights in self._by_stream.values():
             yield from flights
 
-    def add(self, data: Mapping[str, Any]) -> None:
+    def add(self, data: AnyDocument) -> None:
         """Take an event of the gauge's stream of flights."""
         fields = {key.removeprefix(self._prefix): value for key, value in data.items()}
         stream, part = str(fields["stream"]), Interval(fields["start_time"], fields["end_time"])

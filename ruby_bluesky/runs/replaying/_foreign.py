@@ -10,9 +10,11 @@ import numpy as np
 
 from ruby_bluesky.errors import InputError, StoreError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.gauge.record import SpectrumRecord, entry_key, start_entry
+from ruby_bluesky.gauge.record import SpectrumRecord, entry_key, reference_stream, start_entry
 from ruby_bluesky.physics.numbers import Floats, positive
+from ruby_bluesky.runs.store._codec import Document
 from ruby_bluesky.runs.store._documents import Placed
+from ruby_bluesky.runs.store._routers import StreamRouter
 from ruby_bluesky.runs.store._run import AnyDocument
 
 _NM_RANGE = (200.0, 1200.0)  # of the middle of an axis in nm
@@ -49,53 +51,50 @@ def translated(documents: Iterator[Placed], keys: ForeignKeys, name: str) -> Ite
     settings = GaugeSettings(temperature_source="sensor" if keys.temperature else "none")
     yield "start", {**start, entry_key(start): start_entry({name: settings.to_dict()})}, None
     translator = _Translator(start, keys, name)
-    stop: list[Placed] = []
     for kind, doc, _ in documents:
-        if kind == "descriptor":
-            yield kind, translator.descriptor(doc), None
-        elif kind == "event":
-            yield from translator.event(doc)
-        elif kind == "stop":
-            stop = [(kind, doc, None)]
-        else:
-            yield kind, doc, None
+        yield from translator.translate(kind, doc)
     yield from translator.finish()
-    yield from stop
 
 
-class _Translator:
+class _Translator(StreamRouter):
     """Adds a stream of spectra, and ties each point to its spectrum."""
 
     def __init__(self, start: AnyDocument, keys: ForeignKeys, name: str) -> None:
+        super().__init__()
         self._start, self._keys, self._name = start, keys, name
-        self._streams: dict[str, str] = {}
+        self._added: list[Placed] = []  # what goes in front of the present document
+        self._changes: Document = {}  # to the present document
         self._known: dict[str, None] = {}  # every key, for the message about a wrong one
         self._latest: dict[str, Any] = {}
         self._waiting: list[AnyDocument] = []  # spectra that came before the first axis
         self._untagged: list[tuple[str, float]] = []
         self._counts: Counter[str] = Counter()
 
-    def descriptor(self, doc: AnyDocument) -> AnyDocument:
-        stream = self._streams[doc["uid"]] = doc.get("name", "primary")
+    def translate(self, name: str, doc: AnyDocument) -> list[Placed]:
+        self._added, self._changes = [], {}
+        self.route(name, doc)
+        return [*self._added, (name, {**doc, **self._changes}, None)]
+
+    def descriptor(self, doc: AnyDocument) -> None:
+        super().descriptor(doc)
         self._known |= dict.fromkeys(doc.get("data_keys", {}))
         for configuration in doc.get("configuration", {}).values():
             self._known |= dict.fromkeys(configuration.get("data", {}))
             self._note(configuration.get("data", {}))
-        is_taken = stream in (self._name, f"{self._name}_reference")
-        return {**doc, "name": f"{stream}_source"} if is_taken else doc
+        if doc.get("name") in (self._name, reference_stream(self._name)):
+            self._changes = {"name": f"{doc['name']}_source"}
 
-    def event(self, doc: AnyDocument) -> Iterator[Placed]:
+    def event(self, doc: AnyDocument) -> None:  # type: ignore[override]
         self._note(doc["data"])
         if self._keys.spectrum in doc["data"]:
             self._waiting.append(doc)
-            if self._streams[doc["descriptor"]] == "primary":
-                doc = {**doc, "data": {**doc["data"], **self._tag(self._id(doc))}}
+            if self.stream_of(doc) == "primary":
+                self._changes = {"data": {**doc["data"], **self._tag(self._id(doc))}}
         if all(key in self._latest for key in self._needed()):
-            waiting, self._waiting = self._waiting, []
-            for each in waiting:
-                record = self._record(each)
-                yield from self._emit(self._name, record.to_event(self._name), each["time"])
-        yield "event", doc, None
+            for each in self._waiting:
+                data = self._record(each).to_event(self._name)
+                self._added += self._new_event(self._name, data, each["time"])
+            self._waiting = []
 
     def finish(self) -> Iterator[Placed]:
         for key in (self._keys.spectrum, *self._needed()):
@@ -103,9 +102,9 @@ class _Translator:
                 raise unknown_name("key", key, self._known)
         if self._waiting:
             raise StoreError(f"The run holds no value of {' or '.join(self._needed())}.")
-        if "primary" not in self._streams.values():
+        if all(each.get("name", "primary") != "primary" for each in self.descriptors.values()):
             for spectrum_id, time in self._untagged:
-                yield from self._emit("primary", self._tag(spectrum_id), time)
+                yield from self._new_event("primary", self._tag(spectrum_id), time)
 
     def _needed(self) -> list[str]:
         return [key for key in (self._keys.axis, self._keys.temperature) if key]
@@ -114,9 +113,9 @@ class _Translator:
         self._latest |= {key: data[key] for key in self._needed() if key in data}
 
     def _id(self, event: AnyDocument) -> str:
-        return f"{self._streams[event['descriptor']]}-{event['seq_num']}".replace(",", "_")
+        return f"{self.stream_of(event)}-{event['seq_num']}".replace(",", "_")
 
-    def _tag(self, spectrum_id: str) -> dict[str, Any]:
+    def _tag(self, spectrum_id: str) -> Document:
         tag = {"spectrum_ids": spectrum_id, "combination": "simultaneous"}
         return {f"{self._name}_{key}": value for key, value in tag.items()}
 
@@ -124,7 +123,7 @@ class _Translator:
         keys = self._keys
         counts = _row(event["data"][keys.spectrum], keys.spectrum)
         axis_nm = self._axis_nm(keys.axis, counts) if keys.axis else np.full(counts.size, math.nan)
-        if self._streams[event["descriptor"]] != "primary":
+        if self.stream_of(event) != "primary":
             self._untagged.append((self._id(event), event["time"]))
         return SpectrumRecord(
             spectrum_id=self._id(event),
@@ -160,7 +159,7 @@ class _Translator:
         except (TypeError, ValueError):
             raise InputError(f"{key} is not one temperature: give another key.") from None
 
-    def _emit(self, stream: str, data: dict[str, Any], time: float) -> Iterator[Placed]:
+    def _new_event(self, stream: str, data: Document, time: float) -> Iterator[Placed]:
         uid = f"{self._start['uid']}-{stream}"
         self._counts[stream] += 1
         seq_num = self._counts[stream]

@@ -1,13 +1,16 @@
 """All the options of a replay, as one value."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.runs.catalog._tiled import is_on_tiled
 from ruby_bluesky.runs.replaying._changes import Changes
-from ruby_bluesky.runs.replaying._foreign import ForeignKeys
+from ruby_bluesky.runs.replaying._foreign import ForeignKeys, translated
+from ruby_bluesky.runs.store._documents import Placed, placed_documents
+from ruby_bluesky.runs.store._run import AnyRun
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +22,6 @@ class ReplayOptions(Changes):
     temperature_key: str | None = None
     saturation: float | None = None
     save: str | os.PathLike[str] | None = None
-    as_recorded: bool = False
     workers: int | None = None
     scheduler: Any = None
     progress: bool = False
@@ -41,9 +43,18 @@ class ReplayOptions(Changes):
                 "without this package: give its --spectrum-key too."
             )
 
-    @property
-    def foreign_keys(self) -> ForeignKeys | None:
-        """Where the spectra are, in a run that was recorded without this package."""
+    def refuse_rewriting(self) -> None:
+        """Refuse the options that an export can't take: its spectra would not match its table."""
+        for name in ("calibration", "spectrum_key", "save"):
+            if getattr(self, name) is not None:
+                raise InputError(
+                    f"Only a replay takes --{name.replace('_', '-')}. Use it in `ruby-bluesky "
+                    "replay --save`, then tag or report the saved run."
+                )
+
+    def documents(self, run: AnyRun) -> Iterator[Placed]:
+        """Give a run's documents. One that was recorded without this package is translated."""
         if self.spectrum_key is None:
-            return None
-        return ForeignKeys(self.spectrum_key, self.axis_key, self.temperature_key, self.saturation)
+            return placed_documents(run)
+        keys = ForeignKeys(self.spectrum_key, self.axis_key, self.temperature_key, self.saturation)
+        return translated(placed_documents(run), keys, self.gauge_name or "ruby")

@@ -1,29 +1,28 @@
 """Feed the spectra of any number of runs to the workers, a bounded number at a time."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
-from ruby_bluesky._progress import Report
+from ruby_bluesky._progress import Report, progress_of
 from ruby_bluesky.errors import RubyError, StoreError
-from ruby_bluesky.runs.amendments import Amended, amended
+from ruby_bluesky.runs.amendments._amended import amended
 from ruby_bluesky.runs.replaying._buffer import EventBuffer
 from ruby_bluesky.runs.replaying._contents import FrameTime
-from ruby_bluesky.runs.replaying._foreign import translated
 from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._resave import save_replay
 from ruby_bluesky.runs.replaying._run_replay import RunReplay
-from ruby_bluesky.runs.replaying._workers import Workers
+from ruby_bluesky.runs.replaying._workers import Workers, workers_for
 from ruby_bluesky.runs.store._documents import (
-    Placed,
     events_by_stream,
     pick_gauge,
-    placed_documents,
+    rereadable,
 )
 from ruby_bluesky.runs.store._folder import StoredRun
 from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
@@ -66,100 +65,96 @@ class ReplayResult:
             self.error = self.error or failure
 
 
-class ReplayPipeline:
-    """Replays any number of runs with the same options."""
+def replay_run(
+    run: AnyRun, options: ReplayOptions, frames: Sequence[FrameTime] | None = None
+) -> pd.DataFrame:
+    """Give the table of one run, or raise its error."""
+    (result,) = replay_each([run], options, frames)
+    if result.error:
+        raise result.error
+    return result.table
 
-    def __init__(self, options: ReplayOptions, frames: Sequence[FrameTime] | None) -> None:
-        self._options, self._frames = options, frames
 
-    def run(
-        self, runs: Iterable[AnyRun], workers: Workers, report: Report
-    ) -> Iterator[ReplayResult]:
-        """Give the results in order. The next run's fits begin while the last one's end."""
-        under_way: deque[Callable[[], ReplayResult | None]] = deque()
-        for step in self._steps(runs, workers, report):
+def replay_each(
+    runs: Sequence[AnyRun], options: ReplayOptions, frames: Sequence[FrameTime] | None = None
+) -> Iterator[ReplayResult]:
+    """Give the table or the error of each run, in order. ``frames`` replace the run's own.
+
+    The next run's fits begin while the last one's end.
+    """
+    with (
+        workers_for(options.workers, options.scheduler) as workers,
+        progress_of(len(runs), shown=options.progress) as report,
+    ):
+        under_way: deque[_Step] = deque()
+        for step in _steps(runs, options, frames, workers):
             under_way.append(step)
             while len(under_way) > _TASKS_PER_SLOT * workers.slots:
-                yield from filter(None, [under_way.popleft()()])
+                yield from _waited_for(under_way.popleft(), report)
         while under_way:
-            yield from filter(None, [under_way.popleft()()])
-
-    def _steps(
-        self, runs: Iterable[AnyRun], workers: Workers, report: Report
-    ) -> Iterator[Callable[[], ReplayResult | None]]:
-        """Start the work, and give for each part of it what collects the result."""
-        spectra = 0
-        for position, source in enumerate(runs):
-            work = _RunInProgress(ReplayResult(position), report)
-            with work.result.catching():
-                # Saving reads the run a second time.
-                run = (
-                    list(source) if self._options.save and isinstance(source, Iterator) else source
-                )
-                documents = self._documents(run)
-                start = work.result.start = next(documents)[1]
-                name, recorded = pick_gauge(start, self._options.gauge_name)
-                work.run, work.amended = (
-                    run,
-                    amended(run, start, as_recorded=self._options.as_recorded),
-                )
-                changes = self._options.after(work.amended.settings(name), recorded)
-                with closing(
-                    EventBuffer(run.path if isinstance(run, StoredRun) else None, name)
-                ) as buffer:
-                    events = events_by_stream(documents)
-                    gauge, frames = (name, recorded), self._frames
-                    job = RunReplay(work.amended.start(), events, gauge, changes, buffer, frames)
-                    work.job, work.save = job, self._saver(run, job)
-                    spectra += job.to_fit.size
-                    for rows, task in job.tasks():
-                        yield work.collector(job, rows, workers.submit(task, spectra))
-                        if work.result.error:
-                            break
-            yield work.finish
-
-    def _documents(self, run: AnyRun) -> Iterator[Placed]:
-        documents = placed_documents(run)
-        keys, name = self._options.foreign_keys, self._options.gauge_name or "ruby"
-        return translated(documents, keys, name) if keys else documents
-
-    def _saver(self, run: AnyRun, job: RunReplay) -> Callable[[pd.DataFrame], str] | None:
-        if (store := self._options.save) is None:
-            return None
-        recalibration = self._options.recalibration
-        return lambda table: save_replay(self._documents(run), job, table, recalibration, store)
+            yield from _waited_for(under_way.popleft(), report)
 
 
-@dataclass
-class _RunInProgress:
-    """A run whose spectra are still being fitted."""
+class _Step(NamedTuple):
+    """Work that has been started.
+
+    Attributes:
+        result: That of its run.
+        finish: Waits for the work, and keeps what it gives.
+        share: How much of the run is done after it; None for the run's last step.
+    """
 
     result: ReplayResult
-    report: Report
-    run: AnyRun | None = None
-    amended: Amended | None = None
-    job: RunReplay | None = None
-    save: Callable[[pd.DataFrame], str] | None = None
-    fitted: int = 0
+    finish: Callable[[], None]
+    share: float | None = None
 
-    def collector(self, job: RunReplay, rows: list[int], future: Any) -> Callable[[], None]:
-        def collect() -> None:
-            with self.result.catching():
-                job.take(rows, future.result())
-            self.fitted += len(rows)
-            self.report(self.result.position + self.fitted / job.to_fit.size)
 
-        return collect
+def _steps(
+    runs: Sequence[AnyRun],
+    options: ReplayOptions,
+    frames: Sequence[FrameTime] | None,
+    workers: Workers,
+) -> Iterator[_Step]:
+    spectra = 0
+    for position, source in enumerate(runs):
+        result = ReplayResult(position)
+        last = _Step(result, lambda: None)
+        with result.catching():
+            run = rereadable(source) if options.save else source  # saving reads it again
+            documents = options.documents(run)
+            start = result.start = next(documents)[1]
+            name, _ = pick_gauge(start, options.gauge_name)
+            view, events = (
+                amended(run, start, as_recorded=options.as_recorded),
+                events_by_stream(documents),
+            )
+            with closing(
+                EventBuffer(run.path if isinstance(run, StoredRun) else None, name)
+            ) as buffer:
+                replay = RunReplay(view, events, options, buffer, frames)
+                spectra, done = spectra + replay.to_fit.size, 0
+                for rows, task in replay.tasks():
+                    done += len(rows)
+                    finish = partial(replay.take, rows, workers.submit(task, spectra))
+                    yield _Step(result, finish, done / replay.to_fit.size)
+                    if result.error:
+                        break
+            last = _Step(result, partial(_tabulate, result, run, replay, options))
+        yield last
 
-    def finish(self) -> ReplayResult:
-        result = self.result
-        if self.job and self.amended and not result.error:
-            with result.catching():
-                result.table = self.job.table()
-                self.amended.mark(result.table)
-                if damage := list(getattr(self.run, "damage", ())):
-                    result.table.attrs["damage"] = damage
-                if self.save:
-                    result.table.attrs["saved_uid"] = self.save(result.table)
-        self.report(result.position + 1)
-        return result
+
+def _waited_for(step: _Step, report: Report) -> Iterator[ReplayResult]:
+    if not step.result.error:
+        with step.result.catching():
+            step.finish()
+    report(step.result.position + (step.share or 1))
+    if step.share is None:
+        yield step.result
+
+
+def _tabulate(result: ReplayResult, run: AnyRun, replay: RunReplay, options: ReplayOptions) -> None:
+    table = result.table = replay.table()
+    if isinstance(run, StoredRun) and run.damage:
+        table.attrs["damage"] = list(run.damage)
+    if options.save is not None:
+        table.attrs["saved_uid"] = save_replay(options.documents(run), replay, table, options.save)

@@ -35,22 +35,19 @@ def reference_of(
     stream = reference_stream(name)
     records = (SpectrumRecord.from_event(e["data"], stream) for s, e in events if s == stream)
     spectra = tuple({record.spectrum_id: record for record in records}.values())
-    lit = _lit(spectra)
+    lit = _without_darks(spectra)
     if start.get("plan_name") == "measure_reference" and not lit:
         raise InputError(f"Run {start['uid'][:8]} failed to measure a reference: choose another.")
     if lit and settings.reference.time != lit[-1].end_time:  # its start holds the one before
-        known = _circumstances(start, settings, lit)
+        known = _conditions(start, settings, lit)
         settings = replace(settings, reference=measured_again(known, spectra, settings))
     return start, name, SettingsWithReference(settings, spectra)
 
 
 def measured_again(known: Reference, records: Records, settings: GaugeSettings) -> Reference:
     """Fit a reference's spectra with these settings, and keep what else is known of it."""
-    by_id, lit, kind = (
-        {each.spectrum_id: each for each in records},
-        _lit(records),
-        settings.gauge_kind,
-    )
+    by_id = {each.spectrum_id: each for each in records}
+    lit, kind = _without_darks(records), settings.gauge_kind
     spectra = [record.spectrum(by_id.get(record.dark_id)) for record in lit]
     # This line passed for ambient once, perhaps on an axis that is known to be far off.
     max_offset = math.inf if known.material == kind.material else None
@@ -65,14 +62,14 @@ def measured_again(known: Reference, records: Records, settings: GaugeSettings) 
     return replace(found, setting=lit[-1].setting, **kept)
 
 
-def _lit(records: Records) -> list[SpectrumRecord]:
+def _without_darks(records: Records) -> list[SpectrumRecord]:
     return sorted((each for each in records if each.role != "dark"), key=lambda r: r.end_time)
 
 
-def _circumstances(
+def _conditions(
     start: AnyDocument, settings: GaugeSettings, lit: list[SpectrumRecord]
 ) -> Reference:
-    """Give all but the line of the reference that a run measured."""
+    """Give the temperature, time and laser power at which a run measured its reference."""
     arguments = start.get("plan_args", {})
     sensor_k = statistics.fmean(record.sensor_temperature_k for record in lit)
     gauge_k = settings.temperature_k or (None if math.isnan(sensor_k) else sensor_k)

@@ -2,19 +2,17 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ruby_bluesky._progress import progress_of
 from ruby_bluesky.errors import InputError, StoreError
 from ruby_bluesky.gauge.internal import AnyScale
 from ruby_bluesky.runs.finding._copies import copy_notes, without_copies
-from ruby_bluesky.runs.replaying._contents import FrameTime
+from ruby_bluesky.runs.replaying._changes import AnyReference
 from ruby_bluesky.runs.replaying._options import ReplayOptions
-from ruby_bluesky.runs.replaying._pipeline import ReplayPipeline, ReplayResult
-from ruby_bluesky.runs.replaying._workers import workers_for
+from ruby_bluesky.runs.replaying._pipeline import replay_each, replay_run
 from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra.calibration import Calibration
 from ruby_bluesky.spectra.fit import FitOptions
@@ -28,7 +26,7 @@ def replay(
     *,
     lambda0_nm: float | None = None,
     nu0_per_cm: float | None = None,
-    reference: Any = None,
+    reference: AnyReference | None = None,
     temperature_k: float | None = None,
     reference_temperature_k: float | None = None,
     temperature_sigma_k: float | None = None,
@@ -86,8 +84,9 @@ def replay(
     Returns:
         A row per point: its ``stream``, ``seq_num`` and ``time``, the fields of the reading,
         ``recorded_pressure_gpa`` and ``difference_gpa``. ``attrs`` has the run's ``uid``, the
-        ``settings`` used, the number of ``spectra_fitted``, the ``sample``, the ``cell``, the
-        ``amendments`` in words, and any ``saved_uid``. An amended run has a column ``amended``.
+        ``gauge``'s name, the ``settings`` used, the number of ``spectra_fitted``, the ``sample``,
+        the ``cell``, the ``amendments`` in words, and any ``saved_uid``. An amended run has a
+        column ``amended``.
     """
     options = ReplayOptions(
         scale=scale,
@@ -116,10 +115,7 @@ def replay(
         scheduler=scheduler,
         progress=progress,
     )
-    (result,) = replay_each([run], options)
-    if result.error:
-        raise result.error
-    return result.table
+    return replay_run(run, options)
 
 
 def replay_many(
@@ -181,14 +177,3 @@ def joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     for name in table.columns.intersection(["amended", "marker_flags", "marker_note"]):
         table[name] = table[name].fillna("")  # in the rows of a run that lacks the column
     return table
-
-
-def replay_each(
-    runs: Sequence[AnyRun], options: ReplayOptions, frames: Sequence[FrameTime] | None = None
-) -> Iterator[ReplayResult]:
-    """Give the table or the error of each run, in order. ``frames`` replace the run's own."""
-    with (
-        workers_for(options.workers, options.scheduler) as pool,
-        progress_of(len(runs), shown=options.progress) as report,
-    ):
-        yield from ReplayPipeline(options, frames).run(runs, pool, report)

@@ -1,7 +1,8 @@
 """The replay of one run: which spectra to fit, and the table that their lines give."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from functools import cache, partial
 
 import numpy as np
@@ -13,45 +14,45 @@ from ruby_bluesky.gauge.history import HISTORY_FLAGS
 from ruby_bluesky.gauge.internal import Flags, Lines, Readings, flags_of_fit
 from ruby_bluesky.gauge.join import JOIN_FLAGS
 from ruby_bluesky.gauge.record import convert_records, fit_record
+from ruby_bluesky.runs.amendments._amended import Amended
 from ruby_bluesky.runs.replaying._buffer import EventBuffer, decoded
 from ruby_bluesky.runs.replaying._changes import Changes
 from ruby_bluesky.runs.replaying._contents import FrameTime, ReplayFrame, RunContents
 from ruby_bluesky.runs.replaying._recalibration import Recalibration
 from ruby_bluesky.runs.replaying._references import SettingsWithReference
 from ruby_bluesky.runs.replaying._table import rows_behind, tabulate
-from ruby_bluesky.runs.store._documents import Placed
-from ruby_bluesky.runs.store._run import AnyDocument
+from ruby_bluesky.runs.replaying._workers import Task
+from ruby_bluesky.runs.store._documents import Placed, pick_gauge
 
 _SPECTRA_PER_TASK = 50
 # With one of these, a frame's recorded flags and reason are no longer those of its fit.
 _NOT_OF_THE_FIT = HISTORY_FLAGS | JOIN_FLAGS | {Flag.LEFT_OUT, Flag.DAMAGED, Flag.PENDING}
-
-Task = Callable[[], Lines]
 
 
 class RunReplay:
     """The replay of one run. Run its :meth:`tasks`, :meth:`take` each result, then :meth:`table`.
 
     Attributes:
-        start: The run's start document.
+        start: The run's start document, with its amended names.
         name: The gauge's name.
         recorded: Its settings in the run.
-        outcome: The settings, and what else came of the changes.
+        outcome: The settings to replay with, and the spectra of their reference.
+        recalibration: What puts the spectra on a new axis, if anything.
         to_fit: The rows of the spectra that need a fit.
     """
 
     def __init__(
         self,
-        start: AnyDocument,
+        view: Amended,
         events: Iterator[Placed],
-        gauge: tuple[str, GaugeSettings],
         changes: Changes,
         buffer: EventBuffer,
         frames: Sequence[FrameTime] | None = None,
     ) -> None:
-        self.start, (self.name, recorded) = start, gauge
-        self.recorded = recorded
-        self._buffer, self._recalibration = buffer, changes.recalibration
+        self.start, self._view = view.start(), view
+        self.name, recorded = pick_gauge(view.recorded, changes.gauge_name)
+        changes, self.recorded = changes.after(view.settings(self.name), recorded), recorded
+        self._buffer, self.recalibration = buffer, changes.recalibration
         line_fields = recorded.gauge.line_fields
         contents = self._contents = RunContents(events, self.name, line_fields, buffer, frames)
         self.outcome = changes.applied_to(
@@ -79,11 +80,12 @@ class RunReplay:
             dark_ids = {spectra.texts[row].dark_id for row in rows} & darks.keys()
             events = [self._buffer.get(spectra.place(row)) for row in rows]
             its_darks = {each: self._buffer.get(darks[each]) for each in dark_ids}
-            arguments = (self.name, self._settings, self._recalibration)
+            arguments = (self.name, self._settings, self.recalibration)
             yield rows, partial(_fit, events, its_darks, *arguments)
 
-    def take(self, rows: list[int], lines: Lines) -> None:
-        """Keep the result of a task."""
+    def take(self, rows: list[int], future: Future[Lines]) -> None:
+        """Wait for a task, and keep its result."""
+        lines = future.result()
         self._numbers[rows] = lines.numbers
         for row, flags in zip(rows, lines.flags, strict=True):
             self._flags[row] = self._distinct_flags.setdefault(flags, flags)
@@ -94,14 +96,16 @@ class RunReplay:
         table = tabulate(self._contents, self._settings, self._convert)
         table.attrs = {
             "uid": self.start["uid"],
+            "gauge": self.name,
             "settings": self._settings.to_dict(),
             "spectra_fitted": self.to_fit.size,
         }
+        self._view.mark(table)
         return table
 
     def _take_recorded(self, frame: ReplayFrame) -> bool:
-        """Take a spectrum's lines from its frame. A frame between two holds only their mean."""
-        if len(frame.spectra) != 1 or frame.fault or frame.arrival < 0:
+        """Take a spectrum's lines from its frame's event, unless that holds a mean of several."""
+        if len(frame.spectra) != 1 or frame.refusal or frame.arrival < 0:
             return False
         numbers, text, reason = self._contents.recorded_lines(frame)
         row, flags = frame.spectra[0], _of_fit(text)
@@ -117,7 +121,7 @@ class RunReplay:
         return convert_records(
             Lines(self._numbers[rows], [self._flags[row] for row in rows], reasons),
             self._settings,
-            self._recalibration.setting(setting) if self._recalibration else setting,
+            self.recalibration.setting(setting) if self.recalibration else setting,
             np.asarray(self._spectra.numbers["start_time"])[rows],
             np.asarray(self._spectra.numbers["sensor_temperature_k"])[rows],
         )

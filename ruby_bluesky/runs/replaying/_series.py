@@ -3,15 +3,16 @@
 import bisect
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.join import TimedReading, around
 from ruby_bluesky.gauge.record import Interval
 from ruby_bluesky.runs.store._codec import Place
+from ruby_bluesky.runs.store._run import AnyDocument
 
 _NUMBERS = (
     "start_time",
@@ -41,7 +42,7 @@ class SpectrumSeries:
     """The spectra that frames can use, a row each.
 
     Attributes:
-        rows: By id. Of two with one id, the later counts.
+        rows: The row of each spectrum, by its id. Of two with one id, the later counts.
         numbers: A column for each of the numbers.
     """
 
@@ -57,11 +58,11 @@ class SpectrumSeries:
         self._distinct_texts: dict[TextFields, TextFields] = {}
         self._places, self._seq_nums, self._all_seq_nums = array("q"), array("q"), array("q")
 
-    def count(self, event: Mapping[str, Any]) -> None:
-        """Note any event of the stream, so that a hole in it shows."""
+    def count(self, event: AnyDocument) -> None:
+        """Note any event of the stream, so that a gap in it shows."""
         self._all_seq_nums.append(event["seq_num"])
 
-    def add(self, event: Mapping[str, Any], place: Place) -> None:
+    def add(self, event: AnyDocument, place: Place) -> None:
         """Note a spectrum."""
         data = event["data"]
         spectrum_id = data[f"{self._prefix}spectrum_id"]
@@ -80,7 +81,7 @@ class SpectrumSeries:
         return self._places[2 * row], self._places[2 * row + 1]
 
     def timed(self, row: int, reading: Reading) -> TimedReading:
-        """Give what the join takes."""
+        """Give a spectrum's reading with its times, as the join takes it."""
         numbers = (self.numbers[name][row] for name in TimedReading._fields[2:7])
         texts = self.texts[row]
         return TimedReading._make(
@@ -88,22 +89,22 @@ class SpectrumSeries:
         )
 
     def around(self, interval: Interval) -> tuple[int, ...]:
-        """Give those within an interval and on either side; none if they don't span it."""
+        """Give the rows within an interval and on either side; none if they don't span it."""
         places = around(self._times, interval)
         return tuple(self._by_time[places.start : places.stop])
 
     def until(self, interval: Interval) -> tuple[int, ...]:
-        """Give those within an interval, and the last one before it."""
+        """Give the rows within an interval, and the last one before it."""
         first = max(bisect.bisect_right(self._times, interval.start) - 1, 0)
         return tuple(self._by_time[first : bisect.bisect_right(self._times, interval.end)])
 
     @cached_property
     def of_flights(self) -> tuple[int, ...]:
-        """Those from the first that was taken for a fly scan to the last."""
+        """The rows from the first spectrum that was taken for a fly scan to the last."""
         times = [self.mid_time[row] for row in self._by_time if self.texts[row].role == "fly"]
         return self.around(Interval(times[0], times[-1])) if times else ()
 
-    def has_hole(self, rows: Sequence[int]) -> bool:
+    def has_gap(self, rows: Sequence[int]) -> bool:
         """Tell whether the run has lost a spectrum between the first and the last of these."""
         if not (rows and self._lost):
             return False
@@ -123,7 +124,7 @@ class SpectrumSeries:
 
     @cached_property
     def _clock_spans(self) -> list[tuple[Interval, float]]:
-        """Give each offset that the wall clock had, with the longest that it can have had it."""
+        """Each offset that the wall clock had, with the longest interval in which it may hold."""
         offsets_s, last_s = array("d"), 0.0
         for row in self._by_time:
             offset_s = self.numbers["clock_offset_s"][row]
@@ -147,6 +148,6 @@ class SpectrumSeries:
 
     @cached_property
     def _lost(self) -> list[int]:
-        """The first number of each hole."""
+        """The first missing ``seq_num`` of each gap in the stream."""
         present = set(self._all_seq_nums)
         return sorted(number + 1 for number in present if number + 1 not in present)[:-1]

@@ -1,7 +1,7 @@
 """Single spectra of a stored run, each with its fit."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,16 @@ import pandas as pd
 from ruby_bluesky._reporting import printable
 from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
+from ruby_bluesky.gauge.internal import with_flags
 from ruby_bluesky.gauge.record import VERSION, SpectrumRecord, measure_record, reference_stream
-from ruby_bluesky.runs.amendments import amended
-from ruby_bluesky.runs.amendments._amended import points_of
+from ruby_bluesky.runs.amendments._amended import amended, rows_of_points
 from ruby_bluesky.runs.replaying._changes import Changes
 from ruby_bluesky.runs.replaying._references import SettingsWithReference
 from ruby_bluesky.runs.replaying._replay import replay
-from ruby_bluesky.runs.store._documents import pick_gauge, start_and_events
+from ruby_bluesky.runs.replaying._table import with_history
+from ruby_bluesky.runs.store._documents import pick_gauge, rereadable, start_and_events
 from ruby_bluesky.runs.store._run import AnyRun
 from ruby_bluesky.spectra import Spectrum
 
@@ -32,7 +34,7 @@ class StoredSpectrum:
 
     Attributes:
         spectrum: Its axis and counts, less any dark.
-        reading: Its result, with ``reason``, and the curve in ``fit.curve``.
+        reading: Its reading. The fitted curve is in ``reading.fit.curve``.
         record: All that the run holds of it, such as ``role`` and ``exposure_s``.
         settings: What it was fitted and converted with.
         notes: The amendments of its run, in words.
@@ -85,22 +87,19 @@ def read_point(
         stream: Which stream, in a run with frames in several. By default the first.
         **options: Those of :func:`replay` that describe the gauge, and ``as_recorded``.
     """
-    run = list(run) if isinstance(run, Iterator) else run
+    run, changes = rereadable(run), Changes.from_keywords(options)
     start, events = start_and_events(run)
-    name, _ = pick_gauge(start, options.get("gauge_name"))
-    ids = ""
+    name, _ = pick_gauge(start, changes.gauge_name)
+    ids, point = "", (stream or "primary", seq_num)
     for its_stream, event in events:
         data = event["data"]
-        if its_stream == (stream or "primary") and event["seq_num"] == seq_num:
+        if (its_stream, event["seq_num"]) == point:
             is_joined = data.get(f"{name}_combination") != "pending"
             ids = (data.get(f"{name}_spectrum_ids") or "") * is_joined
     if not ids:  # only a replay joins the frames of a ramp or a fly scan to their spectra
-        points = points_of(replay(run, **options), stream)
-        if (rows := points[points["seq_num"] == seq_num]).empty:
-            held = f"points 1 to {points['seq_num'].max()}" if len(points) else "no points"
-            raise InputError(f"Run {start['uid'][:8]} has {held}, and no point {seq_num!r}.")
-        ids = rows["spectrum_ids"].iloc[0]
-    if not (found := read_stored(run, ids.split(","), f"point {seq_num}", options)):
+        row = rows_of_points(replay(run, **options), stream, [seq_num]).iloc[0]
+        ids, point = row["spectrum_ids"], (row["stream"], seq_num)
+    if not (found := _read(run, ids.split(","), f"point {seq_num}", changes, point)):
         raise InputError(f"Run {start['uid'][:8]} holds no spectrum for point {seq_num}.")
     return found
 
@@ -113,11 +112,11 @@ def read_spectrum(run: AnyRun, number: int, **options: Any) -> StoredSpectrum:
         number: Its place among the run's spectra, from 1. The reference's come first.
         **options: As for :func:`read_point`.
     """
-    run = list(run) if isinstance(run, Iterator) else run
-    ids = [row["spectrum_id"] for row in list_spectra(run, options.get("gauge_name"))]
+    run, changes = rereadable(run), Changes.from_keywords(options)
+    ids = [row["spectrum_id"] for row in list_spectra(run, changes.gauge_name)]
     if not (isinstance(number, int | np.integer) and 1 <= number <= len(ids)):
         raise InputError(f"The run has {len(ids)} spectra, counted from 1: not {number!r}.")
-    return read_stored(run, [ids[number - 1]], f"spectrum {number}", options)[0]
+    return _read(run, [ids[number - 1]], f"spectrum {number}", changes)[0]
 
 
 def list_spectra(run: AnyRun, gauge_name: str | None) -> list[dict[str, Any]]:
@@ -132,14 +131,25 @@ def list_spectra(run: AnyRun, gauge_name: str | None) -> list[dict[str, Any]]:
     return list(rows.values())
 
 
-def read_stored(
-    run: AnyRun, ids: Collection[str], label: str, options: dict[str, Any]
+def fitted_again(
+    record: SpectrumRecord, settings: GaugeSettings, dark: SpectrumRecord | None, label: str
+) -> tuple[Spectrum, Reading]:
+    """Give a spectrum less its dark, and its reading with the flags that a replay gives it."""
+    reading = measure_record(record, settings, dark)
+    reading = with_history(reading, record.history_flags, record.history_reason)
+    return replace(record.spectrum(dark), source=label), reading
+
+
+def _read(
+    run: AnyRun,
+    ids: Collection[str],
+    label: str,
+    changes: Changes,
+    point: tuple[str, int] | None = None,
 ) -> list[StoredSpectrum]:
-    """Read these spectra in one pass through the run, and fit them."""
+    """Read and fit these spectra. ``point`` is the stream and ``seq_num`` that they are for."""
     start, events = start_and_events(run)
-    options = dict(options)
-    view = amended(run, start, as_recorded=options.pop("as_recorded", False))
-    changes = Changes.from_keywords(options)
+    view = amended(run, start, as_recorded=changes.as_recorded)
     name, recorded = pick_gauge(start, changes.gauge_name)
     records: dict[str, SpectrumRecord] = {}
     of_reference: dict[str, SpectrumRecord] = {}
@@ -151,14 +161,15 @@ def read_stored(
             if stream != name:
                 of_reference[spectrum_id] = records[spectrum_id]
     changes = changes.after(view.settings(name), recorded)
-    settings = changes.applied_to(
-        SettingsWithReference(recorded, tuple(of_reference.values()))
-    ).settings
+    before = SettingsWithReference(recorded, tuple(of_reference.values()))
+    settings, label = changes.applied_to(before).settings, f"Run {start['uid'][:8]}, {label}"
     found = []
     for record in (each for spectrum_id, each in records.items() if spectrum_id in ids):
         record = changes.recalibration.applied_to(record) if changes.recalibration else record
-        dark = records.get(record.dark_id)
-        spectrum = replace(record.spectrum(dark), source=f"Run {start['uid'][:8]}, {label}")
-        reading = measure_record(record, settings, dark)
+        spectrum, reading = fitted_again(record, settings, records.get(record.dark_id), label)
+        for amendment in view.leaving_out():
+            points = [(amendment.stream, seq_num) for seq_num in amendment.exclude]
+            if point in points if point else record.spectrum_id in amendment.spectrum_ids:
+                reading = with_flags(reading, [Flag.LEFT_OUT], f"Left out: {amendment.why}")
         found.append(StoredSpectrum(spectrum, reading, record, settings, tuple(view.texts)))
     return found

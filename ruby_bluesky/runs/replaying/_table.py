@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ruby_bluesky.flags import Flag, join_flags, refused
-from ruby_bluesky.gauge import GaugeSettings
+from ruby_bluesky.gauge import GaugeSettings, Reading
 from ruby_bluesky.gauge.internal import Flags, Readings, with_flags
 from ruby_bluesky.gauge.join import NEAR_S, TimedReading, join, join_untimed, spread_of
 from ruby_bluesky.gauge.kinds import Kind
@@ -57,15 +57,20 @@ def rows_behind(frames: Iterable[ReplayFrame]) -> set[int]:
     rows: set[int] = set()
     flights = {}
     for frame in frames:
-        if not frame.fault:
+        if not frame.refusal:
             rows.update(frame.spectra)
             flights[id(frame.flight)] = frame.flight
     return rows.union(*(flight.rows for flight in flights.values() if flight))
 
 
+def with_history(reading: Reading, flags: str, reason: str) -> Reading:
+    """Add the flags that the cell's history gave a spectrum, less any of a later release."""
+    return with_flags(reading, filter(None, map(_KNOWN_FLAGS.get, flags.split(","))), reason)
+
+
 def _is_plain(frame: ReplayFrame, spectra: SpectrumSeries) -> bool:
-    """Tell whether the join would give a frame just its one reading, as it does for most."""
-    if len(frame.spectra) != 1 or frame.fault or frame.flight:
+    """Tell whether a frame simply gets the reading of its one spectrum, as most do."""
+    if len(frame.spectra) != 1 or frame.refusal or frame.flight:
         return False
     row, (start, end) = frame.spectra[0], frame.interval
     if spectra.texts[row].history_flags:
@@ -123,17 +128,15 @@ def _fill_by_row(
         readings = convert(rows, setting)
         for index, row in enumerate(rows):
             texts = spectra.texts[row]
-            flags = filter(None, map(_KNOWN_FLAGS.get, texts.history_flags.split(",")))
-            timed[row] = spectra.timed(
-                row, with_flags(readings[index], flags, texts.history_reason)
-            )
-    flights = {id(f.flight): f.flight for f in frames.values() if f.flight and not f.fault}
+            reading = with_history(readings[index], texts.history_flags, texts.history_reason)
+            timed[row] = spectra.timed(row, reading)
+    flights = {id(f.flight): f.flight for f in frames.values() if f.flight and not f.refusal}
     spreads_gpa = {key: spread_of([timed[row] for row in f.rows]) for key, f in flights.items()}
     for place, frame in frames.items():
-        if frame.fault:
-            is_recorded = frame.fault is Flag.NO_SPECTRUM and not frame.spectra
+        if frame.refusal:
+            is_recorded = frame.refusal is Flag.NO_SPECTRUM and not frame.spectra
             reason = contents.recorded_lines(frame)[2] if is_recorded else ""
-            tag = replace(no_tag(kind, frame.fault, reason), interval=frame.interval)
+            tag = replace(no_tag(kind, frame.refusal, reason), interval=frame.interval)
         else:
             spread_gpa = spreads_gpa.get(id(frame.flight), 0.0)
             tag = _joined(frame, [timed[row] for row in frame.spectra], kind, spread_gpa)

@@ -1,7 +1,7 @@
 """Where spectra are fitted: in this process, on this machine's cores, or on a dask cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -9,6 +9,7 @@ import loky
 
 from ruby_bluesky._imports import require_extra
 from ruby_bluesky.errors import InputError, StoreError
+from ruby_bluesky.gauge.internal import Lines
 from ruby_bluesky.gauge.record import VERSION
 
 _FITS_PER_PROCESS = 400  # starting one takes about as long as these
@@ -17,14 +18,16 @@ _CONNECT_S = 10
 # Fits are small: a worker's numerical threads would only compete with the other workers.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+Task = Callable[[], Lines]
+
 
 class Workers(Protocol):
     """Something that runs tasks, ``slots`` of them at once."""
 
     slots: int
 
-    def submit(self, task: Callable[[], Any], spectra_so_far: int) -> Any:
-        """Give a future. The count is of all the spectra that are known to need a fit."""
+    def submit(self, task: Task, spectra_so_far: int) -> Future[Lines]:
+        """Start a task. ``spectra_so_far`` counts all that are known to need a fit."""
 
 
 @contextmanager
@@ -53,10 +56,10 @@ class _Local:
     def __init__(self, count: int | None) -> None:
         self.slots: int = count or loky.cpu_count()
         self._is_fixed = count is not None
-        self._pools: list[Any] = []
+        self._pools: list[Executor] = []
         self._size = 1
 
-    def submit(self, task: Callable[[], Any], spectra_so_far: int) -> Any:
+    def submit(self, task: Task, spectra_so_far: int) -> Future[Lines]:
         worthwhile = self.slots if self._is_fixed else spectra_so_far // _FITS_PER_PROCESS
         size = min(worthwhile, self.slots)
         if size > self._size and size >= min(2 * self._size, self.slots):
@@ -71,7 +74,7 @@ class _Local:
 
     def close(self) -> None:
         for pool in self._pools:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
     def _start(self, size: int) -> None:
         """Start a pool. The one before it ends its tasks, and then its idle processes leave."""
@@ -101,16 +104,17 @@ class _Cluster:
             )
         self.slots: int = sum(client.nthreads().values())
 
-    def submit(self, task: Callable[[], Any], spectra_so_far: int) -> Any:
-        return self._client.submit(task, pure=False)
+    def submit(self, task: Task, spectra_so_far: int) -> Future[Lines]:
+        future: Future[Lines] = self._client.submit(task, pure=False)  # dask's acts like one
+        return future
 
 
 def _version() -> str:
     return VERSION
 
 
-def _run_here(task: Callable[[], Any]) -> Future[Any]:
-    future: Future[Any] = Future()
+def _run_here(task: Task) -> Future[Lines]:
+    future: Future[Lines] = Future()
     try:
         future.set_result(task())
     except Exception as error:

@@ -54,7 +54,7 @@ class TextTable:
         return None
 
     def require(self, *names: str) -> int:
-        """Do the same, or say what is missing."""
+        """Give the column that :meth:`find` gives, or raise with the titles that there are."""
         if (column := self.find(*names)) is None:
             found = (
                 f"the titles {', '.join(map(repr, self.titles))}" if self.titles else "no titles"

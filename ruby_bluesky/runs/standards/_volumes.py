@@ -108,7 +108,7 @@ def _named(name: str, by_name: Mapping[str, list[int]]) -> list[int]:
 def _refuse_count_from_1(
     volumes: pd.DataFrame, by_name: Mapping[str, list[int]], rows: list[Any]
 ) -> None:
-    """Each volume would get the next frame's pressure, and the fit would still look good."""
+    """Counted from 1, each volume gets the next frame's pressure, and the fit still looks good."""
     if "frame_index" not in volumes or (volumes["frame_index"] == 0).any():
         return
     for name, index in zip(volumes["file"], volumes["frame_index"], strict=True):

@@ -18,12 +18,13 @@ from ruby_bluesky.runs.store._run import AnyDocument, AnyRun
 
 logger = logging.getLogger(__name__)
 
+# A document's name, the document, and its place in a journal's file if it has one.
 Placed = tuple[str, AnyDocument, Place | None]
 
 
 def documents_of(run: AnyRun) -> Iterator[tuple[str, AnyDocument]]:
     """Give the documents of a databroker run or header, a stored run, or a list of documents."""
-    source: Iterable[Any]
+    source: Iterable[object]
     if callable(documents := getattr(run, "documents", None)):
         fill = inspect.signature(documents).parameters.get("fill")
         needs_fill = fill is not None and fill.default is fill.empty  # databroker 1.2
@@ -51,7 +52,7 @@ def require_documents(client: Any, server: str) -> None:
         )
 
 
-def _explained(run: AnyRun, documents: Iterable[Any]) -> Iterator[Any]:
+def _explained(run: AnyRun, documents: Iterable[object]) -> Iterator[object]:
     try:
         yield from documents
     except Exception as error:
@@ -86,6 +87,17 @@ def placed_documents(run: AnyRun) -> Iterator[Placed]:
     if lost := sum(map(len, early.values())):
         text = "%d events of run %.8s have no descriptor, and are passed over."
         logger.warning(text, lost, first[1]["uid"], extra=LOSS)
+
+
+def rereadable(run: AnyRun) -> AnyRun:
+    """Give a run that can be read more than once, which an iterator can't."""
+    return list(run) if isinstance(run, Iterator) else run
+
+
+def start_of(run: AnyRun) -> AnyDocument:
+    """Give a run's start document."""
+    start = getattr(run, "start", None)
+    return start if isinstance(start, Mapping) else next(placed_documents(run))[1]
 
 
 def start_and_events(run: AnyRun) -> tuple[AnyDocument, Iterator[tuple[str, AnyDocument]]]:

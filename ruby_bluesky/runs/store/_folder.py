@@ -9,13 +9,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ruby_bluesky._reporting import LOSS, printable
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs.store._codec import Document, Place
-from ruby_bluesky.runs.store._records import Damage, EventCount, read_records, read_start, read_stop
-from ruby_bluesky.runs.store._run import AnyRun
+from ruby_bluesky.runs.store._records import Damage, read_records, read_start, read_stop
+from ruby_bluesky.runs.store._routers import EventCounter
+from ruby_bluesky.runs.store._run import AnyDocument, AnyRun, Store
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class StoredRun:
     Attributes:
         path: Its file.
         start: Its start document.
-        damage: A sentence on each damaged place that reading it has met so far.
+        damage: A sentence for each damaged place that was met while reading it.
     """
 
     path: Path
@@ -50,7 +51,7 @@ class StoredRun:
 
     @property
     def order(self) -> float:
-        """What runs are sorted by: the start time, or after a clock step that in the name."""
+        """What runs are sorted by: the start time, or the time in the file's name if later."""
         return float(max(self.start["time"], _time_in_name(self.path.name)))
 
     def documents(self) -> Iterator[tuple[str, Document]]:
@@ -59,7 +60,7 @@ class StoredRun:
 
     def records(self) -> Iterator[tuple[str, Document, Place | None]]:
         """Give its documents, each with its place in the file if it can be read there again."""
-        count, is_damaged = EventCount(), False
+        counter, is_damaged = EventCounter(), False
 
         def report(damage: Damage) -> None:
             nonlocal is_damaged
@@ -67,10 +68,12 @@ class StoredRun:
             self._note(damage.sentence(self.path))
 
         for record in read_records(self.path, report):
-            name, doc, _ = record
+            with suppress(LookupError, TypeError, AttributeError):  # documents of other programs
+                counter.route(*record[:2])
             # Other damage has been told already, and explains what is missing.
-            if (lacking := count.take(name, doc)) and not is_damaged:
-                self._note(f"{self.path} is damaged: {lacking}. Use another copy if there is one.")
+            if counter.missing and not is_damaged:
+                cure = "Use another copy if there is one."
+                self._note(f"{self.path} is damaged: {counter.missing}. {cure}")
             yield record
 
     def has_gaps(self) -> bool:
@@ -104,7 +107,7 @@ class JournalFile:
 
     Attributes:
         path: The file.
-        uid: The run's; from the file's name if need be. Empty if the file is no journal.
+        uid: The run's uid, from the file's name if need be. Empty if the file is no journal.
         order: What runs are sorted by.
         start: The start document, if it can be read.
         trouble: What is wrong with the start document, if anything.
@@ -124,14 +127,14 @@ class JournalFile:
             start = read_start(path, damage.append)
         except StoreError as error:
             match = _NAME.fullmatch(path.name)
-            # The name has whole seconds. Going last in its second, it lets no earlier run pass it.
+            # The name has whole seconds. Sort it last in its second, so that -1 is no older run.
             order = _time_in_name(path.name) + 0.999
             return cls(path, match[7] if match else "", order, None, str(error))
         trouble = damage[0].sentence(path) if damage else ""
         return cls(path, start["uid"], StoredRun(path, start).order, start, trouble)
 
     def open(self) -> StoredRun:
-        """Give the run, or say why it can't be had."""
+        """Give the run, or raise why it can't be opened."""
         if self.start is None:
             raise StoreError(
                 f"Run {self.uid[:8]} can't be opened. {self.trouble} Use another copy of it."
@@ -144,20 +147,20 @@ class JournalFile:
         return describe_run(self.start) if self.start else f"{self.uid[:8]} (damaged)"
 
 
-def describe_run(start: Mapping[str, Any]) -> str:
+def describe_run(start: AnyDocument) -> str:
     """Name a run in a message. No control character from its metadata reaches a terminal."""
     when = time.strftime("%Y-%m-%d %H:%M", time.localtime(start["time"]))
     scan = f"scan {start['scan_id']}, " if "scan_id" in start else ""
     return printable(f"{start['uid'][:8]} ({scan}{start.get('plan_name')}, {when})")
 
 
-def journal_name(start: Mapping[str, Any], order: float | None = None) -> str:
+def journal_name(start: AnyDocument, order: float | None = None) -> str:
     """Name a run's file. Nothing that a user typed goes into it."""
     stamp = time.strftime(_STAMP, time.gmtime(start["time"] if order is None else order))
     return f"{stamp}-{re.sub(r'[^A-Za-z0-9-]', '_', start['uid'])}{SUFFIX}"
 
 
-def new_journal_path(folder: Path, start: Mapping[str, Any]) -> Path:
+def new_journal_path(folder: Path, start: AnyDocument) -> Path:
     """Name the file of a run that begins now, so that it sorts last even if the clock stepped back.
 
     An old run that is copied in keeps its place by time. A run that is there already gets its file.
@@ -178,8 +181,8 @@ def new_journal_path(folder: Path, start: Mapping[str, Any]) -> Path:
     return folder / journal_name(start)
 
 
-def store_folder(store: str | os.PathLike[str]) -> Path:
-    """Give the store's folder, unless there is none."""
+def store_folder(store: Store) -> Path:
+    """Give the store's absolute path, or raise if there is no such folder."""
     folder = Path(os.path.expanduser(store)).absolute()  # noqa: PTH111 (Path's raises)
     if not os.path.isdir(folder):  # noqa: PTH112 (Path's raises for a name that is too long)
         raise StoreError(
@@ -216,7 +219,7 @@ def journal_files(folder: Path) -> dict[Path, os.stat_result]:
 
 
 def _settled_status(file: os.DirEntry[str]) -> os.stat_result:
-    """An empty journal is a damaged one, unless its run begins this moment."""
+    """Wait a moment if the file is empty and new: its start may be about to be written."""
     status = file.stat()
     while not status.st_size and abs(time.time() - status.st_mtime) < _FIRST_WRITE_S:
         time.sleep(_FIRST_WRITE_S / 50)
@@ -237,25 +240,28 @@ def in_order(
     return sorted(best.values(), key=lambda entry: (entry.order, entry.uid))
 
 
-def stored_runs(store: str | os.PathLike[str]) -> list[StoredRun]:
-    """Give a store's runs, oldest first. One that can't be opened is named and left out."""
+def stored_runs(store: Store, unreadable: list[str] | None = None) -> list[StoredRun]:
+    """Give a store's runs, oldest first.
+
+    A run that can't be opened is named in a warning, and its uid is added to ``unreadable``.
+    """
     runs = []
     for entry in _entries(store):
         try:
             runs.append(entry.open())
         except StoreError as error:
             logger.warning("%s", error, extra=LOSS)
+            if unreadable is not None:
+                unreadable.append(entry.uid)
     return runs
 
 
-def open_stored_run(store: str | os.PathLike[str], key: str | int = -1) -> StoredRun:
+def open_stored_run(store: Store, key: str | int = -1) -> StoredRun:
     """Open one run straight from the journal, with no catalog."""
     return pick_entry(_entries(store), key, store).open()
 
 
-def pick_entry(
-    entries: Sequence[JournalFile], key: str | int, store: str | os.PathLike[str]
-) -> JournalFile:
+def pick_entry(entries: Sequence[JournalFile], key: str | int, store: Store) -> JournalFile:
     """Find a run by its place from the end, its scan number, or the start of its uid."""
     if not entries:
         raise empty_store(store)
@@ -293,7 +299,7 @@ def latest_of_scan(runs: list[_RunT]) -> list[_RunT]:
     return runs[-1:]
 
 
-def empty_store(store: str | os.PathLike[str]) -> StoreError:
+def empty_store(store: Store) -> StoreError:
     """Build the error for a store with no runs, which says what is there instead."""
     names = sorted(p.name for p in store_folder(store).iterdir() if not p.name.startswith("."))
     there = f"holds only {', '.join(names[:_RUNS_IN_A_MESSAGE])}" if names else "is empty"
@@ -304,7 +310,7 @@ def empty_store(store: str | os.PathLike[str]) -> StoreError:
     )
 
 
-def _entries(store: str | os.PathLike[str]) -> list[JournalFile]:
+def _entries(store: Store) -> list[JournalFile]:
     files = journal_files(store_folder(store))
     return in_order([JournalFile.read(path) for path in files], files)
 
@@ -316,8 +322,8 @@ def _time_in_name(name: str) -> float:
     return 0.0
 
 
-def _is_next_scan(start: Mapping[str, Any], last: Mapping[str, Any]) -> bool:
-    """The clock that stepped may be another computer's, which sends the documents here."""
+def _is_next_scan(start: AnyDocument, last: AnyDocument) -> bool:
+    """Go by the scan number too: the documents may come from another computer's clock."""
     scan_id, before = start.get("scan_id"), last.get("scan_id")
     return isinstance(scan_id, int) and isinstance(before, int) and scan_id == before + 1
 

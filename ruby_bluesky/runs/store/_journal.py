@@ -2,16 +2,15 @@
 
 import logging
 import os
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs.finding._summary import SummaryCounter
 from ruby_bluesky.runs.store._codec import pack
 from ruby_bluesky.runs.store._folder import new_journal_path
 from ruby_bluesky.runs.store._records import is_start
+from ruby_bluesky.runs.store._routers import SummaryCounter
+from ruby_bluesky.runs.store._run import AnyDocument
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +32,7 @@ class Journal:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
         self._paths: dict[str, Path] = {}  # by the uid of each parent in a run that is open
-        self._tallies: dict[Path, SummaryCounter] = {}
+        self._summaries: dict[Path, SummaryCounter] = {}
         self._failed: set[Path] = set()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -42,7 +41,7 @@ class Journal:
                 f"Can't make the store {self.folder}: {error.strerror}. Choose another folder."
             ) from error
 
-    def __call__(self, name: str, doc: Mapping[str, Any]) -> None:
+    def __call__(self, name: str, doc: AnyDocument) -> None:
         """Store a document."""
         path = self._new_path(doc) if name == "start" else self._path_of(name, doc)
         if path is None:
@@ -59,10 +58,10 @@ class Journal:
         if name in PARENTS:
             self._paths[doc["uid"]] = path
         if name == "start":
-            self._tallies[path] = SummaryCounter(doc)
-        self._tallies[path].add(name, doc)
+            self._summaries[path] = SummaryCounter(doc)
+        self._summaries[path].route(name, doc)
 
-    def _new_path(self, start: Mapping[str, Any]) -> Path:
+    def _new_path(self, start: AnyDocument) -> Path:
         if not is_start("start", dict(start)):
             raise StoreError(
                 "The journal can't store this run: its uid must be text, and its time the seconds "
@@ -70,17 +69,17 @@ class Journal:
             )
         return new_journal_path(self.folder, start)
 
-    def _close(self, path: Path, stop: Mapping[str, Any]) -> None:
+    def _close(self, path: Path, stop: AnyDocument) -> None:
         self._paths = {uid: each for uid, each in self._paths.items() if each != path}
         try:
-            _append(path, pack("stop", self._tallies.pop(path).noted_in(stop)), sync=True)
+            _append(path, pack("stop", self._summaries.pop(path).added_to(stop)), sync=True)
         except StoreError:
             if path not in self._failed:  # or else it would hide the error that ended the run
                 raise
         finally:
             self._failed.discard(path)
 
-    def _path_of(self, name: str, doc: Mapping[str, Any]) -> Path | None:
+    def _path_of(self, name: str, doc: AnyDocument) -> Path | None:
         for key in PARENT_KEYS:
             if path := self._paths.get(doc.get(key, "")):
                 return path

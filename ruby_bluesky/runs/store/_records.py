@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -61,28 +60,6 @@ class Damage(NamedTuple):
             f"{path} is damaged: {self.length} bytes from byte {self.offset} can't be read, and "
             "the documents in them are left out. Use another copy of the run if there is one."
         )
-
-
-class EventCount:
-    """Compares the events with the stop document's count, as no checksum shows a missing one."""
-
-    def __init__(self) -> None:
-        self._streams: dict[str, str] = {}  # by descriptor
-        self._events: Counter[str] = Counter()
-
-    def take(self, name: str, doc: Document) -> str:
-        """Take the next document. At the stop, say what is missing, if anything."""
-        with suppress(LookupError, TypeError, AttributeError):  # documents of other programs
-            if name == "descriptor":
-                self._streams[doc["uid"]] = doc["name"]
-            elif name in ("event", "event_page"):
-                count = 1 if name == "event" else len(doc["seq_num"])
-                self._events[self._streams[doc["descriptor"]]] += count
-            elif name == "stop":
-                for stream, held in self._events.items():
-                    if held < (stated := doc["num_events"].get(stream, 0)):
-                        return f"it holds {held} of the {stated} events of its stream {stream!r}"
-        return ""
 
 
 class _Record(NamedTuple):
@@ -176,14 +153,16 @@ class _JournalReader:
             if _checksum.is_intact(data, at):
                 return _Record(*unpack_pair(data), len(data))
             # The bad byte may be in the length.
-            right = _checksum.repaired(data, at) or _checksum.repaired(self._item(offset), at)
+            right = _checksum.repaired(data, at) or _checksum.repaired(
+                self._msgpack_value(offset), at
+            )
             if right:
                 return _Record(*unpack_pair(right), len(right), is_repaired=True)
         return None
 
     def _unchecked(self, offset: int) -> _Record | None:
         """Read a record of version 0.1, or of another program, which has no checksum."""
-        data = self._item(offset)
+        data = self._msgpack_value(offset)
         name, doc = unpack_pair(data)
         if not doc.keys() >= _NEEDED_KEYS[name] or _has_spoilt_checksum(data):
             return None
@@ -196,7 +175,7 @@ class _JournalReader:
             return None
         return _Record(name, doc, len(data))
 
-    def _item(self, offset: int) -> bytes:
+    def _msgpack_value(self, offset: int) -> bytes:
         """Give the bytes of the msgpack value that begins here."""
         self._file.seek(offset)
         limit = min(self.size + _PEEK_BYTES, _MAX_RECORD_BYTES)

@@ -1,9 +1,13 @@
-"""What counts as a run."""
+"""The types of a run, and what its start document says."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
+from ruby_bluesky.gauge.record import entry_of
+
 AnyDocument = Mapping[str, Any]
+Store = str | os.PathLike[str]  # a journal's folder, or a Tiled URL or profile
 
 
 class HasDocuments(Protocol):
@@ -24,5 +28,22 @@ class Run(HasDocuments, Protocol):
     def stop(self) -> AnyDocument | None:
         """Its stop document, unless it was killed or is still going."""
 
+    @property
+    def damage(self) -> Sequence[str]:
+        """A sentence for each damaged place that was met while reading it."""
+
 
 AnyRun = HasDocuments | Iterable[tuple[str, AnyDocument]]  # all that `replay` takes
+
+
+def gauge_entries(start: AnyDocument) -> Mapping[str, AnyDocument]:
+    """Give each gauge's entry by its name, also in a run of a later format."""
+    gauges = entry_of(start).get("gauges")
+    entries = gauges.items() if isinstance(gauges, Mapping) else ()
+    return {name: each for name, each in entries if isinstance(each, Mapping)}
+
+
+def recorded_sample(start: AnyDocument) -> str:
+    """Give the sample's name. Some beamlines keep it in a dict."""
+    sample = start.get("sample") or ""
+    return str(sample.get("name", sample) if isinstance(sample, Mapping) else sample)

@@ -6,20 +6,20 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.standards import EosFit
 from ruby_bluesky.runs import eos_from_markers
 from ruby_bluesky.views.eos import eos_figure
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._html import Section, counted, paragraph, picture, span
-from ruby_bluesky.views.report._study import ReportData
 
 _TITLE = "Equation of state"
 _VINET = "Vinet et al. 1987, Phys. Rev. B 35, 1945"
 _USUAL_K0_PRIME = 4.0
 
 
-def eos_section(study: ReportData) -> Section | None:
+def eos_section(report: ReportData) -> Section | None:
     """Fit a Vinet isotherm to the frames of the cross-check."""
-    if study.checked is None:
+    if report.checked is None:
         return None
     try:
-        fit = _fitted(study.checked)
+        fit = _fitted(report.checked)
     except InputError as error:
         return Section(_TITLE, [paragraph(f"No isotherm was fitted. {error}")])
     frames = f"{counted(fit.volume.size, 'frame')} from {span(fit.pressure_gpa, 'GPa')}"
@@ -27,16 +27,16 @@ def eos_section(study: ReportData) -> Section | None:
     if not fit.ok:
         return Section(_TITLE, [paragraph(f"The {frames} give no isotherm to quote."), *notes])
 
-    material = study.checked.attrs["marker"]["material"]
+    material = report.checked.attrs["marker"]["material"]
     material += (
-        f" at {span(study.checked['marker_temperature_k'].iloc[fit.numbers - 1], 'K', '.0f')}"
+        f" at {span(report.checked['marker_temperature_k'].iloc[fit.numbers - 1], 'K', '.0f')}"
     )
     values = ", ".join(fit.quoted(name, "Å³") for name in fit.values)
     if "k0_prime" not in fit.sigmas:
         held = "These frames don't constrain K′, and K0 depends on the value that it is held at."
         notes.insert(0, paragraph(held))
     summary = (
-        f"The unit cell of {material}, in {frames} on {study.settings.scale.name}, gives "
+        f"The unit cell of {material}, in {frames} on {report.settings.scale.name}, gives "
         f"{values}. These 1σ leave out the uncertainty of the scale."
     )
     caption = (

@@ -1,15 +1,15 @@
 """One pass through a report's spectra: how they were taken, and a few to draw."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings, Reading
-from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
-from ruby_bluesky.runs.internal import AnyRun, start_and_events
+from ruby_bluesky.gauge.record import SpectrumRecord
+from ruby_bluesky.runs.internal import AnyRun, fitted_again, start_and_events
 from ruby_bluesky.spectra import Spectrum
 
 _MAX_STACKED = 12
@@ -47,7 +47,7 @@ class Examples:
         self._fitted: dict[str, Fitted] = {}
 
     def read(self, run: AnyRun, gauge_name: str, settings: GaugeSettings) -> None:
-        """Go through a run's spectra."""
+        """Note how a run's spectra were taken, and fit those that are drawn."""
         drawn, darks = self._stacked | self._flagged, {}
         for stream, event in start_and_events(run)[1]:
             if stream != gauge_name:
@@ -58,20 +58,19 @@ class Examples:
             elif record.spectrum_id in self._behind_points:
                 self.acquisition.add(record)
             if point := drawn.get(record.spectrum_id):
-                dark = darks.get(record.dark_id)
-                spectrum = replace(record.spectrum(dark), source=f"point {point}")
-                self._fitted[record.spectrum_id] = spectrum, measure_record(record, settings, dark)
+                fitted = fitted_again(record, settings, darks.get(record.dark_id), f"point {point}")
+                self._fitted[record.spectrum_id] = fitted
 
     def stacked(self) -> list[Fitted]:
         """Give spectra from first to last."""
         return self._one_per_point(self._stacked)
 
     def flagged(self) -> list[Fitted]:
-        """Give those of refused points, and of one point of each warning."""
+        """Give the spectra of refused points, and of one point of each warning."""
         return self._one_per_point(self._flagged)
 
     def _one_per_point(self, ids: Mapping[str, int]) -> list[Fitted]:
-        """Of the spectra behind a point, keep the one that has most wrong with it."""
+        """Of the spectra behind a point, keep a refused one, or else that with most flags."""
         by_point: dict[int, list[Fitted]] = {}
         for each, point in ids.items():
             if each in self._fitted:

@@ -1,29 +1,29 @@
 """The flagged points, with their reasons."""
 
 from ruby_bluesky.flags import split_flags
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._html import Html, Section, element, folded, paragraph, ranges, table
-from ruby_bluesky.views.report._study import ReportData
 
 _MOST_REASONS = 100
 
 
-def flags_section(study: ReportData) -> Section:
+def flags_section(report: ReportData) -> Section:
     """List each flag with its points, refusals first."""
-    found = {flag: None for text in study.points["flags"].unique() for flag in split_flags(text)}
+    found = {flag: None for text in report.points["flags"].unique() for flag in split_flags(text)}
     if not found:
         return Section("Flagged points", [paragraph("No point was refused or has a warning.")])
     rows = []
     for flag in sorted(found, key=lambda flag: not flag.refuses):
-        numbers = study.having(flag)["point"]
+        numbers = report.having(flag)["point"]
         effect = "refusal" if flag.refuses else "warning"
         rows.append((badges(flag), effect, f"{len(numbers):,}", ranges(numbers), flag.advice))
     headings = ("Flag", "Effect", "Count", "Points", "Meaning")
-    return Section("Flagged points", [table(headings, rows, "llrll"), *_reasons(study)])
+    return Section("Flagged points", [table(headings, rows, "llrll"), *_reasons(report)])
 
 
-def _reasons(study: ReportData) -> list[Html]:
+def _reasons(report: ReportData) -> list[Html]:
     """Give the rule that fired at each point, with its numbers."""
-    points = study.points[study.points["reason"] != ""]
+    points = report.points[report.points["reason"] != ""]
     rows = points.sort_values("ok", kind="stable").head(_MOST_REASONS)[["point", "reason"]]
     title = f"The first {_MOST_REASONS} reasons" if len(rows) < len(points) else "Each reason"
     listing = table(("Point", "Reason"), rows.itertuples(index=False), "rl")

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
-from ruby_bluesky.views.report._budget import size
+from ruby_bluesky.views.report._budget import sigma_range
+from ruby_bluesky.views.report._data import ReportData, RunReportData
 from ruby_bluesky.views.report._html import Html, counted, element, paragraph, span
-from ruby_bluesky.views.report._study import ReportData, RunReportData
 from ruby_bluesky.views.report._wording import is_fit_only
 
 # These put every pressure off alike, which no plot shows.
@@ -17,40 +17,42 @@ _ABOUT_THE_REFERENCE = (Flag.ASSUMED_LAMBDA0, Flag.VOID_REFERENCE, Flag.UNUSUAL_
 _SOURCES = {"none": "no shift applied", "typed": "typed", "sensor": "from the sensor"}
 
 
-def title_of(study: ReportData) -> str:
+def title_of(report: ReportData) -> str:
     """Name the page."""
-    sample = _distinct(run.view.sample.strip() for run in study.runs)
-    if study.cell is not None:
+    sample = _distinct(run.view.sample.strip() for run in report.runs)
+    if report.cell is not None:
         return (
-            f"Cell {study.cell}" if sample in ("", study.cell) else f"{sample}, cell {study.cell}"
+            f"Cell {report.cell}"
+            if sample in ("", report.cell)
+            else f"{sample}, cell {report.cell}"
         )
-    run = f"run {study.runs[0].uid[:8]}"
+    run = f"run {report.runs[0].uid[:8]}"
     return f"{sample}, {run}" if sample else run.capitalize()
 
 
-def heading(study: ReportData) -> Html:
+def heading(report: ReportData) -> Html:
     """Give the page's header."""
-    start, runs = study.runs[0].start, study.runs
+    start, runs = report.runs[0].start, report.runs
     which = (start.get("plan_name"), f"scan {start['scan_id']}" if "scan_id" in start else "")
     times = (datetime.fromtimestamp(run.start["time"], UTC) for run in (runs[0], runs[-1]))
     medium = _distinct(run.settings.medium for run in runs)
     facts = (
-        *(which if study.cell is None else [counted(len(runs), "run")]),
+        *(which if report.cell is None else [counted(len(runs), "run")]),
         f"{_distinct((f'{each:%Y-%m-%d %H:%M}' for each in times), ' to ')} UTC",
         medium and f"medium {medium}",
         _distinct((run.entry.get("instrument") or {}).get("spectrometer") for run in runs),
     )
     cards = (
         element("div", element("dt", name), element("dd", value, element("small", remark)))
-        for name, value, remark in _cards(study)
+        for name, value, remark in _cards(report)
     )
     return element(
         "header",
         element("p", "Pressure report", class_="kicker"),
-        element("h1", title_of(study)),
+        element("h1", title_of(report)),
         paragraph(" · ".join(str(fact) for fact in facts if fact)),
         element("dl", *cards, class_="cards"),
-        *(element("p", text, class_="notice") for text in _notices(study)),
+        *(element("p", text, class_="notice") for text in _notices(report)),
     )
 
 
@@ -58,22 +60,25 @@ def _distinct(texts: Iterable[object], between: str = ", ") -> str:
     return between.join(dict.fromkeys(map(str, filter(None, texts))))
 
 
-def _cards(study: ReportData) -> Iterator[tuple[str, str, str]]:
-    points, answered, settings = study.points, study.answered, study.settings
-    total, pressures = size(study, "sigma_total_gpa"), span(answered["pressure_gpa"], "GPa", ".2f")
+def _cards(report: ReportData) -> Iterator[tuple[str, str, str]]:
+    points, valid, settings = report.points, report.valid, report.settings
+    total, pressures = (
+        sigma_range(report, "sigma_total_gpa"),
+        span(valid["pressure_gpa"], "GPa", ".2f"),
+    )
     yield "Pressure", pressures.replace(" to ", "–") or "none", total and f"1σ {total}"
-    warned, left_out = int((answered["flags"] != "").sum()), len(study.having(Flag.LEFT_OUT))
-    counts = f"{len(points) - len(answered) - left_out:,} refused, {warned:,} with warnings"
+    warned, left_out = int((valid["flags"] != "").sum()), len(report.having(Flag.LEFT_OUT))
+    counts = f"{len(points) - len(valid) - left_out:,} refused, {warned:,} with warnings"
     yield "Points", f"{len(points):,}", counts + f", {left_out:,} left out" * bool(left_out)
-    systematic = span([answered["scale_uncertainty_gpa"].max()], "GPa", ".2f")
+    systematic = span([valid["scale_uncertainty_gpa"].max()], "GPa", ".2f")
     bound = "fit ≤ {}, plus its standard's" if is_fit_only(settings) else "systematic ≤ {}"
     yield "Scale", settings.scale.name, systematic and bound.format(systematic)
 
-    kind, all_settings = settings.gauge_kind, [run.settings for run in study.runs]
+    kind, all_settings = settings.gauge_kind, [run.settings for run in report.runs]
     low, high = map(kind.text, _ends(points[kind.zero_field], settings))
     zeros = high if low == high else f"{low.partition(' ')[0]}–{high}"
     origins = _distinct(each.reference.origin for each in all_settings)
-    if void := len(study.having(Flag.VOID_REFERENCE)):
+    if void := len(report.having(Flag.VOID_REFERENCE)):
         origins = "assumed" if void == len(points) else f"{origins}, or assumed"
     yield f"{kind.symbols[0]} of {kind.material}", zeros, origins
     sources = _distinct(_SOURCES[each.temperature_source] for each in all_settings)
@@ -85,25 +90,29 @@ def _ends(zeros: pd.Series, settings: GaugeSettings) -> list[float]:
     return [zeros.min(), zeros.max()] if zeros.notna().any() else [settings.reference.zero] * 2
 
 
-def _notices(study: ReportData) -> Iterator[str]:
-    yield from study.notes
-    for run in study.runs:
-        yield from _about(run, "This run" if study.cell is None else f"Run {run.uid[:8]}")
-    if changed := [run for run in study.runs if run.settings != run.recorded]:
-        which = "the run was" if study.cell is None else f"{len(changed)} of the runs were"
+def _notices(report: ReportData) -> Iterator[str]:
+    yield from report.notes
+    for run in report.runs:
+        yield from _about(run, "This run" if report.cell is None else f"Run {run.uid[:8]}")
+    if changed := [run for run in report.runs if run.settings != run.recorded]:
+        which = (
+            "the run was"
+            if report.cell is None
+            else f"{counted(len(changed), 'run was', 'runs were')}"
+        )
         scales = _distinct(run.recorded.scale.name for run in changed)
         was = changed[0].recorded
         zero = f", {was.gauge.symbols[0]} {was.gauge.text(was.reference.zero)}"
         typed_k = (r.recorded.temperature_k for r in changed if _has_other_temperature(r))
         temperature = span(filter(None, typed_k), "K", "g")
-        change = span([study.points["difference_gpa"].abs().max()], "GPa", ".3f")
+        change = span([report.points["difference_gpa"].abs().max()], "GPa", ".3f")
         yield (
             f"The settings differ from those that {which} taken with (scale {scales}"
-            f"{zero * (study.cell is None)}{temperature and f', {temperature}'})."
+            f"{zero * (report.cell is None)}{temperature and f', {temperature}'})."
             + (change and f" The pressures differ from the recorded ones by up to {change}.")
         )
     for flag in _ABOUT_THE_REFERENCE:
-        if count := len(study.having(flag)):
+        if count := len(report.having(flag)):
             yield f"{counted(count, 'point')}: {flag.advice}"
 
 

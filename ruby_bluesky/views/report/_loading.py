@@ -3,39 +3,42 @@
 from datetime import UTC, datetime
 
 from ruby_bluesky.views.fits import DATA_COLOUR, REFUSAL_COLOUR
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._html import Section, picture, span, table
-from ruby_bluesky.views.report._plots import new_figure
-from ruby_bluesky.views.report._study import ReportData
+from ruby_bluesky.views.report._plots import wide_figure
 
-_WAYS = (("up", "^", DATA_COLOUR, "compression"), ("down", "v", REFUSAL_COLOUR, "decompression"))
+_DIRECTIONS = (
+    ("up", "^", DATA_COLOUR, "compression"),
+    ("down", "v", REFUSAL_COLOUR, "decompression"),
+)
 
 
-def loading_section(study: ReportData) -> Section | None:
+def loading_section(report: ReportData) -> Section | None:
     """Draw the sample's pressure against the membrane's value, if that changed."""
-    points = study.answered.dropna(subset="membrane")
+    points = report.valid.dropna(subset="membrane")
     if points["membrane"].nunique() < 2:
         return None
-    figure = new_figure(4.2)
+    figure = wide_figure(4.2)
     axes = figure.subplots()
     axes.plot(points["membrane"], points["pressure_gpa"], c="0.75", lw=0.8)
-    for direction, marker, colour, label in _WAYS:
+    for direction, marker, colour, label in _DIRECTIONS:
         if len(these := points[points["direction"] == direction]):
             axes.plot(these["membrane"], these["pressure_gpa"], marker, c=colour, ms=5, label=label)
     axes.set(xlabel="membrane, in its controller's unit", ylabel="sample pressure (GPa)")
     axes.legend(loc="upper left")
     axes.grid(True)
     caption = "The line joins the points in the order they were taken."
-    if lacking := len(study.answered) - len(points):
+    if lacking := len(report.valid) - len(points):
         caption += f" Points with no value of the membrane: {lacking:,}."
     return Section("Loading curve", [picture(figure, "Pressure against membrane", caption)])
 
 
-def runs_section(study: ReportData) -> Section | None:
+def runs_section(report: ReportData) -> Section | None:
     """List a cell's runs, with what may differ between them."""
-    if study.cell is None:
+    if report.cell is None:
         return None
-    rows, by_uid = [], dict(iter(study.points.groupby("uid")))
-    for run in study.runs:
+    rows, by_uid = [], dict(iter(report.points.groupby("uid")))
+    for run in report.runs:
         points, kind, reference = by_uid[run.uid], run.settings.gauge_kind, run.settings.reference
         rows.append(
             (
@@ -49,6 +52,15 @@ def runs_section(study: ReportData) -> Section | None:
                 span(points["temperature_k"], "K", ".1f") or "–",
             )
         )
-    zero = study.settings.gauge_kind.symbols[0]
-    headings = ("Run", "Scan", "Start (UTC)", "Points", "Pressure", "Way", zero, "Temperature")
+    zero = report.settings.gauge_kind.symbols[0]
+    headings = (
+        "Run",
+        "Scan",
+        "Start (UTC)",
+        "Points",
+        "Pressure",
+        "Direction",
+        zero,
+        "Temperature",
+    )
     return Section("Runs", [table(headings, rows, "lrlrrllr")])

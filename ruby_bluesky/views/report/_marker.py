@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ruby_bluesky.flags import split_flags
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._flags import badges
 from ruby_bluesky.views.report._html import (
     Html,
@@ -16,16 +17,15 @@ from ruby_bluesky.views.report._html import (
     table,
 )
 from ruby_bluesky.views.report._methods import short_citation
-from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import ReportData
+from ruby_bluesky.views.report._plots import draw_points, wide_figure
 from ruby_bluesky.views.report._wording import PYFAI
 
 _MOST_ROWS = 500
 
 
-def marker_section(study: ReportData) -> Section | None:
-    """Say how well the two agree, and give each frame."""
-    if (frames := study.checked) is None:
+def marker_section(report: ReportData) -> Section | None:
+    """Say how well the marker and the gauge agree, and list each frame."""
+    if (frames := report.checked) is None:
         return None
     marker, compared = frames.attrs["marker"], frames.dropna(subset="marker_difference_gpa")
     summary = (
@@ -64,7 +64,7 @@ def _figure(frames: pd.DataFrame) -> Figure:
     if frames["marker_differential_stress_gpa"].notna().any():
         stress = ("marker_differential_stress_gpa", "marker_differential_stress_sigma_gpa")
         panels["differential stress (GPa)"] = stress
-    figure = new_figure(3.5)
+    figure = wide_figure(3.5)
     row = figure.subplots(1, len(panels), squeeze=False)[0]
     row[0].fill_between(gauge_gpa, -allowed_gpa, allowed_gpa, color="0.92")
     for axes, (label, (values, sigmas)) in zip(row, panels.items(), strict=True):
@@ -75,15 +75,8 @@ def _figure(frames: pd.DataFrame) -> Figure:
 
 
 def _table(frames: pd.DataFrame) -> Html:
-    headings = (
-        "Point",
-        "Gauge (GPa)",
-        "Marker (GPa)",
-        "± 1σ",
-        "Difference",
-        "a (Å)",
-        "Stress (GPa)",
-    )
+    point = "Run, seq_num" if "uid" in frames else "seq_num"
+    headings = ("Gauge (GPa)", "Marker (GPa)", "± 1σ", "Difference", "a (Å)", "Stress (GPa)")
     rows = (
         (
             " ".join(filter(None, (row.get("uid", "")[:8], str(row["seq_num"] or "–")))),
@@ -97,4 +90,4 @@ def _table(frames: pd.DataFrame) -> Html:
         )
         for row in frames.to_dict("records")
     )
-    return table((*headings, "Flags"), rows, "rrrrrrrl")
+    return table((point, *headings, "Flags"), rows, "rrrrrrrl")

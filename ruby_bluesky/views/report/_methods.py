@@ -12,8 +12,8 @@ from ruby_bluesky.physics.scales import SCALES
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.views.report import _wording
 from ruby_bluesky.views.report._budget import budget_sentences
+from ruby_bluesky.views.report._data import ReportData, RunReportData, having
 from ruby_bluesky.views.report._html import Section, counted, element, span
-from ruby_bluesky.views.report._study import ReportData, RunReportData, having
 from ruby_bluesky.views.report._wording import listed
 
 
@@ -23,9 +23,9 @@ def short_citation(citation: str) -> str:
     return match[0] if match else citation
 
 
-def methods_section(study: ReportData, sections: Sequence[Section]) -> Section:
+def methods_section(report: ReportData, sections: Sequence[Section]) -> Section:
     """Give the paragraph, with what the other sections add to it, and its references."""
-    writer = _Writer(study)
+    writer = _Writer(report)
     text = " ".join(filter(None, [*writer.sentences(), *(each.methods for each in sections)]))
     works = sorted(writer.works.union(*(each.citations for each in sections)))
     items = (element("li", f"{work.rstrip('.')}.") for work in works)
@@ -38,28 +38,34 @@ def methods_section(study: ReportData, sections: Sequence[Section]) -> Section:
 
 
 class _Writer:
-    def __init__(self, study: ReportData) -> None:
-        self._study, self._settings, self._kind = study, study.settings, study.settings.gauge_kind
+    """Writes the sentences of the paragraph, and collects the works that they cite."""
+
+    def __init__(self, report: ReportData) -> None:
+        self._report, self._settings, self._kind = (
+            report,
+            report.settings,
+            report.settings.gauge_kind,
+        )
         self.works: set[str] = set()
 
     def sentences(self) -> Iterator[str]:
-        study, words = self._study, _wording.wording_of(self._settings)
+        report, words = self._report, _wording.wording_of(self._settings)
         yield from self._cell()
-        medium = " or ".join(dict.fromkeys(filter(None, (r.settings.medium for r in study.runs))))
+        medium = " or ".join(dict.fromkeys(filter(None, (r.settings.medium for r in report.runs))))
         yield (
             f"Pressure was determined from the shift of {words.line}"
             f"{medium and f', with {medium} as the pressure medium'}."
         )
         yield from self._acquisition()
         yield words.fit.format(lmfit=self._cite(_wording.LMFIT) if "{" in words.fit else "")
-        for run, points in study.grouped(_how_referenced):
+        for run, points in report.grouped(_how_referenced):
             yield from self._reference(run.settings, points)
-        for run, points in study.grouped(_how_corrected):
+        for run, points in report.grouped(_how_corrected):
             yield from self._temperature(run.settings, points)
         yield from self._scale()
         yield from self._timing()
         yield from self._path()
-        yield from budget_sentences(study)
+        yield from budget_sentences(report)
         yield from self._caveats()
 
     def _cite(self, citation: str) -> str:
@@ -68,12 +74,12 @@ class _Writer:
 
     def _for(self, points: pd.DataFrame, sentence: str) -> str:
         """Say which points a sentence is about, unless it is about all."""
-        if len(points) == len(self._study.points):
+        if len(points) == len(self._report.points):
             return sentence
         return f"For {counted(len(points), 'point')}, {sentence[0].lower()}{sentence[1:]}"
 
     def _cell(self) -> Iterator[str]:
-        views = [run.view for run in self._study.runs]
+        views = [run.view for run in self._report.runs]
         # A run that was moved here by an amendment still describes the cell that it named.
         own = [view.described for view in views if view.described.get("name") == view.cell]
         is_renamed = all(view.described == views[0].described for view in views)
@@ -95,7 +101,7 @@ class _Writer:
             yield f"This scale was calibrated by the procedure of {work} on {points}."
 
     def _acquisition(self) -> Iterator[str]:
-        taken, runs = self._study.acquisition, self._study.runs
+        taken, runs = self._report.acquisition, self._report.runs
         exposure, power = span(taken.exposures_s, "s", ".4g"), span(taken.powers_mw, "mW", ".4g")
         laser = span(filter(None, (run.settings.raman_laser_nm for run in runs)), "nm", "g")
         gratings = sorted(set(map(_wording.grating_of, taken.spectrometer_settings)) - {""})
@@ -124,7 +130,7 @@ class _Writer:
 
     def _reference(self, settings: GaugeSettings, points: pd.DataFrame) -> Iterator[str]:
         uids = set(points["uid"])
-        used = {run.settings.reference for run in self._study.runs if run.uid in uids}
+        used = {run.settings.reference for run in self._report.runs if run.uid in uids}
         symbol, unit = self._kind.symbols[0].replace("0", "₀"), self._kind.symbols[1]
         at = span(filter(None, (each.temperature_k for each in used)), "K", ".4g")
         at, zeros = at and f" at {at}", [each.zero for each in used]
@@ -134,10 +140,10 @@ class _Writer:
             how = f"was not measured at this spectrometer setting; {instead}"
         elif settings.reference.origin == "measured":
             decimals, sigma = 4 if unit == "nm" else 2, max(each.zero_sigma for each in used)
-            doubt = f"± {sigma:.{decimals}f} {unit}" if round(sigma, decimals) else unit
+            error = f"± {sigma:.{decimals}f} {unit}" if round(sigma, decimals) else unit
             count = len({each.time for each in used})
             times = f" {count} times" if count > 1 else ""
-            how = f"was measured{times}{at} as {symbol} = {span(zeros, doubt, f'.{decimals}f')}"
+            how = f"was measured{times}{at} as {symbol} = {span(zeros, error, f'.{decimals}f')}"
         elif settings.reference.origin == "typed":
             how = f"was set to {symbol} = {span(zeros, unit, '.7g')}{at}"
         else:
@@ -162,7 +168,7 @@ class _Writer:
             at = f"the temperature measured with each spectrum{used and f' ({used})'}"
         else:
             at = f"a temperature of {used or f'{settings.temperature_k:.4g} K'}"
-        if len(points) < len(self._study.points):
+        if len(points) < len(self._report.points):
             at = f"{counted(len(points), 'point')} at {at}"
         how = "subtracted from the measured wavelength" if kind.unit == "nm" else "allowed for"
         is_known = settings.reference.temperature_k
@@ -170,37 +176,37 @@ class _Writer:
         yield f"For {at}, the thermal shift of the line ({self._cite(source)}) was {how}{assumed}."
 
     def _timing(self) -> Iterator[str]:
-        counts = self._study.answered["combination"].value_counts()
+        counts = self._report.valid["combination"].value_counts()
         ways = {_wording.TIMINGS[way]: n for way, n in counts.items() if way in _wording.TIMINGS}
-        if list(ways.values()) == [len(self._study.answered)]:
+        if list(ways.values()) == [len(self._report.valid)]:
             yield f"The pressure of each point was {next(iter(ways))}."
         elif ways:
             parts = [f"{way} ({counted(count, 'point')})" for way, count in ways.items()]
             yield f"The pressure of a point was {listed(parts, 'or')}."
 
     def _path(self) -> Iterator[str]:
-        answered = self._study.answered
-        if len(down := answered[answered["direction"] == "down"]):
+        valid = self._report.valid
+        if len(down := valid[valid["direction"] == "down"]):
             pressures = span(down["pressure_gpa"], "GPa", ".1f")
             verb = "were" if len(down) > 1 else "was"
             yield (
-                f"Of the {counted(len(answered), 'point')} with a pressure, {len(down):,} "
+                f"Of the {counted(len(valid), 'point')} with a pressure, {len(down):,} "
                 f"({pressures}) {verb} taken on decompression."
             )
 
     def _caveats(self) -> Iterator[str]:
-        study = self._study
-        warnings = dict.fromkeys(",".join(study.answered["flags"].unique()).split(","))
+        report = self._report
+        warnings = dict.fromkeys(",".join(report.valid["flags"].unique()).split(","))
         for flag, finding in _wording.CAVEATS.items():
             if flag in warnings:
-                points = having(study.answered, flag)
+                points = having(report.valid, flag)
                 pressures = span(points["pressure_gpa"], "GPa", ".1f")
                 yield f"At {counted(len(points), 'point')} ({pressures}), {finding}."
-        total, left_out = counted(len(study.points), "point"), len(study.having(Flag.LEFT_OUT))
-        if refused := len(study.points) - len(study.answered) - left_out:
+        total, left_out = counted(len(report.points), "point"), len(report.having(Flag.LEFT_OUT))
+        if refused := len(report.points) - len(report.valid) - left_out:
             yield f"For lack of a usable reading, no pressure is given for {refused:,} of {total}."
         if left_out:
-            whys = (each.why for run in study.runs for each in run.view.leaving_out())
+            whys = (each.why for run in report.runs for each in run.view.leaving_out())
             verb = "were" if left_out > 1 else "was"
             reasons = "; ".join(dict.fromkeys(whys))
             yield f"Of the {total}, {left_out:,} {verb} left out ({reasons})."

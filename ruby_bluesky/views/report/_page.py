@@ -14,8 +14,9 @@ from matplotlib import rc_context
 from ruby_bluesky._saving import check_writable, saving
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge.record import VERSION
-from ruby_bluesky.runs.internal import AnyRun, open_cell
+from ruby_bluesky.runs.internal import AnyRun, ReplayOptions, open_cell
 from ruby_bluesky.views.report._budget import budget_section
+from ruby_bluesky.views.report._data import ReportData, cell_report_data, report_data
 from ruby_bluesky.views.report._eos import eos_section
 from ruby_bluesky.views.report._flags import flags_section
 from ruby_bluesky.views.report._heading import heading, title_of
@@ -28,7 +29,6 @@ from ruby_bluesky.views.report._pressure import pressure_section
 from ruby_bluesky.views.report._scales import scales_section
 from ruby_bluesky.views.report._spectra import spectra_section
 from ruby_bluesky.views.report._stress import stress_section
-from ruby_bluesky.views.report._study import ReportData, cell_report_data, report_data
 
 # In the page's order. One that has nothing to say about a run gives None. The methods come last.
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
@@ -69,9 +69,9 @@ def write_report(
         The table of the points that the page shows.
     """
     path = _checked_path(path, overwrite=overwrite)
-    study = report_data(run, options)
-    _check_same(study, [] if checked is None else [checked])
-    return _write(replace(study, checked=checked), path, overwrite=overwrite)
+    report = report_data(run, ReplayOptions.from_keywords(options))
+    _check_same(report, [] if checked is None else [checked])
+    return _write(replace(report, checked=checked), path, overwrite=overwrite)
 
 
 def write_cell_report(
@@ -97,16 +97,16 @@ def write_cell_report(
         The table of the points that the page shows.
     """
     path = _checked_path(path, overwrite=overwrite)
-    cell = open_cell(store, name, options)
-    study = cell_report_data(cell)
+    cell = open_cell(store, name, ReplayOptions.from_keywords(options))
+    report = cell_report_data(cell)
     if len(checked):
-        _check_same(study, checked)
+        _check_same(report, checked)
         by_uid = {table.attrs["uid"]: table for table in checked}
         pairs = [(run, by_uid[run.start["uid"]]) for run in cell.runs if run.start["uid"] in by_uid]
         frames = cell.table(pairs)
         frames.attrs["marker"] = checked[0].attrs["marker"]
-        study = replace(study, checked=frames)
-    return _write(study, path, overwrite=overwrite)
+        report = replace(report, checked=frames)
+    return _write(report, path, overwrite=overwrite)
 
 
 def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
@@ -117,30 +117,30 @@ def _checked_path(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
     return path
 
 
-def _check_same(study: ReportData, checked: Sequence[pd.DataFrame]) -> None:
-    settings = {run.uid: run.attrs["settings"] for run in study.runs}
+def _check_same(report: ReportData, checked: Sequence[pd.DataFrame]) -> None:
+    settings = {run.uid: run.attrs["settings"] for run in report.runs}
     if any(
         settings.get(each.attrs.get("uid"), ()) != each.attrs.get("settings") for each in checked
     ):
         raise InputError("Give cross_check the same run and options as the report, such as scale.")
 
 
-def _write(study: ReportData, path: Path, *, overwrite: bool) -> pd.DataFrame:
+def _write(report: ReportData, path: Path, *, overwrite: bool) -> pd.DataFrame:
     with rc_context(STYLE):
-        sections = [section for make in SECTIONS if (section := make(study))]
-    page = _page(study, [*sections, methods_section(study, sections)])
+        sections = [section for make in SECTIONS if (section := make(report))]
+    page = _page(report, [*sections, methods_section(report, sections)])
     with saving(path, overwrite=overwrite) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
-    return study.points
+    return report.points
 
 
-def _page(study: ReportData, sections: list[Section]) -> str:
+def _page(report: ReportData, sections: list[Section]) -> str:
     anchors = [re.sub(r"\W+", "-", section.title.lower()) for section in sections]
     pairs = list(zip(sections, anchors, strict=True))
-    about = f"Run {study.runs[0].uid}" if study.cell is None else f"Cell {study.cell}"
+    about = f"Run {report.runs[0].uid}" if report.cell is None else f"Cell {report.cell}"
     body = element(
         "body",
-        heading(study),
+        heading(report),
         element("nav", *(element("a", each.title, href=f"#{anchor}") for each, anchor in pairs)),
         element(
             "main",
@@ -153,5 +153,5 @@ def _page(study: ReportData, sections: list[Section]) -> str:
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{element('title', title_of(study))}<style>\n{style}</style></head>\n{body}\n</html>\n"
+        f"{element('title', title_of(report))}<style>\n{style}</style></head>\n{body}\n</html>\n"
     )

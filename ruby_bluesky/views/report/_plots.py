@@ -25,7 +25,7 @@ STYLE: Any = {
 _MANY_POINTS = 200
 
 
-def new_figure(height_inches: float) -> Figure:
+def wide_figure(height_inches: float) -> Figure:
     """Give a figure as wide as the page."""
     return Figure(figsize=(9.8, height_inches), layout="constrained")
 

@@ -7,22 +7,22 @@ from datetime import UTC, datetime
 from matplotlib.ticker import MaxNLocator
 
 from ruby_bluesky.views.fits import REFUSAL_COLOUR
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._flags import badges
 from ruby_bluesky.views.report._html import Html, Section, folded, number, paragraph, picture, table
-from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import ReportData
+from ruby_bluesky.views.report._plots import draw_points, wide_figure
 
 _MAX_ROWS = 1000
 
 
-def pressure_section(study: ReportData) -> Section:
+def pressure_section(report: ReportData) -> Section:
     """Give the pressures with their error bars."""
-    return Section("Pressure per frame", [_plot(study), _listing(study)])
+    return Section("Pressure per frame", [_plot(report), _listing(report)])
 
 
-def _plot(study: ReportData) -> Html:
-    points = study.points
-    figure = new_figure(4.8)
+def _plot(report: ReportData) -> Html:
+    points = report.points
+    figure = wide_figure(4.8)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
     x, sigma_gpa = points["point"], points["sigma_total_gpa"]
     draw_points(top, points, x, points["pressure_gpa"], sigma_gpa)
@@ -47,19 +47,19 @@ def _clock(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%H:%M:%S}" if math.isfinite(time) else "–"
 
 
-def _listing(study: ReportData) -> Html:
-    points, kind = study.points, study.settings.gauge_kind
+def _listing(report: ReportData) -> Html:
+    points, kind = report.points, report.settings.gauge_kind
     shown, decimals = points.head(_MAX_ROWS), 4 if kind.unit == "nm" else 2
     columns: dict[str, Iterable[object]] = {"Point": shown["point"]}
-    if study.cell is not None:
+    if report.cell is not None:
         columns["Run"] = shown["uid"].str[:8]
     if shown["stream"].nunique() > 1:
         columns["Stream"] = shown["stream"]
-    if study.cell is not None or "Stream" in columns:
+    if report.cell is not None or "Stream" in columns:
         columns["seq_num"] = shown["seq_num"]
     columns["Time (UTC)"] = shown["time"].map(_clock)
     if shown["membrane"].notna().any():
-        columns |= {"Membrane": shown["membrane"].map(number), "Way": shown["direction"]}
+        columns |= {"Membrane": shown["membrane"].map(number), "Direction": shown["direction"]}
     columns |= {
         f"{kind.label} ({kind.symbols[1]})": (
             number(x, decimals) for x in shown[kind.position_field]

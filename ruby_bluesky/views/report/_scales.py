@@ -9,28 +9,28 @@ from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.views.fits import DATA_COLOUR
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._html import Html, Section, folded, number, paragraph, picture, table
-from ruby_bluesky.views.report._plots import new_figure
-from ruby_bluesky.views.report._study import ReportData
+from ruby_bluesky.views.report._plots import wide_figure
 from ruby_bluesky.views.report._wording import is_fit_only
 
 _BEST_KNOWN = ("ruby2020", "mao1986", "dewaele2008")
 _COLOURS = ("#9b1b3c", "#2a7f62", "#b8740a")
 
 
-def scales_section(study: ReportData) -> Section | None:
+def scales_section(report: ReportData) -> Section | None:
     """Convert the same line shifts on every scale."""
-    settings, answered = study.settings, study.answered
-    if not answered["pressure_gpa"].max() > 0:
+    settings, valid = report.settings, report.valid
+    if not valid["pressure_gpa"].max() > 0:
         return None
     own, scales = settings.scale, settings.gauge_kind.scales
-    top = answered.loc[answered["pressure_gpa"].idxmax()]
+    top = valid.loc[valid["pressure_gpa"].idxmax()]
     top_gpa, grid_gpa = top["pressure_gpa"], _up_to(top, settings)
     changes_gpa = {
         name: _where_it_holds(scale, _up_to(top, settings, name)) - grid_gpa
         for name, scale in scales.items()
     }
-    doubt_gpa = settings.gauge_kind.scale_uncertainty_gpa(grid_gpa, settings)
+    uncertainty_gpa = settings.gauge_kind.scale_uncertainty_gpa(grid_gpa, settings)
     at_top = {name: top_gpa + d[-1] for name, d in changes_gpa.items() if np.isfinite(d[-1])}
     if len(at_top) < 2:
         return None
@@ -62,7 +62,7 @@ def scales_section(study: ReportData) -> Section | None:
         summary += f" The uncertainty of {own.name} is its fit's alone, without its standard's."
     parts = [
         paragraph(summary),
-        _plot(own.name, grid_gpa, {name: changes_gpa[name] for name in at_top}, doubt_gpa),
+        _plot(own.name, grid_gpa, {name: changes_gpa[name] for name in at_top}, uncertainty_gpa),
         folded("The highest pressure on each scale", listing),
     ]
     return Section("Spread between scales", parts)
@@ -83,19 +83,27 @@ def _up_to(top: Mapping[str, Any], settings: GaugeSettings, scale: str | None = 
         )
 
 
-def _where_it_holds(scale: Any, pressure_gpa: Floats) -> Floats:
+def _where_it_holds(scale: object, pressure_gpa: Floats) -> Floats:
     """Blank a scale that was made for high pressures only, below them."""
     lowest_gpa = getattr(scale, "calibrated_from_gpa", None) or -np.inf
     return np.where(pressure_gpa >= lowest_gpa, pressure_gpa, np.nan)
 
 
-def _plot(own: str, grid_gpa: Floats, changes_gpa: Mapping[str, Floats], doubt_gpa: Floats) -> Html:
-    figure = new_figure(3.7)
+def _plot(
+    own: str, grid_gpa: Floats, changes_gpa: Mapping[str, Floats], uncertainty_gpa: Floats
+) -> Html:
+    figure = wide_figure(3.7)
     axes = figure.subplots()
-    if np.isfinite(doubt_gpa).any():
+    if np.isfinite(uncertainty_gpa).any():
         label = f"uncertainty of {own}"
         axes.fill_between(
-            grid_gpa, -doubt_gpa, doubt_gpa, color=DATA_COLOUR, alpha=0.13, lw=0, label=label
+            grid_gpa,
+            -uncertainty_gpa,
+            uncertainty_gpa,
+            color=DATA_COLOUR,
+            alpha=0.13,
+            lw=0,
+            label=label,
         )
     named = [name for name in _BEST_KNOWN if name in changes_gpa] or list(changes_gpa)[:3]
     others = [name for name in changes_gpa if name != own and name not in named]

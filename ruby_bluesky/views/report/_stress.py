@@ -6,9 +6,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from ruby_bluesky.gauge.kinds import Kind
+from ruby_bluesky.views.report._data import ReportData
 from ruby_bluesky.views.report._html import Section, picture
-from ruby_bluesky.views.report._plots import draw_points, new_figure
-from ruby_bluesky.views.report._study import ReportData
+from ruby_bluesky.views.report._plots import draw_points, wide_figure
 
 _GUIDE = {"color": "0.35", "lw": 0.9}
 
@@ -20,13 +20,13 @@ class _Panel(NamedTuple):
     excess: pd.Series | None  # over what an unstressed ruby shows
 
 
-def stress_section(study: ReportData) -> Section | None:
-    """Draw both against pressure, beside what an unstressed ruby would show."""
-    points, settings = study.answered.sort_values("pressure_gpa"), study.settings
+def stress_section(report: ReportData) -> Section | None:
+    """Draw the width and the splitting against pressure, beside those of an unstressed ruby."""
+    points, settings = report.valid.sort_values("pressure_gpa"), report.settings
     panels = [panel for panel in _panels(points, settings.gauge_kind) if panel.values.notna().any()]
     if not panels:
         return None
-    figure, pressure_gpa = new_figure(3.5), points["pressure_gpa"]
+    figure, pressure_gpa = wide_figure(3.5), points["pressure_gpa"]
     limit_gpa = settings.hydrostatic_limit_gpa
     row = figure.subplots(1, len(panels), squeeze=False)[0]
     for axes, (label, values, sigmas, excess) in zip(row, panels, strict=True):

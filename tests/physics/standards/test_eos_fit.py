@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.physics._tables import published_columns
 from ruby_bluesky.physics.standards import fit_eos
 from ruby_bluesky.physics.standards._papers import molybdenum_fit
-from ruby_bluesky.physics.standards._tables import published_columns
 
 
 def vinet(v, k0, k0_prime):

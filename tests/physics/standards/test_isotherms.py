@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.physics._tables import published_rows
 from ruby_bluesky.physics.standards import (
     AP2,
     MOLYBDENUM_HUGONIOT,
@@ -17,7 +18,6 @@ from ruby_bluesky.physics.standards import (
     get_standard,
     mgo_thermal_terms,
 )
-from ruby_bluesky.physics.standards._tables import published_rows
 
 FORMS = [
     BirchMurnaghan,

@@ -9,8 +9,8 @@ from hypothesis import given, strategies as st
 
 from ruby_bluesky.errors import InputError, MissingExtraError
 from ruby_bluesky.physics import RangeWarning, marker_pressure
+from ruby_bluesky.physics._tables import published_rows
 from ruby_bluesky.physics.standards import get_standard, list_standards
-from ruby_bluesky.physics.standards._tables import published_rows
 
 PARAMETERS = published_rows("do2007_parameters")
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._locate import Locator
+from ruby_bluesky.runs.frames._locate import FileLocator
 
 
 def streamed(resource, shape, *steps):
@@ -79,6 +79,6 @@ def test_files_of_one_name_are_told_apart_by_their_folders_or_not_at_all(tmp_pat
     for folder in ("cell1", "cell2"):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "a.tif").touch()
-    locator = Locator(tmp_path, None)
+    locator = FileLocator(tmp_path, None)
     assert locator.find("D:\\data\\cell2\\a.tif") == tmp_path / "cell2" / "a.tif"
     assert locator.find("/data/cell3/a.tif") is None

@@ -90,3 +90,9 @@ def test_frames_are_tagged_from_a_run(tmp_path, scan):
 def test_a_folder_without_frames_is_an_error(tmp_path, spectra):
     with pytest.raises(FileError, match="no frames at"):
         tag_files(spectra, spectra)
+
+
+def test_spectrum_files_take_the_fit_options_of_a_replay(tmp_path, spectra, ambient):
+    frame = tiff(tmp_path / "a.tif", NOON + 25)
+    tags = tag_files(frame, spectra, fit={"min_snr": 1e6}, **ambient)
+    assert list(tags["flags"]) == ["no_line"]

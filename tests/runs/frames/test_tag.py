@@ -17,7 +17,8 @@ from ruby_bluesky.errors import FileError, InputError, StoreError
 from ruby_bluesky.plans import with_pressure
 from ruby_bluesky.runs import open_run, replay
 from ruby_bluesky.runs.frames import tag_frames
-from ruby_bluesky.views.report._study import report_data
+from ruby_bluesky.runs.internal import ReplayOptions
+from ruby_bluesky.views.report._data import report_data
 from tests.runs.frames.scans import PAUSED, REFUSED, drawn_at_gpa
 
 
@@ -135,7 +136,7 @@ def test_wrong_calls_name_the_cure(scan, bl, engine, docs):
     with pytest.raises(FileError, match="no folder"):
         tag_frames(scan.run, frames_dir="nowhere")
     with pytest.raises(InputError, match="replay --save"):
-        tag_frames(scan.run, calibration="lamp.json")
+        tag_frames(scan.run, spectrum_key="counts", axis_key="nm")
     engine(with_pressure(count([]), bl.gauge))
     with pytest.raises(StoreError, match="no detector files"):
         tag_frames(docs)
@@ -185,7 +186,9 @@ def test_the_frames_of_a_fly_scan_have_the_pressure_of_their_flight(bl, engine, 
     assert list(tags["pressure_gpa"]) == pytest.approx([4] * 3, abs=0.03)
     assert tags["pressure_sigma_gpa"].max() < 0.03
     assert all("no time" in note for note in tags["note"])
-    assert list(report_data(docs, {}).points["pressure_gpa"]) == list(tags["pressure_gpa"])
+    assert list(report_data(docs, ReplayOptions()).points["pressure_gpa"]) == list(
+        tags["pressure_gpa"]
+    )
 
 
 def test_a_run_from_the_catalog_gets_no_wrong_tag(scan, tmp_path):

@@ -1,4 +1,4 @@
-"""The papers' tables, which ship in ``data/``."""
+"""The published tables, which ship in ``data/``."""
 
 import csv
 from importlib import resources
