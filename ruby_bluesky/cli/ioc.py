@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ruby_bluesky._imports import require_extra
 from ruby_bluesky._loopback import pin_epics_to_loopback
 from ruby_bluesky.cli._groups import HelpSection
 
@@ -20,10 +21,8 @@ def ioc(
 ) -> None:
     """Serve the simulated beamline over EPICS Channel Access, on 127.0.0.1, until Ctrl-C."""
     pin_epics_to_loopback()
-    from ruby_bluesky.sim.ioc.internal import PREFIXES, environment, require_epics_extra
-
-    require_epics_extra()
-    from ruby_bluesky.sim.ioc.server import serve
+    require_extra("The simulated IOC", "epics", "caproto")
+    from ruby_bluesky.sim.ioc.server import PREFIXES, environment, serve
 
     def say_ready() -> None:
         print(f"A simulated beamline, on 127.0.0.1:{port}. No instrument is touched.\n")

@@ -16,8 +16,9 @@ from ruby_bluesky.errors import unknown_name
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.sim._cell import CellResponse
 from ruby_bluesky.sim._emitters import LOADINGS
+from ruby_bluesky.sim._instruments import SimulatedLaser, SimulatedSpectrometer
 from ruby_bluesky.sim._motion import Axis, SimulatedMembrane, Stage
-from ruby_bluesky.sim._optics import Camera, SimulatedLaser, SimulatedSpectrometer
+from ruby_bluesky.sim._optics import Camera
 from ruby_bluesky.sim._world import OPTICS_IN_MM, OPTICS_OUT_MM, ROOM_K, SimulatedRuby, World
 from ruby_bluesky.sim._xrd import SimulatedXrd
 

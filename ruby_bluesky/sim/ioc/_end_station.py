@@ -24,7 +24,7 @@ class EndStation:
 
     def __init__(self, seed: int) -> None:
         self.database: dict[str, Any] = {}
-        self.rng = np.random.default_rng(seed)
+        self._seed = seed
         self._all: list[tuple[Records, Callable[[], Coroutine[Any, Any, None]] | None]] = []
         self._new_world()
         self.faults = self.records("SIM:Fault:")
@@ -76,6 +76,7 @@ class EndStation:
             cancel.set()
 
     def _new_world(self) -> None:
+        self.rng = np.random.default_rng(self._seed)
         self.world = World(CellResponse(dead_zone_bar=GAS_AT_BOOT_BAR))
         self._loads_bar = {"PACE": GAS_AT_BOOT_BAR}
         self._highest_gpa = 0.0

@@ -21,6 +21,7 @@ class Lasers:
         for fault in _FAULTS:
             station.faults.output(fault, "No", NO_YES)
         station.faults.output("LaserPoll", 0.0)  # in s; a real Ventus is polled each second
+        station.faults.output("LaserDelay", 0.0)  # in s, from its status to its light
         station.truth.input("Light", lambda: self._light_mw)
         ventus = self._ventus = station.records("SIM:Laser:", self._run)
         ventus.output("On", 0, then=lambda _: self._command(True))
@@ -50,6 +51,7 @@ class Lasers:
 
     async def _run(self) -> None:
         self._is_on, self._set_mw, self._polled_s = False, _MW_AT_BOOT, 0.0
+        self._was_off_s = 0.0
         while True:
             is_allowed = not self._station.has_fault("InterlockOpen")
             self._is_on = self._is_on and is_allowed
@@ -60,12 +62,15 @@ class Lasers:
 
     async def _step_ventus(self) -> float:
         ventus = self._ventus
-        # The status comes a tick before the light.
-        power_mw = self._set_mw if self._is_on and ventus["Status"] == "ENABLED" else 0.0
+        now_s = time.monotonic()
+        if not (self._is_on and ventus["Status"] == "ENABLED"):  # the status comes before the light
+            self._was_off_s = now_s
+        has_light = now_s - self._was_off_s > self._station.faults["LaserDelay"]
+        power_mw = self._set_mw if has_light else 0.0
         is_unplugged = self._station.has_fault("LaserUnplugged")
         now: dict[str, str | float] = {"Status": "ENABLED" if self._is_on else "DISABLED"}
-        if time.monotonic() - self._polled_s >= self._station.faults["LaserPoll"]:
-            self._polled_s, now["PowerIn"] = time.monotonic(), power_mw
+        if now_s - self._polled_s >= self._station.faults["LaserPoll"]:
+            self._polled_s, now["PowerIn"] = now_s, power_mw
         for name, value in now.items():
             await ventus.update(name, ventus[name] if is_unplugged else value, invalid=is_unplugged)
         return float(power_mw)

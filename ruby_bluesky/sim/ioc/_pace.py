@@ -58,7 +58,7 @@ class Pace:
         for fault in ("PaceUnplugged", "PaceOvershoots", "PaceInMbar", "PaceBottleEmpty"):
             station.faults.output(fault, "No", NO_YES)
         station.faults.output("PacePoll", 0.0)  # in s; at 9600 baud, its nine queries take 0.5
-        station.truth.input("PaceGas", lambda: self._step().gas_bar)
+        station.truth.output("PaceGas", lambda: self._step().gas_bar, then=self._fill)
         pvs = self._pvs = station.records(prefix, self._run)
         for name, value, labels in (
             ("Setpoint", 0.0, ()),
@@ -84,13 +84,17 @@ class Pace:
         self._unit.supply_bar = 0.0 if self._station.has_fault("PaceBottleEmpty") else _SUPPLY_BAR
         self._unit.step(now_s - self._since_s)
         self._since_s = now_s
+        self._station.load("PACE", self._unit.gas_bar)
         return self._unit
+
+    async def _fill(self, gas_bar: float) -> None:
+        self._unit.gas_bar = gas_bar
 
     async def _run(self) -> None:
         self._unit, self._is_polling = _Controller(), False
         scan_s = 0.0
         while True:
-            self._station.load("PACE", self._step().gas_bar)
+            self._step()
             if time.monotonic() > scan_s:
                 scan_s = time.monotonic() + _SCAN_S
                 self._pvs.spawn(self._poll())

@@ -17,38 +17,11 @@ from ruby_bluesky.devices.internal import wait_until
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.sim.ioc import _network
 
-#: What the IOC serves under each prefix.
-PREFIXES = {
-    "SIM:AD:": "an areaDetector camera: cam1:, image1:, and Mono:Wavelength",
-    "SIM:LF:": "a LightField spectrometer: cam1:, image1:",
-    "SIM:Andor:": "an Andor camera on a Shamrock: cam1:, image1:, sham1:",
-    "SIM:QEPro:": "an Ocean QE Pro",
-    "SIM:Wave:": "a plain spectrometer: Spectra, SpectraAxis, SetIntegration (s), Acquire, Mode",
-    "SIM:Laser:": "a Ventus laser: On, Off, Status, PowerOut, PowerIn, Interlock",
-    "SIM:PLC:": "a 5 mW laser behind a PLC: LQ_Enable_ and LQ_Emission_, Control and Status",
-    "SIM:Shutter:": "a shutter after both lasers: ShutterControl, ShutterStatus_RBV",
-    "SIM:PACE:": "a Druck PACE5000 on the membrane",
-    "SIM:Pump:": "a pump on the membrane: A:PressureSP, A:Pressure_RBV",
-    "SIM:m1": "a motor on the cell's gearbox",
-    "SIM:m2": "the stage under the cell, x: a loose ambient ruby lies at 0.5 mm",
-    "SIM:m3": "the stage, y",
-    "SIM:m4": "the ruby's objective: in at 0 mm, out at 30",
-    "SIM:Mirror:": "a mirror to the ruby's optics: Select and Select_RBV, Ruby or Xray",
-    "SIM:User:": "spare records: Pressure, Flags, Word, Question",
-    "SIM:LS336:": "a Lake Shore 336: KRDG0",
-    "SIM:Truth:": "the simulation: Pressure, Temperature, Light, Lamp, Reset...",
-    "SIM:Fault:": "faults to switch on: PluginLag, Sensor...",
-}
 _EVEN_PORTS = range(20000, 32000, 2)  # below those that the system hands out
 _PATIENCE_S = 30.0
 _RESTART_S = 150.0  # a client waits up to 10 s, and then looks ever more rarely
 _running: list["IocProcess"] = []
 _dropped_pvs: list[Any] = []  # pyepics's, which were connected when an IOC ended
-
-
-def require_epics_extra() -> None:
-    """Name the extra if it is missing."""
-    require_extra("The simulated IOC", "epics", "caproto", "epics")
 
 
 @functools.cache
@@ -58,7 +31,7 @@ def reserve_port() -> int:
     The client library reads its addresses once, at the first PV. ``running_ioc`` calls this; call
     it earlier yourself if a PV may be opened before that.
     """
-    require_epics_extra()
+    require_extra("The simulated IOC", "epics", "caproto", "epics")
     client = import_module("epics.ca")
     if client._chid_cache:
         raise InputError(

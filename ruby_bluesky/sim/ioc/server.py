@@ -14,11 +14,35 @@ from ruby_bluesky.sim.ioc._actuators import Optics, Pump, add_motors
 from ruby_bluesky.sim.ioc._camera import AreaDetector
 from ruby_bluesky.sim.ioc._end_station import EndStation
 from ruby_bluesky.sim.ioc._lasers import Lasers
+from ruby_bluesky.sim.ioc._network import environment as environment
 from ruby_bluesky.sim.ioc._pace import Pace
 from ruby_bluesky.sim.ioc._qepro import QEPro
 from ruby_bluesky.sim.ioc._records import NO_YES
 from ruby_bluesky.sim.ioc._vendors import Andor, LightField
 from ruby_bluesky.sim.ioc._waveform import WaveformIoc
+
+#: What the IOC serves under each prefix.
+PREFIXES = {
+    "SIM:AD:": "an areaDetector camera: cam1:, image1:, and Mono:Wavelength",
+    "SIM:LF:": "a LightField spectrometer: cam1:, image1:",
+    "SIM:Andor:": "an Andor camera on a Shamrock: cam1:, image1:, sham1:",
+    "SIM:QEPro:": "an Ocean QE Pro",
+    "SIM:Wave:": "a plain spectrometer: Spectra, SpectraAxis, SetIntegration (s), Acquire, Mode",
+    "SIM:Laser:": "a Ventus laser: On, Off, Status, PowerOut, PowerIn, Interlock",
+    "SIM:PLC:": "a 5 mW laser behind a PLC: LQ_Enable_ and LQ_Emission_, Control and Status",
+    "SIM:Shutter:": "a shutter after both lasers: ShutterControl, ShutterStatus_RBV",
+    "SIM:PACE:": "a Druck PACE5000 on the membrane",
+    "SIM:Pump:": "a pump on the membrane: A:PressureSP, A:Pressure_RBV",
+    "SIM:m1": "a motor on the cell's gearbox",
+    "SIM:m2": "the stage under the cell, x: a loose ambient ruby lies at 0.5 mm",
+    "SIM:m3": "the stage, y",
+    "SIM:m4": "the ruby's objective: in at 0 mm, out at 30",
+    "SIM:Mirror:": "a mirror to the ruby's optics: Select and Select_RBV, Ruby or Xray",
+    "SIM:User:": "spare records: Pressure, Flags, Word, Question",
+    "SIM:LS336:": "a Lake Shore 336: KRDG0",
+    "SIM:Truth:": "the simulation: Pressure, Temperature, Light, Lamp, Reset...",
+    "SIM:Fault:": "faults to switch on: PluginLag, Sensor...",
+}
 
 
 def build(seed: int) -> EndStation:

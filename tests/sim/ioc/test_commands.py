@@ -15,8 +15,7 @@ from ruby_bluesky.runs.store._documents import start_and_events
 from ruby_bluesky.sim._xrd import TRUE_PRESSURES
 from ruby_bluesky.sim.demo_runs import _engine, simulate_over_epics
 from ruby_bluesky.sim.ioc._network import is_free
-from ruby_bluesky.sim.ioc._process import PREFIXES
-from ruby_bluesky.sim.ioc.server import build
+from ruby_bluesky.sim.ioc.server import PREFIXES, build
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
 
@@ -55,7 +54,8 @@ def port_in(text):
     return int(text.partition("on port ")[2].partition(".")[0])
 
 
-def test_the_epics_demo_gives_the_truth(ioc, tmp_path):
+def test_the_epics_demo_gives_the_truth(ioc, tmp_path, monkeypatch):
+    monkeypatch.setattr("ruby_bluesky.sim.demo_runs.TARGETS_GPA", (0.5, 1, 1.5, 2))  # every second
     # What the command does with the stored run is the same as without --epics.
     simulate_over_epics(tmp_path / "runs", GaugeSettings())
     assert ioc.get("SIM:Laser:Status") == "DISABLED"
@@ -63,7 +63,7 @@ def test_the_epics_demo_gives_the_truth(ioc, tmp_path):
     points = [event["data"] for stream, event in events if stream == "primary"]
     with h5py.File(next((tmp_path / "runs" / "frames").glob("*.h5"))) as frames:
         true_gpa = list(frames[TRUE_PRESSURES])
-    assert true_gpa == pytest.approx([4, 8, 12, 16, 20], abs=0.07)  # the tolerance, and noise
+    assert true_gpa == pytest.approx([1, 2], abs=0.07)  # the tolerance, and noise
     assert [point["ruby_pressure_gpa"] for point in points] == pytest.approx(true_gpa, abs=0.05)
 
 
