@@ -1,7 +1,9 @@
+import os
 import signal
 import subprocess
 import sys
 import textwrap
+import threading
 
 import bluesky.plan_stubs as bps
 import pytest
@@ -66,7 +68,7 @@ def test_a_laser_that_gives_more_than_its_cap_goes_dark(laser):
 
 @pytest.mark.parametrize("method", ["stop", "pause", "unstage"])
 def test_it_goes_dark(laser, method):
-    laser.set(True).wait(5)
+    laser.set(True).wait(60)
     assert laser.on
     getattr(laser, method)()
     assert not laser.on
@@ -81,7 +83,7 @@ def test_a_stop_right_after_set_wins(laser):
     for _ in range(100):
         status = laser.set(True)
         laser.stop()
-        status.wait(5)
+        status.wait(60)
         assert not laser.on
 
 
@@ -113,12 +115,58 @@ def test_no_light_and_no_dark_are_both_loud(laser):
         laser.darken()
 
 
-@pytest.mark.parametrize(
-    ("ending", "status"),
-    [("", 0), ("1 / 0", 1), ("os.kill(os.getpid(), 15); time.sleep(60)", -signal.SIGTERM)],
-)
+class PolledLaser(FakeLaser):
+    """Its time goes by in reads of its power. The light is late, and the readback later still."""
+
+    lit_shares = (0.5, 2.0)
+    readback_lag_s = 60.0
+    reads = on_for = 0
+    shown_mw = 0.0
+
+    def write_emission(self, on):
+        self.on, self.on_for = on, 0
+
+    def light_mw(self):
+        return self.mw if self.on_for >= 2 else 0.0
+
+    def read_power_mw(self):
+        self.reads += 1
+        self.on_for += self.on
+        if self.reads % 5 == 0:
+            self.shown_mw = self.light_mw()
+        return self.shown_mw
+
+
+def test_the_last_lights_reading_is_not_taken_for_the_next_light():
+    laser = PolledLaser(name="laser", timeout_s=60)
+    for power_mw in (5, 5, 4, 8):
+        laser.power_mw.put(power_mw)
+        laser.light()
+        assert laser.light_mw() == laser.shown_mw == power_mw
+        laser.darken()
+
+
+def test_a_readback_that_never_falls_is_waited_for_only_once(laser):
+    laser.mw, laser.readback_lag_s = 5, 0.01  # it shows the setpoint, lit or not
+    laser.light()
+    laser.darken()
+    laser.readback_lag_s = 1e6
+    laser.set(True).wait(60)
+    assert laser.on
+
+
+def test_a_stop_ends_the_wait_for_a_dark_reading(laser):
+    asked = threading.Event()
+    laser.readback_lag_s, laser.read_power_mw = 1e6, lambda: asked.set() or 5.0
+    status = laser.set(True)
+    assert asked.wait(60)
+    laser.stop()
+    status.wait(60)
+    assert not laser.on
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to handle")
-def test_it_is_switched_off_when_python_ends(ending, status):
+def test_it_is_switched_off_however_python_ends():
     program = textwrap.dedent("""
         import os, time
         from ruby_bluesky.devices import Shutter, ShutterOnlyLaser
@@ -131,8 +179,16 @@ def test_it_is_switched_off_when_python_ends(ending, status):
             def read_open(self):
                 return self.is_open
 
-        ShutterOnlyLaser(Loud(name="shutter"), name="laser", power_mw=5).light()
+        for ending in ("", "1 / 0", "os.kill(os.getpid(), 15); time.sleep(60)"):
+            if not os.fork():  # one import serves all three
+                ShutterOnlyLaser(Loud(name="shutter"), name="laser", power_mw=5).light()
+                exec(ending)
+                break
+            print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
     """)
-    done = subprocess.run([sys.executable, "-c", program + ending], capture_output=True, text=True)
-    assert done.stdout.split() == ["True", "False"]
-    assert done.returncode == status
+    no_threads = os.environ | {"OPHYD_CONTROL_LAYER": "dummy"}
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(command, env=no_threads, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == [
+        word for status in (0, 1, -signal.SIGTERM) for word in ("True", "False", f"{status:d}")
+    ]

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from ruby_bluesky.devices import Membrane
+from ruby_bluesky.errors import DeviceError
 
 
 class Regulator(Membrane):
@@ -25,7 +26,7 @@ def test_the_setpoint_is_where_it_was_sent_or_held():
     membrane.set(5).wait(30)
     assert membrane.setpoint == 5
     membrane.is_stuck, membrane.timeout_s = True, 0.01
-    with pytest.raises(Exception, match="did not reach 9"):
+    with pytest.raises(DeviceError, match="did not reach 9"):
         membrane.set(9).wait(30)
     assert membrane.setpoint == 5
 

@@ -4,7 +4,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -12,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from ruby_bluesky.sim.ioc import reserve_port, running_ioc
+from tests.devices.waits import PATIENCE_S, wait_for
 
 PROFILES = Path(__file__).resolve().parents[2] / "profiles"
-PATIENCE_S = 180
 
 _ioc_block = ExitStack()  # one IOC serves all the tests of a process
 reserve_port()  # while tests are collected, so before any of them opens a PV
@@ -30,9 +29,8 @@ def ioc(monkeypatch):
     """The simulated IOC, as it boots."""
     # Python's exit would otherwise look for the lasers of every test.
     monkeypatch.setattr("ruby_bluesky.devices.base._exit._lit", set())
-    monkeypatch.setattr(
-        "ruby_bluesky.site._owner._held", {}
-    )  # a session's claim ends with its test
+    # A session's claim on the station ends with its test.
+    monkeypatch.setattr("ruby_bluesky.site._owner._held", {})
     running = _shared_ioc()
     for name, value in running.environment.items():  # for child processes
         monkeypatch.setenv(name, value)
@@ -75,14 +73,6 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
-    return result
-
-
 @contextmanager
 def serving(command, port, folder):
     """Run a server in the folder, from when it listens until the block ends."""
@@ -90,12 +80,12 @@ def serving(command, port, folder):
     with log.open("ab") as output:
         server = subprocess.Popen(command, cwd=folder, stdout=output, stderr=subprocess.STDOUT)
     try:
-        wait_for(lambda: server.poll() is not None or is_listening(port))
+        wait_for(lambda: server.poll() is not None or is_listening(port), poll_s=0.1)
         assert server.poll() is None, log.read_text()
         yield log
     finally:
         server.terminate()
         try:
-            server.wait(30)
+            server.wait(PATIENCE_S)
         finally:
             server.kill()

@@ -14,7 +14,8 @@ from ruby_bluesky.plans import find_ruby, pressure_scan, read_pressure, with_pre
 from ruby_bluesky.sim._optics import AXIS_ERROR_NM
 from ruby_bluesky.sim._ruby import true_r1_nm
 from ruby_bluesky.site import load_station, start_session
-from tests.site.stations import rehearsal, wait_for, write
+from tests.devices.waits import PATIENCE_S, timing_out, wait_for
+from tests.site.stations import rehearsal, write
 
 
 @pytest.fixture
@@ -62,10 +63,25 @@ def test_no_frame_is_taken_past_a_stuck_mirror(ioc, station, engine):
     engine(read_pressure(gauge))
     ioc.put("SIM:Mirror:Select", "Ruby")
     ioc.put("SIM:Fault:MirrorStuck", "Yes")
-    next(iter(gauge.optics))._link.timeout_s = 0.3
-    with pytest.raises(Exception, match=r"optics_mirror (did not move out|gets no answer)"):
+    words = "optics_mirror did not move out"
+    with timing_out(words), pytest.raises(Exception, match=words):
         engine(with_pressure(count([frame]), gauge))
     assert (frame.seen, ioc.get("SIM:Truth:Light")) == ([], 0)
+
+
+def test_a_mirror_that_is_called_back_is_not_taken_to_be_there_at_once(ioc, station):
+    (mirror,) = station("optics.mirror").gauge.optics
+    ioc.put("SIM:Fault:MirrorStuck", "Yes")  # its status stays "in", as a slow poll's would
+    leaving = mirror.set("out")
+    wait_for(lambda: ioc.get("SIM:Mirror:Select") == "Xray")
+    returning = mirror.set("in")
+    with pytest.raises(TimeoutError):
+        returning.wait(0.2)
+    ioc.put("SIM:Fault:MirrorStuck", "No")
+    ioc.put("SIM:Mirror:Select", "Xray")
+    for status in (leaving, returning):
+        status.wait(PATIENCE_S)
+    assert ioc.get("SIM:Mirror:Select_RBV") == "Ruby"
 
 
 def test_the_ruby_is_found_with_the_stage_which_then_goes_back(ioc, station, engine):
@@ -119,7 +135,7 @@ def test_a_move_that_starts_as_the_last_one_ends_ends_too(ioc, station):
 
     motor._reset_sub = forget_late
     for place in (30, 0):
-        motor.set(place).wait(10)
+        motor.set(place).wait(PATIENCE_S)
     assert ioc.get("SIM:m4.RBV") == 0
 
 

@@ -16,7 +16,8 @@ from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.sim.ioc._network import is_free
 from ruby_bluesky.sim.ioc._process import IocProcess
 from ruby_bluesky.testing import LaserContract, MembraneContract, SpectrometerContract
-from tests.site.stations import is_listening, wait_for
+from tests.devices.waits import wait_for
+from tests.site.stations import is_listening
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("softIoc") and not os.environ.get("CI"),
@@ -96,6 +97,8 @@ def test_five_milliwatts_refused_are_not_200_given(ioc):
 
 
 class TestPump(MembraneContract):
+    step_s = 0.35  # over three of the records' scans
+
     @pytest.fixture
     def membrane(self, ioc):
         ioc.put("Pump:Setpoint", 2.0)
@@ -144,12 +147,14 @@ class TestWaveform(SpectrometerContract):
                 ioc.put("Wave:Spectra", counts)
 
         ioc.put("Wave:Axis", AXIS_NM)
-        instrument = threading.Thread(target=run_freely)
-        instrument.start()
         pvs = {"counts_pv": "Spectra", "axis_pv": "Axis", "exposure_pv": "Milliseconds"}
-        yield epics.WaveformSpectrometer(
+        spectrometer = epics.WaveformSpectrometer(
             "Wave:", name="spectrometer", exposure_unit="ms", exposure_s=0.02, **pvs
         )
+        # Only now: if two threads open one PV at once, pyepics closes it twice at exit.
+        instrument = threading.Thread(target=run_freely)
+        instrument.start()
+        yield spectrometer
         ending.set()
         instrument.join()
 

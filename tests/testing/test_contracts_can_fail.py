@@ -15,6 +15,8 @@ from ruby_bluesky.testing import LaserContract, MembraneContract, SpectrometerCo
 AXIS_NM = np.linspace(690, 700, 101)
 LINE = np.exp(-(((AXIS_NM - 694.3) / 0.3) ** 2))
 RAMP_FAULTS = ["overshoots", "dips", "full speed"]
+STOP_FAULTS = ["ramps on", "vents", "old reading"]
+STEP_S = 0.05
 
 
 class Grating:
@@ -113,7 +115,7 @@ class Regulator(Membrane):
         with self._commands:
             since_s, self.since_s = self.since_s, time.monotonic()
             if self.path and not self.is_jammed:
-                reach = self.slew_per_s * (self.since_s - since_s)
+                reach = self.slew_per_s * min(self.since_s - since_s, STEP_S)
                 reach = 1e9 if self.fault == "full speed" else reach
                 self.pressure += np.clip(self.path[0] - self.pressure, -reach, reach)
                 if self.fault == "overshoots" and self.pressure > self.path[0] - 2:
@@ -123,7 +125,7 @@ class Regulator(Membrane):
             return self.pressure
 
     def read_pressure(self):
-        pressure = self.pressure if self.fault in RAMP_FAULTS else self.gas()
+        pressure = self.pressure if self.fault in (*RAMP_FAULTS, *STOP_FAULTS) else self.gas()
         if self.fault == "reads its setpoint" and self.path:
             return self.path[-1]
         if self.fault == "old reading" and self.path:
@@ -139,7 +141,7 @@ class Regulator(Membrane):
         super().stop()
         if self.fault == "ramps on":
             self.path = path
-        if self.fault == "vents":
+        if self.fault in ("vents", "vents at rest"):
             self.pressure, self.path = 0.0, []
 
     def check_value(self, pressure):
@@ -163,7 +165,7 @@ def run(test, fault):
         "true_centre_nm": lambda: ccd.centre_nm.true_nm,
     }
     contract = CHECKS[test]()
-    contract.step_s = 60 if fault == "full speed" else 0.2
+    contract.step_s = 60 if fault == "full speed" else STEP_S
     check = getattr(contract, f"test_{test}")
     check(**{name: fixtures[name] for name in inspect.signature(check).parameters})
 
@@ -191,8 +193,8 @@ CATCHES = {
     "stop_overtakes_a_start": ["no stop"],
     "asking_moves_nothing": ["psi", "vents"],
     "ramp_goes_from_here_to_there": RAMP_FAULTS,
-    "end_of_a_plan_keeps_the_pressure": ["vents"],
-    "interrupted_ramp_holds": ["ramps on", "vents", "old reading"],
+    "end_of_a_plan_keeps_the_pressure": ["vents at rest"],
+    "interrupted_ramp_holds": STOP_FAULTS,
     "a_move_that_never_happens_fails": ["reads its setpoint"],
     "a_new_power_is_waited_for": ["slow power"],
     "a_refused_power_lights_nothing": ["unchecked write"],

@@ -29,13 +29,18 @@ def watch_for_exit() -> None:
 
 
 def may_light(laser: _Switchable) -> bool:
-    """Note a laser that is about to be lit, unless Python is ending. Others are left alone."""
+    """Tell whether Python is still running, and have this laser switched off when it ends."""
     if laser not in _lit:
         _lit.add(laser)
         # Exit handlers run last to first, so this goes before the one that closes Channel Access.
         atexit.unregister(switch_lasers_off)
         atexit.register(switch_lasers_off)
     return not _ending.is_set()
+
+
+def note_off(laser: _Switchable) -> None:
+    """Note a laser that is known to be off. Its IOC may then stop before Python does."""
+    _lit.discard(laser)
 
 
 class _OnTerminate:

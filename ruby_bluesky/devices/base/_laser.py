@@ -12,7 +12,7 @@ from ruby_bluesky.devices.base._exit import may_light, watch_for_exit
 from ruby_bluesky.devices.base._shutter import Shutter
 from ruby_bluesky.devices.common._signals import CheckedSignal
 from ruby_bluesky.devices.common._stacks import find_device, note_device
-from ruby_bluesky.devices.common._waiting import in_background, wait_until
+from ruby_bluesky.devices.common._waiting import holds_within, in_background, wait_until
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
 
@@ -21,6 +21,7 @@ DEFAULT_MAX_POWER_MW = 10.0
 # A measured power wanders a little about a setpoint at the cap.
 _POWER_SLACK = 1.1
 _AT_POWER = 0.1  # of the power asked for
+_DARK_SHARE = 0.5  # of the power asked for
 _POWER_POLL_S = 0.02
 
 
@@ -47,6 +48,7 @@ class Laser(Device):
     #: The least and the most measured power that counts as lit, as shares of that asked for.
     lit_shares = (0.0, math.inf)
     _no_light_cure = "check its key and interlock"
+    _readback_falls = True  # False for one that was seen to show the power while the source is off
 
     power_mw = Cpt(CheckedSignal, value=0.0, kind="config")
     lit = Cpt(Signal, value=False)
@@ -88,7 +90,7 @@ class Laser(Device):
         raise NotImplementedError
 
     def read_power_mw(self) -> float:
-        """Ask the source for its power while it emits."""
+        """Ask the source for its power. It is asked in the dark too, if it has a readback lag."""
         raise NotImplementedError
 
     def check_ready(self) -> None:
@@ -178,6 +180,10 @@ class Laser(Device):
             if cancel.is_set():
                 return
             self._request = cancel
+        self._wait_for_dark_reading(power_mw, cancel)
+        with self._commands:
+            if cancel.is_set():
+                return
             is_new_power = self.sets_power and power_mw != self._settled_mw
             if is_new_power:
                 self._settled_mw = None
@@ -188,8 +194,7 @@ class Laser(Device):
                 cancel.set()
                 return
             if not (was_warm := self.read_emission()):
-                if self.shutter:
-                    self._close_shutter()
+                self._close_shutter()
                 self.write_emission(True)
         complaint = f"{self.name} gave no light in {self.timeout_s:g} s: {self._no_light_cure}."
         if not wait_until(self.read_emission, self.timeout_s, complaint, cancel):
@@ -208,6 +213,22 @@ class Laser(Device):
             wait_until(self.shutter.read_open, self.timeout_s, complaint, cancel)
         with self._commands:
             self.lit.put(not cancel.is_set())
+
+    def _wait_for_dark_reading(self, wanted_mw: float, cancel: threading.Event) -> None:
+        """Keep a source that is off dark, until its polled power no longer shows the last light.
+
+        After a short gap, that old reading would be taken for the new light, before it has come.
+        """
+        if not self.readback_lag_s or self.read_emission():
+            return
+        is_dark = holds_within(
+            lambda: self.read_power_mw() < _DARK_SHARE * wanted_mw,
+            self.readback_lag_s if self._readback_falls else 0.0,
+            cancel,
+            _POWER_POLL_S,
+        )
+        if not cancel.is_set():
+            self._readback_falls = is_dark
 
     def _wait_for_power(
         self, wanted_mw: float, lag_s: float, cancel: threading.Event, *, may_fall: bool

@@ -46,6 +46,26 @@ def finished() -> StatusBase:
     return status
 
 
+def holds_within(
+    condition: Callable[[], object],
+    timeout_s: float,
+    cancel: threading.Event | None = None,
+    poll_s: float = POLL_S,
+) -> bool:
+    """Poll until the condition holds. Give False if the time is up, or the wait is cancelled."""
+    cancel = cancel or threading.Event()
+    deadline = time.monotonic() + timeout_s
+    while not cancel.is_set():
+        # The clock is read first, so that a pause of this process can't pass for a time-out.
+        is_last_try = time.monotonic() >= deadline
+        if condition():
+            return True
+        if is_last_try:
+            break
+        cancel.wait(poll_s)
+    return False
+
+
 def wait_until(
     condition: Callable[[], object],
     timeout_s: float,
@@ -58,12 +78,8 @@ def wait_until(
     Raises:
         DeviceError: With the complaint, once the time is up.
     """
-    cancel = cancel or threading.Event()
-    deadline = time.monotonic() + timeout_s
-    while not cancel.is_set():
-        if condition():
-            return True
-        if time.monotonic() > deadline:
-            raise DeviceError(complaint)
-        cancel.wait(poll_s)
-    return False
+    if holds_within(condition, timeout_s, cancel, poll_s):
+        return True
+    if cancel and cancel.is_set():
+        return False
+    raise DeviceError(complaint)

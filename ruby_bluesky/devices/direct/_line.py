@@ -43,7 +43,7 @@ class Line:
     Acknowledgements carry no news, so they are dropped always.
 
     Attributes:
-        identity: The instrument's reply to the marker, once it has given one.
+        lock: Hold it to keep other threads off the line for several commands.
     """
 
     def __init__(
@@ -56,24 +56,18 @@ class Line:
     ) -> None:
         self._owner, self._port, self._protocol = owner, port, protocol
         self._timeout_s = positive(timeout_s, "reply_timeout_s")
-        self._turn = threading.RLock()  # re-entered by the SIGTERM handler
+        self.lock = threading.RLock()  # re-entered by the SIGTERM handler
         self._gap_s = positive(gap_s, "command_gap_s", or_zero=True)
         self._busy_at_s = -math.inf
         self._unread = b""
         self._in_step = False
-        self.identity = ""
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep other threads off the line for several commands."""
-        with self._turn:
-            yield
+        self._marker_reply = ""
 
     def ask(self, query: str) -> str:
         """Give the reply to a query."""
         with self._exchange():
             self._send(query)
-            reply = next(line for line in self._lines() if line != self.identity)
+            reply = next(line for line in self._lines() if line != self._marker_reply)
             self._check(query, reply)
             return reply
 
@@ -87,16 +81,16 @@ class Line:
             for reply in self._until_marker():
                 self._check(command, reply)
 
-    def last_word(self, command: str) -> None:
+    def send_last(self, command: str) -> None:
         """Send a command that has no reply, with nothing after it, if the line is up."""
-        with self._turn:
+        with self.lock:
             if self._in_step:
                 with self._exchange():
                     self._send(command)
 
     def nonsense(self, query: str, reply: str) -> DeviceError:
         """Build the error for a reply that can't be the answer, and get back in step later."""
-        with self._turn:
+        with self.lock:
             self._in_step = False
         return DeviceError(
             f"{self._owner} on {self._port.address} answered {reply!r} to {query!r}: check that "
@@ -105,13 +99,13 @@ class Line:
 
     def close(self) -> None:
         """Let go of the port. The next command opens it again."""
-        with self._turn:
+        with self.lock:
             self._in_step = False
             self._port.close()
 
     @contextmanager
     def _exchange(self, first: str | None = None) -> Iterator[None]:
-        with self._turn:
+        with self.lock:
             was_in_step, self._in_step = self._in_step, False
             try:
                 if not was_in_step:
@@ -147,7 +141,7 @@ class Line:
         before = []
         for line in self._lines():
             if re.fullmatch(self._protocol.marker_reply, line):
-                self.identity = line
+                self._marker_reply = line
                 break
             before.append(line)
         return before

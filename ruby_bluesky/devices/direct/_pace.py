@@ -129,7 +129,7 @@ class ScpiPace(Membrane):
 
     def _release_panel(self) -> None:
         with suppress(DeviceError):  # a plan that needed the controller has said so already
-            self._line.last_word(":LOC")
+            self._line.send_last(":LOC")
 
     def _set(self, header: str, value: str | float, within: float = 0.0) -> None:
         """Write and read back: a write has no reply, and a refusal only joins a queue."""
@@ -166,7 +166,7 @@ class ScpiPace(Membrane):
         return re.sub(r"^:(SOUR|SENS|OUTP|UNIT)", rf"\g<0>{self._module}", header)
 
     def _ask_pressure(self, header: str) -> float:
-        with self._line.held():  # so that our own change of unit can't come between the two
+        with self._line.lock:  # so that our own change of unit can't come between the two
             shown = self._ask(":UNIT:PRES").upper()
             if shown not in _UNITS:
                 raise DeviceError(f"{self.name} shows {shown}: set its front panel to {self.unit}.")

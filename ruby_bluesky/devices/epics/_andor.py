@@ -1,14 +1,13 @@
 """Andor cameras on a Shamrock or Kymera spectrograph, through ADAndor."""
 
 import logging
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from ophyd.areadetector import AndorDetectorCam
 
 from ruby_bluesky.devices.base._calibrations import Setting
-from ruby_bluesky.devices.common._waiting import wait_until
+from ruby_bluesky.devices.common._waiting import holds_within
 from ruby_bluesky.devices.epics._area_detector import AreaDetectorSpectrometer
 from ruby_bluesky.devices.epics._axis_file import NoAxisError
 from ruby_bluesky.devices.epics._positioners import Turret
@@ -29,7 +28,7 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
         name: The device's name.
         shamrock_suffix: The spectrograph's part of the PV names.
         mirrored_sensor: Whether pixel 0 lies at the red end, which the Shamrock doesn't know. If
-            not given, ``ReverseX`` is taken to be on for just that reason.
+            not given, it is taken to lie at the blue end, with a warning if ``ReverseX`` is on.
         **kwargs: As for ``AreaDetectorSpectrometer``.
 
     Attributes:
@@ -38,7 +37,6 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
 
     _cam_class = AndorDetectorCam
     _is_cooled = True
-    _has_warned_of_mirror = False
 
     def __init__(
         self,
@@ -64,14 +62,17 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
 
     def read_setting(self) -> Setting:
         """Ask for the setting once the spectrograph is at rest, which is before the light comes."""
-        self._link.connect(self._grating)
-        with suppress(DeviceError):  # the spectrum names one that never gets there
-            wait_until(self._is_at_rest, self.timeout_s, "", poll_s=0.05)
+        # A spectrograph that never gets there is named when the spectrum is taken.
+        holds_within(self._is_at_rest, self.timeout_s, poll_s=0.05)
         setting = super().read_setting()
-        is_mirrored = (
-            setting["reverse_x"] == "Yes" if self._is_mirrored is None else self._is_mirrored
-        )
-        return setting | ({"mirrored_sensor": "Yes"} if is_mirrored else {})
+        if setting["reverse_x"] == "Yes" and self._is_mirrored is None:
+            self._is_mirrored = False
+            logger.warning(
+                "%s has ReverseX on. If that is to put a mirrored sensor right, its pressures are "
+                "wrong until you give mirrored_sensor = true. If not, give false.",
+                self.name,
+            )
+        return setting | ({"mirrored_sensor": "Yes"} if self._is_mirrored else {})
 
     def read_cooler(self) -> str:
         """Fail too if the cooler is off."""
@@ -123,15 +124,7 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
                 "ReverseX makes an off-centre region ambiguous, so switch it off and, if the "
                 "sensor needed it, give mirrored_sensor"
             )
-        is_mirrored = "mirrored_sensor" in setting
-        if is_mirrored and self._is_mirrored is None and not self._has_warned_of_mirror:
-            self._has_warned_of_mirror = True
-            logger.warning(
-                "%s has ReverseX on, which is taken to put a mirrored sensor right. Say whether "
-                "that is so: give mirrored_sensor.",
-                self.name,
-            )
-        if is_mirrored:
+        if self._is_mirrored:
             start, end = sensor - end, sensor - start
         if end > sensor_nm.size:
             raise NoAxisError(
@@ -139,7 +132,7 @@ class AndorSpectrometer(AreaDetectorSpectrometer):
                 "PIXELS in the IOC"
             )
         axis_nm: Floats = sensor_nm[start:end].reshape(pixels, binning).mean(axis=1)
-        return axis_nm[::-1] if is_reversed != is_mirrored else axis_nm
+        return axis_nm[::-1] if is_reversed != bool(self._is_mirrored) else axis_nm
 
     def _whole_sensor_nm(self, deadline: Deadline) -> Floats:
         """Wait for the waveform, which is posted after the readbacks."""

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -15,7 +14,7 @@ from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
 from ruby_bluesky.devices.epics import _frames
 from ruby_bluesky.devices.epics._axis_file import AxisFile, NoAxisError, PathLike
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
+from ruby_bluesky.devices.epics._spectrometer import Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive
 
@@ -89,6 +88,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         cam.lazy_wait_for_connection = False
         for group in (self.image, cam.size, cam.max_size, cam.reverse):
             group.lazy_wait_for_connection = False
+        self._main_signal = cam.acquire
         self._setting_signals = {
             "bin_x": cam.bin_x,
             "min_x": cam.min_x,
@@ -138,25 +138,19 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
             )
         return f"{text}."
 
-    def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
+    def _acquire(self, exposure_s: float, deadline: Deadline) -> Exposure:
         """Take the frames, and read each once the plugin holds that very frame."""
-        link = self._link
-        link.connect(self.cam.acquire)
-        deadline = Deadline(link, self.cam.acquire, self._budget_s(exposure_s), cancel)
-        try:
-            self._come_to_rest(deadline)
-            self._prepare(deadline)
-            self._set_exposure(exposure_s)
-            setting = self.read_setting()
-            # Stacked as further rows, so that a pixel which clips in any frame is seen to.
-            kept = []
-            for _ in range(self._frame_count):
-                frame = self.last_frame = self._expose(deadline)
-                kept.append(_frames.cut_rows(frame, self.rows))
-            width = self._widths[setting["size_x"], setting["bin_x"]] = frame.shape[1]
-            axis_nm = self._axis_or_none(setting, width, deadline)
-        except CancelledError:
-            return None
+        self._come_to_rest(deadline)
+        self._prepare(deadline)
+        self._set_exposure(exposure_s)
+        setting = self.read_setting()
+        # Stacked as further rows, so that a pixel which clips in any frame is seen to.
+        kept = []
+        for _ in range(self._frame_count):
+            frame = self.last_frame = self._expose(deadline)
+            kept.append(_frames.cut_rows(frame, self.rows))
+        width = self._widths[setting["size_x"], setting["bin_x"]] = frame.shape[1]
+        axis_nm = self._axis_or_none(setting, width, deadline)
         counts, full_scale = _frames.sum_rows(np.concatenate(kept), self._clips_at(frame))
         total_s = self._used_exposure_s(exposure_s) * self.accumulations()
         return Exposure(counts, axis_nm, total_s, full_scale)
@@ -247,7 +241,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
         deadline.until(
             has_arrived, f"the frame never reached {image.array_data.pvname}", plugin_cure
         )
-        frame = self.read_frame()
+        frame = self._read_frame()
         if link.get(cam.array_counter) != number:
             raise DeviceError(
                 f"Another program took a frame on {cam.prefix} during the spectrum: stop it."
@@ -283,7 +277,7 @@ class AreaDetectorSpectrometer(EpicsSpectrometer):
     def _frame_id(self) -> tuple[int, float]:
         return self._link.get(self.image.unique_id), self._link.get(self.image.time_stamp)
 
-    def read_frame(self) -> NDArray[Any]:
+    def _read_frame(self) -> NDArray[Any]:
         link, image = self._link, self.image
         dimensions = link.get(image.ndimensions)
         if dimensions > 2:

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from ruby_bluesky.devices.base import _exit
+from ruby_bluesky.devices.base._exit import note_off
 from ruby_bluesky.devices.base._laser import Laser
 from ruby_bluesky.devices.base._shutter import Shutter
 from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link
-from ruby_bluesky.devices.epics._switch import Interlock, Switch
+from ruby_bluesky.devices.epics._switch import Switch
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import positive
 
@@ -61,7 +61,7 @@ class EpicsShutter(Shutter):
             (open_value, close_value),
             status_pv,
             (open_status, closed_status),
-            Interlock(link, prefix, interlock_pv, interlock_ok),
+            (interlock_pv, interlock_ok),
         )
 
     def write_open(self, is_open: bool) -> None:
@@ -129,7 +129,7 @@ class EpicsLaser(Laser):
             raise unknown_name("power_unit", power_unit, _MW_PER_UNIT)
         super().__init__(prefix, name=name, **kwargs)
         link = self._link = Link(name, self.timeout_s)
-        interlock = Interlock(link, prefix, interlock_pv, interlock_ok)
+        interlock = interlock_pv, interlock_ok
         self._emission = Switch(
             link,
             prefix,
@@ -203,8 +203,7 @@ class EpicsLaser(Laser):
                 if self._enable and self._was_enabled_here:
                     self._set_enable(self._enable, False)
                     self._was_enabled_here = False
-            # It is known to be off, so an IOC that stops before Python does is no cause for alarm.
-            _exit._lit.discard(self)
+            note_off(self)
 
     def _set_enable(self, enable: Switch, on: bool) -> None:
         enable.write(on)

@@ -10,7 +10,7 @@ import numpy as np
 import ophyd
 from ophyd import EpicsSignal, EpicsSignalRO
 
-from ruby_bluesky.devices.common._waiting import POLL_S, wait_until
+from ruby_bluesky.devices.common._waiting import holds_within, wait_until
 from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 
 Value = str | int | float
@@ -90,9 +90,7 @@ class Link:
         """Tell whether an IOC that answers has this PV, which some lack."""
         if signal.pvname not in self._sought:
             self._sought.add(signal.pvname)
-            deadline = time.monotonic() + _COMMAND_S
-            while not signal.connected and time.monotonic() < deadline:
-                time.sleep(POLL_S)
+            holds_within(lambda: signal.connected, _COMMAND_S)
         return bool(signal.connected)
 
     def label(self, signal: Any) -> str:
@@ -185,12 +183,9 @@ class Link:
     def connect(self, signal: Any) -> None:
         """Wait for the connection."""
         if not signal.connected:
-            known = self._is_down or signal.pvname in self._answered
-            deadline = time.monotonic() + self._patience_s(known, 0.0)
-            while not signal.connected:
-                if time.monotonic() >= deadline:
-                    raise self._give_up(signal)
-                time.sleep(POLL_S)
+            is_known = self._is_down or signal.pvname in self._answered
+            if not holds_within(lambda: signal.connected, self._patience_s(is_known, 0.0)):
+                raise self._give_up(signal)
 
     def require_connected(self, signal: Any) -> None:
         """Fail at once if the IOC has gone, in work that can't outlive it."""
@@ -209,6 +204,7 @@ class Link:
         return result
 
     def _patience_s(self, known_bad: bool, short_s: float) -> float:
+        """Give ``short_s`` to a PV that is known to be lost, just after another has timed out."""
         is_cleanup = known_bad and time.monotonic() - Link._gave_up_s < _CLEANUP_S
         return min(short_s, self.timeout_s) if is_cleanup else self.timeout_s
 
@@ -225,4 +221,4 @@ class Link:
 def label_of(signal: Any, value: Any) -> str:
     """Give a value as a person would see it."""
     labels = signal.enum_strs or ()
-    return str(labels[int(value)] if value in range(len(labels)) else value)
+    return str((labels[int(value)] if value in range(len(labels)) else "") or value)

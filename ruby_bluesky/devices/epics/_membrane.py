@@ -2,11 +2,10 @@
 
 import math
 import time
-from contextlib import suppress
 from typing import Any
 
 from ruby_bluesky.devices.base._membrane import Membrane
-from ruby_bluesky.devices.common._waiting import wait_until
+from ruby_bluesky.devices.common._waiting import holds_within, wait_until
 from ruby_bluesky.devices.epics._link import Link
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
@@ -91,6 +90,5 @@ class EpicsMembrane(Membrane):
         """Wait for the next poll: a hold at the last one would let gas out."""
         link, readback = self._link, self._readback
         before = link.posted_at(readback)
-        with suppress(DeviceError):
-            wait_until(lambda: link.posted_at(readback) != before, _SLOWEST_POLL_S, "", poll_s=0.02)
+        holds_within(lambda: link.posted_at(readback) != before, _SLOWEST_POLL_S, poll_s=0.02)
         return self.read_pressure()

@@ -1,5 +1,6 @@
 """What moves for a spectrum: gratings, and optics that a PV puts in and out."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +9,12 @@ from ophyd.status import DeviceStatus
 
 from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value
-from ruby_bluesky.devices.epics._switch import Interlock, Switch
+from ruby_bluesky.devices.epics._switch import Switch
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import positive
 
 _ARRIVED_NM = 0.5  # a turret stops at its nearest step
-TURN_S = 120.0
+_TURN_S = 120.0
 _POLL_S = 0.05
 
 
@@ -25,8 +26,8 @@ def put_slowly(link: Link, signal: Any, value: Value) -> None:
         link.require_connected(signal)
         return done.wait(_POLL_S)
 
-    complaint = f"{signal.setpoint_pvname} is still busy after {TURN_S:g} s: check {link.owner}."
-    wait_until(is_done, TURN_S, complaint, poll_s=0)
+    complaint = f"{signal.setpoint_pvname} is still busy after {_TURN_S:g} s: check {link.owner}."
+    wait_until(is_done, _TURN_S, complaint, poll_s=0)
     link.require_taken(signal, value)
 
 
@@ -71,7 +72,7 @@ class Turret(Device):
             ) from error
         complaint = f"{self.readback.pvname} never reached {centre_nm:g} nm: check its range."
         wait_until(
-            lambda: abs(self.position - centre_nm) < _ARRIVED_NM, TURN_S, complaint, poll_s=_POLL_S
+            lambda: abs(self.position - centre_nm) < _ARRIVED_NM, _TURN_S, complaint, poll_s=_POLL_S
         )
 
 
@@ -114,9 +115,9 @@ class SwitchedOptics(Device):
             (in_value, out_value),
             status_pv,
             (in_status, out_status),
-            Interlock(link, prefix, None, None),
         )
         self._status_pv = prefix + status_pv
+        self._moving = threading.Lock()
 
     @property
     def position(self) -> str:
@@ -134,8 +135,10 @@ class SwitchedOptics(Device):
 
         def move() -> None:
             self.check_value(place)
-            self._switch.write(place == "in")
             complaint = f"{self.name} did not move {place}: check it, and {self._status_pv}."
-            wait_until(lambda: self.position == place, self._link.timeout_s, complaint)
+            # During an earlier move, the status may still show the place that it is leaving.
+            with self._moving:
+                self._switch.write(place == "in")
+                wait_until(lambda: self.position == place, self._link.timeout_s, complaint)
 
         return in_background(self, move)

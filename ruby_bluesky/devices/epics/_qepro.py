@@ -1,6 +1,5 @@
 """Ocean's QE Pro, through the NSLS-II EPICS module."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from ophyd.areadetector import EpicsSignalWithRBV
 
 from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
+from ruby_bluesky.devices.epics._spectrometer import Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.physics.numbers import Floats, positive
 
@@ -52,6 +51,7 @@ class QEProSpectrometer(EpicsSpectrometer):
         super().__init__(prefix, name=name, **kwargs)
         self._full_scale = positive(full_scale, "full_scale")
         self._pvs = _QEProPvs(prefix.removesuffix(":") + ":", name=f"{name}_pvs")
+        self._main_signal = self._pvs.collecting
         self._pixels = _PIXELS
 
     def read_setting(self) -> Setting:
@@ -62,18 +62,15 @@ class QEProSpectrometer(EpicsSpectrometer):
         """Give the length of a spectrum."""
         return self._pixels
 
-    def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
-        """Empty the buffer, drop the spectrum that was under way, and take the next."""
+    def _acquire(self, exposure_s: float, deadline: Deadline) -> Exposure:
+        """Empty the buffer, drop the spectrum that was under way, and take the next.
+
+        It is never aborted: COLLECT = 0 would only hide that its read is still under way.
+        """
         link, pvs = self._link, self._pvs
-        link.connect(pvs.collecting)
-        deadline = Deadline(link, pvs.collecting, self._budget_s(exposure_s), cancel)
-        try:
-            self._prepare(exposure_s * 1000, deadline)
-            link.put_and_wait(pvs.buffer_capacity, link.get(pvs.buffer_capacity))
-            dropped, counts = self._collect(deadline), self._collect(deadline)
-        except CancelledError:
-            # It can't abort, and COLLECT = 0 would only hide that its read is still under way.
-            return None
+        self._prepare(exposure_s * 1000, deadline)
+        link.put_and_wait(pvs.buffer_capacity, link.get(pvs.buffer_capacity))
+        dropped, counts = self._collect(deadline), self._collect(deadline)
         if np.array_equal(dropped, counts):  # the driver ignores a failed read
             raise DeviceError(
                 f"{pvs.sample.pvname} gave the same counts twice, so the IOC can't read "
@@ -114,10 +111,10 @@ class QEProSpectrometer(EpicsSpectrometer):
     def _collect(self, deadline: Deadline) -> Floats:
         """There is no put completion, so watch for the spectrum to be posted."""
         link, pvs = self._link, self._pvs
-        before = self._posted_at()
+        before = link.posted_at(pvs.sample)
 
         def is_done() -> bool:
-            is_new = self._posted_at() != before
+            is_new = link.posted_at(pvs.sample) != before
             is_idle = not link.get(pvs.collecting)
             if deadline.lasts(is_idle and not is_new):
                 raise DeviceError(
@@ -129,7 +126,3 @@ class QEProSpectrometer(EpicsSpectrometer):
         link.put_and_wait(pvs.collecting, 1)
         deadline.until(is_done, f"{pvs.collecting.pvname} never finished", "check the spectrometer")
         return np.array(link.get(pvs.sample), dtype=np.float64)
-
-    def _posted_at(self) -> float:
-        self._link.get(self._pvs.sample, count=1)
-        return float(self._pvs.sample.timestamp)

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ruby_bluesky.devices.base._calibrations import Setting
-from ruby_bluesky.devices.base._spectrometer import Spectrometer
+from ruby_bluesky.devices.base._spectrometer import Exposure, Spectrometer
+from ruby_bluesky.devices.common._waiting import wait_until
 from ruby_bluesky.devices.epics._link import Link, label_of
-from ruby_bluesky.errors import DeviceError, InputError
+from ruby_bluesky.errors import InputError
 
 _POLL_S = 0.01
 # The driver's own deadline comes first, because its message says more than the base class's.
@@ -18,33 +19,34 @@ _WATCHDOG_LAG_S = 1.0
 _DISAGREEMENT_S = 1.0
 
 
-class CancelledError(Exception):
+class _CancelledError(Exception):
     """The spectrum is no longer wanted."""
 
 
 class Deadline:
     """Waits for the steps of one spectrum, against one deadline."""
 
-    def __init__(self, link: Link, pulse: Any, budget_s: float, cancel: threading.Event) -> None:
-        self._link, self._pulse, self._cancel = link, pulse, cancel
+    def __init__(self, link: Link, signal: Any, budget_s: float, cancel: threading.Event) -> None:
+        self._link, self._signal, self._cancel = link, signal, cancel
         self._deadline = time.monotonic() + budget_s
         self._budget_s = budget_s
         self._odd_since_s = math.inf
 
     def until(self, condition: Callable[[], object], what: str, cure: str) -> None:
-        """Poll until the condition holds."""
+        """Poll until the condition holds. Fail at once if the signal's IOC goes away."""
+
+        def holds() -> object:
+            self._link.require_connected(self._signal)
+            return condition()
+
         self._odd_since_s = math.inf
-        while not self._cancel.is_set():
-            self._link.require_connected(self._pulse)
-            if condition():
-                return
-            if time.monotonic() > self._deadline:
-                raise DeviceError(
-                    f"{self._link.owner} gave no spectrum in {self._budget_s:.3g} s, because "
-                    f"{what}: {cure}."
-                )
-            self._cancel.wait(_POLL_S)
-        raise CancelledError
+        complaint = (
+            f"{self._link.owner} gave no spectrum in {self._budget_s:.3g} s, because {what}: "
+            f"{cure}."
+        )
+        left_s = self._deadline - time.monotonic()
+        if not wait_until(holds, left_s, complaint, self._cancel, _POLL_S):
+            raise _CancelledError
 
     def lasts(self, is_odd: bool) -> bool:
         """Tell whether a state has held for too long to be a matter of timing."""
@@ -57,12 +59,22 @@ class EpicsSpectrometer(Spectrometer):
     """Base class of the spectrometers that are reached over Channel Access."""
 
     _needs_prefix = True
+    _main_signal: Any  # while this is connected, the IOC counts as running
 
     def __init__(self, prefix: str, *, name: str, **kwargs: Any) -> None:
         super().__init__(prefix, name=name, **kwargs)
         self._link = Link(name, self.timeout_s)
         if prefix or self._needs_prefix:
             self._link.check_prefix(prefix)
+
+    def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
+        """Take a spectrum that starts after this call. Give None if ``cancel`` is set meanwhile."""
+        self._link.connect(self._main_signal)
+        deadline = Deadline(self._link, self._main_signal, self._budget_s(exposure_s), cancel)
+        try:
+            return self._acquire(exposure_s, deadline)
+        except _CancelledError:
+            return None
 
     def longest_s(self, exposure_s: float) -> float:
         """Give how long a spectrum may take, with all of its accumulations."""
@@ -77,6 +89,9 @@ class EpicsSpectrometer(Spectrometer):
         """Drop any spectrum under way. This needs no IOC."""
         self.stop()
         return super().unstage()
+
+    def _acquire(self, exposure_s: float, deadline: Deadline) -> Exposure:
+        raise NotImplementedError
 
     def _budget_s(self, exposure_s: float) -> float:
         raise NotImplementedError

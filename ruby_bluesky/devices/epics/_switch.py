@@ -1,4 +1,4 @@
-"""Something that PVs switch on and off, and the interlock that may forbid it."""
+"""Something that PVs switch on and off, unless an interlock forbids it."""
 
 from typing import Any
 
@@ -7,31 +7,11 @@ from ruby_bluesky.devices.epics._link import Link, RefusedWriteError, Value, lab
 from ruby_bluesky.errors import DeviceError, InputError
 
 
-class Interlock:
-    """A PV, if there is one, and its value while light is allowed."""
-
-    def __init__(self, link: Link, prefix: str, pv: str | None, ok: Value | None) -> None:
-        if (pv is None) != (ok is None):
-            raise InputError(
-                f"{link.owner} needs both interlock_pv and interlock_ok, its value while light is "
-                "allowed."
-            )
-        self._link = link
-        self._watched = None if pv is None or ok is None else (link.signal(prefix, pv), ok)
-
-    def check(self) -> None:
-        """Name the interlock if it is open."""
-        if self._watched:
-            signal, ok = self._watched
-            if (value := self._link.get_valid(signal)) != self._link.resolve(signal, ok):
-                raise DeviceError(
-                    f"The interlock of {self._link.owner} is open: {signal.pvname} is "
-                    f"{label_of(signal, value)}. Close it, and try again."
-                )
-
-
 class Switch:
-    """One command PV or two momentary ones, and a status. Each pair is (on, off)."""
+    """One command PV or two momentary ones, and a status. Each pair is (on, off).
+
+    The interlock is a PV, and its value while light is allowed.
+    """
 
     def __init__(
         self,
@@ -41,8 +21,14 @@ class Switch:
         values: tuple[Value, Value | None],
         status_pv: str,
         states: tuple[Value, Value],
-        interlock: Interlock,
+        interlock: tuple[str | None, Value | None] = (None, None),
     ) -> None:
+        interlock_pv, self._interlock_ok = interlock
+        if (interlock_pv is None) != (self._interlock_ok is None):
+            raise InputError(
+                f"{link.owner} needs both interlock_pv and interlock_ok, its value while light is "
+                "allowed."
+            )
         (on_pv, off_pv), (on_value, off_value) = command_pvs, values
         if off_value is None:
             off_value = 0 if off_pv is None else 1
@@ -54,12 +40,13 @@ class Switch:
         off = on if off_pv in (None, on_pv) else link.signal(prefix, str(off_pv), writable=True)
         self._commands = {True: (on, on_value), False: (off, off_value)}
         self._status = link.signal(prefix, status_pv)
-        self._link, self._states, self._interlock = link, states, interlock
+        self._interlock = None if interlock_pv is None else link.signal(prefix, interlock_pv)
+        self._link, self._states = link, states
         self._told_on = False
 
     def check(self) -> None:
         """Fail unless it could be switched both ways now. Nothing is sent."""
-        self._interlock.check()
+        self._check_interlock()
         for signal, value in self._commands.values():
             self._link.resolve(signal, value)
             self._link.require_writable(signal)
@@ -89,7 +76,7 @@ class Switch:
             nonlocal value
             value = self._link.get_valid(self._status)
             if value != on and self._told_on:
-                self._interlock.check()
+                self._check_interlock()
             return value in (on, off)
 
         if not is_known():
@@ -100,6 +87,16 @@ class Switch:
             )
             wait_until(is_known, self._link.timeout_s, complaint)
         return bool(value == on)
+
+    def _check_interlock(self) -> None:
+        link, signal, ok = self._link, self._interlock, self._interlock_ok
+        if signal is None or ok is None:
+            return
+        if (value := link.get_valid(signal)) != link.resolve(signal, ok):
+            raise DeviceError(
+                f"The interlock of {link.owner} is open: {signal.pvname} is "
+                f"{label_of(signal, value)}. Close it, and try again."
+            )
 
     def _wanted_states(self) -> list[Value]:
         return [self._link.resolve(self._status, state) for state in self._states]

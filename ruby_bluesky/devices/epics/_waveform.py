@@ -1,7 +1,6 @@
 """Any spectrometer whose IOC has a waveform of counts, an axis and an exposure."""
 
 import math
-import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +8,7 @@ import numpy as np
 
 from ruby_bluesky.devices.base._calibrations import Setting
 from ruby_bluesky.devices.base._spectrometer import Exposure
-from ruby_bluesky.devices.epics._link import Value
-from ruby_bluesky.devices.epics._spectrometer import CancelledError, Deadline, EpicsSpectrometer
+from ruby_bluesky.devices.epics._spectrometer import Deadline, EpicsSpectrometer
 from ruby_bluesky.errors import DeviceError, InputError, unknown_name
 from ruby_bluesky.physics.numbers import Floats, positive
 
@@ -77,12 +75,12 @@ class WaveformSpectrometer(EpicsSpectrometer):
         link = self._link
         self._per_s, self._drop, self._pixels = _PER_S[exposure_unit], drop, pixels
         self._full_scale = math.nan if full_scale is None else positive(full_scale, "full_scale")
-        self._counts = link.signal(prefix, counts_pv)
+        self._counts = self._main_signal = link.signal(prefix, counts_pv)
         self._axis = None if axis_pv is None else link.signal(prefix, axis_pv)
         self._exposure = link.signal(prefix, exposure_pv, writable=True)
         self._exposure_used = link.signal(prefix, exposure_readback_pv or exposure_pv)
-        self._acquire = link.signal(prefix, acquire_pv, writable=True) if acquire_pv else None
-        self._acquire_value: Value = acquire_value
+        self._start = link.signal(prefix, acquire_pv, writable=True) if acquire_pv else None
+        self._acquire_value = acquire_value
         self._setting_signals = self._signals_by_name(setting_pvs)
         self._settled: float | None = None  # the exposure of the last spectrum, in the IOC's unit
         self._slowest_s = 0.0  # of the exposures that may still be under way
@@ -106,18 +104,13 @@ class WaveformSpectrometer(EpicsSpectrometer):
             return axis_nm.size
         return self._pixels or np.size(self._link.get(self._counts))
 
-    def acquire(self, exposure_s: float, cancel: threading.Event) -> Exposure | None:
+    def _acquire(self, exposure_s: float, deadline: Deadline) -> Exposure:
         """Set the exposure, drop the spectra that may have begun too soon, and give the next."""
         link = self._link
-        link.connect(self._counts)
-        deadline = Deadline(link, self._counts, self._budget_s(exposure_s), cancel)
-        try:
-            drops = self._drop + (self._set_exposure(exposure_s) and self._drop > 0)
-            used = float(link.get(self._exposure))
-            spectra = [self._next_counts(deadline) for _ in range(drops + 1)]
-        except CancelledError:
-            self._settled = None  # the abandoned spectrum is still to come
-            return None
+        drops = self._drop + (self._set_exposure(exposure_s) and self._drop > 0)
+        self._settled = None  # if this is cancelled or fails, its spectrum is still to come
+        used = float(link.get(self._exposure))
+        spectra = [self._next_counts(deadline) for _ in range(drops + 1)]
         if drops and np.ptp(spectra[-1]) and np.array_equal(spectra[-2], spectra[-1]):
             raise DeviceError(
                 f"{self._counts.pvname} gave the same counts twice, so its IOC posts faster than "
@@ -145,7 +138,6 @@ class WaveformSpectrometer(EpicsSpectrometer):
             )
         if math.isclose(held, wanted, rel_tol=1e-6) and held == self._settled:
             return False
-        self._settled = None
         self._slowest_s = max(self._slowest_s, float(held) / self._per_s)
         link.put_and_wait(self._exposure, wanted)
         return True
@@ -154,9 +146,9 @@ class WaveformSpectrometer(EpicsSpectrometer):
         link, signal = self._link, self._counts
         before = link.posted_at(signal)
         cure = "start the IOC's continuous acquisition, or give acquire_pv"
-        if self._acquire:
-            link.command(self._acquire, link.resolve(self._acquire, self._acquire_value))
-            cure = f"check that {self._acquire.pvname} takes a spectrum"
+        if self._start:
+            link.command(self._start, link.resolve(self._start, self._acquire_value))
+            cure = f"check that {self._start.pvname} takes a spectrum"
         what = f"{signal.pvname} was not posted"
         deadline.until(lambda: link.posted_at(signal) != before, what, cure)
         counts = np.atleast_1d(link.get_valid(signal))

@@ -6,6 +6,7 @@ from ruby_bluesky.devices.direct import ScpiPace
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.sim.wire import PtyServer, SimulatedPace, TcpServer
 from ruby_bluesky.testing import MembraneContract
+from tests.devices.waits import wait_for
 
 SETTINGS = {"name": "membrane", "max_pressure": 100, "slew_per_s": 10, "dwell_s": 0.05}
 
@@ -40,7 +41,7 @@ both_wires = pytest.mark.parametrize(
 
 
 class TestContract(MembraneContract):
-    step_s = 0.3
+    step_s = 0.1
 
     @pytest.fixture
     def gas(self, pace):
@@ -143,6 +144,7 @@ def test_silence_and_a_lost_connection_are_survived(membrane, pace, wire):
     wire.stall_at, membrane._line._timeout_s = ":UNIT:PRES?", 0.1
     with pytest.raises(DeviceError, match="does not answer"):
         membrane.read()
+    wait_for(lambda: wire.stalled)
     wire.stalled, membrane._line._timeout_s = False, 30
     assert membrane.position == pytest.approx(10)
     wire.unplug()

@@ -14,6 +14,7 @@ from ruby_bluesky.runs import Journal, open_run
 from ruby_bluesky.sim import SimulatedBeamline
 from ruby_bluesky.sim.wire import PtyServer, SimulatedCobolt, SimulatedObis
 from ruby_bluesky.testing import LaserContract
+from tests.devices.waits import wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 
@@ -194,6 +195,7 @@ def test_a_silent_laser_is_still_told_off_and_late_replies_shift_nothing(laser, 
     for _ in range(2):
         with pytest.raises(DeviceError, match="MAY STILL BE ON"):
             laser.darken()
+    wait_for(lambda: wire.stalled)
     wire.stalled = False
     patience(laser, 30)
     assert laser.read_power_mw() < 0.2  # the late reply says 5

@@ -1,14 +1,12 @@
-import time
-
 import numpy as np
 import pytest
 
 from ruby_bluesky.devices import RubyGauge, epics
 from ruby_bluesky.sim._optics import AXIS_ERROR_NM, Camera
 from ruby_bluesky.sim._ruby import true_r1_nm
+from tests.devices.waits import PATIENCE_S, wait_for
 from tests.site.stations import ioc  # noqa: F401
 
-PATIENCE_S = 30.0
 WAVEFORM = {
     "counts_pv": "Spectra",
     "axis_pv": "SpectraAxis",
@@ -31,18 +29,11 @@ class Rig:
     def fault(self, name, value="Yes"):
         self.put(f"SIM:Fault:{name}", value)
 
-    @staticmethod
-    def until(condition):
-        deadline = time.monotonic() + PATIENCE_S
-        while not condition():
-            assert time.monotonic() < deadline, "it never happened"
-            time.sleep(0.005)
-
     def light(self, on):
         """Work the laser by hand."""
         self.put("SIM:Laser:PowerOut", 5.0)
         self.put("SIM:Laser:On" if on else "SIM:Laser:Off", 1)
-        self.until(lambda: self.truth("Light") == 5.0 * on)
+        wait_for(lambda: self.truth("Light") == 5.0 * on)
 
     def axis_file(self, centre_nm=718.0):
         path = self._folder / f"axis-{centre_nm:g}.csv"
@@ -69,7 +60,8 @@ class Rig:
     def shutter(self, **options):
         pvs = {"command_pv": "ShutterControl", "status_pv": "ShutterStatus_RBV"}
         labels = {"open_value": "Open", "close_value": "Close", "closed_status": "Closed"}
-        return epics.EpicsShutter("SIM:Shutter:", name="shutter", **pvs | labels | options)
+        options = pvs | labels | options
+        return epics.EpicsShutter("SIM:Shutter:", name="shutter", timeout_s=PATIENCE_S, **options)
 
     def ventus(self, **options):
         return self._laser(
@@ -115,14 +107,22 @@ class Rig:
         return gauge
 
     def _laser(self, prefix, options):
-        return epics.EpicsLaser(prefix, name="laser", **options)
+        return epics.EpicsLaser(prefix, name="laser", timeout_s=PATIENCE_S, **options)
 
     @staticmethod
     def _membrane(options):
-        limits = {"max_pressure": 100.0, "slew_per_s": 20.0, "tolerance": 0.05}
+        limits = {"max_pressure": 100.0, "slew_per_s": 20.0, "tolerance": 0.05, "timeout_s": 60.0}
         return {"name": "membrane", "dwell_s": 0.0, "settle_s": 0.02} | limits | options
 
 
 @pytest.fixture
-def rig(ioc, tmp_path):  # noqa: F811
+def rig(ioc, tmp_path, monkeypatch):  # noqa: F811
+    for module in ("_membrane", "_pace"):
+        monkeypatch.setattr(f"ruby_bluesky.devices.epics.{module}.LONGEST_ANSWER_S", 60.0)
     return Rig(ioc, tmp_path)
+
+
+@pytest.fixture
+def lit(rig):
+    rig.light(True)
+    return rig

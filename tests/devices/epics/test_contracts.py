@@ -38,6 +38,8 @@ def light_mw(rig):
 class TestLasersWithPower(LaserContract):
     @pytest.fixture(params=["alone", "behind a shutter"])
     def laser(self, rig, request):
+        rig.fault("LaserPoll", 0.05)
+        rig.fault("LaserDelay", 0.02)
         return rig.ventus(shutter=None if request.param == "alone" else rig.shutter())
 
     @pytest.fixture
@@ -59,7 +61,7 @@ class TestLasersOfDeclaredPower(LaserContract):
 
 
 class TestPace(MembraneContract):
-    step_s = 0.3
+    step_s = 0.1
 
     @pytest.fixture
     def membrane(self, rig):

@@ -1,15 +1,7 @@
 import pytest
 
 from ruby_bluesky.errors import DeviceError
-
-SHORT_S = 1.0
-
-
-def hurry(laser, timeout_s=SHORT_S):
-    """Connect at leisure, and only then shorten the time-out."""
-    laser.light()
-    laser.timeout_s = timeout_s
-    return laser
+from tests.devices.waits import PATIENCE_S, timing_out, wait_for
 
 
 def test_the_power_is_set_before_the_light_comes(rig):
@@ -44,23 +36,24 @@ def test_an_interlock_that_opens_later_is_named_too(rig):
     laser = rig.ventus()
     laser.light()
     rig.fault("InterlockOpen")
-    rig.until(lambda: rig.truth("Light") == 0)
+    wait_for(lambda: rig.truth("Light") == 0)
     with pytest.raises(DeviceError, match="SIM:Laser:Interlock is Open"):
         laser.is_lit()
     laser.darken()
 
 
 def test_a_laser_that_ignores_off_fails_loudly(rig):
-    laser = hurry(rig.ventus(), 0.1)
+    laser = rig.ventus()
+    laser.light()
     rig.fault("LaserStuck")
-    with pytest.raises(DeviceError, match="MAY STILL BE ON"):
+    with timing_out("still reports"), pytest.raises(DeviceError, match="MAY STILL BE ON"):
         laser.darken()
 
 
 def test_a_status_that_the_ioc_cannot_read_is_not_taken_for_dark(rig):
     laser = rig.ventus()
     rig.fault("LaserUnplugged")
-    rig.until(
+    wait_for(
         lambda: rig.get("SIM:Laser:Status") and rig.ioc._signal("SIM:Laser:Status").alarm_severity
     )
     with pytest.raises(DeviceError, match=r"MAY STILL BE ON \(SIM:Laser:Status is in INVALID"):
@@ -68,9 +61,10 @@ def test_a_status_that_the_ioc_cannot_read_is_not_taken_for_dark(rig):
 
 
 def test_a_stuck_shutter_has_the_source_switched_off(rig):
-    laser = hurry(rig.ventus(shutter=rig.shutter()))
+    laser = rig.ventus(shutter=rig.shutter())
+    laser.light()
     rig.fault("ShutterStuck")
-    with pytest.raises(DeviceError, match="did not close"):
+    with timing_out("stays open"), pytest.raises(DeviceError, match="did not close"):
         laser.darken()
     assert rig.truth("Light") == 0
 
@@ -84,9 +78,8 @@ def test_a_misspelt_label_lights_nothing(rig):
 
 def test_a_status_that_is_neither_label_is_shown(rig):
     laser = rig.ventus(off_status="OFF")
-    laser._link.connect(laser._emission._status)
-    laser._link.timeout_s = SHORT_S
-    with pytest.raises(DeviceError, match="'DISABLED', which is neither 'ENABLED' nor 'OFF'"):
+    words = "'DISABLED', which is neither 'ENABLED' nor 'OFF'"
+    with timing_out(words), pytest.raises(DeviceError, match=words):
         laser.is_lit()
 
 
@@ -96,7 +89,7 @@ def test_only_an_enable_given_here_is_taken_back(rig):
     laser.switch_off()
     assert rig.get("SIM:PLC:LQ_Enable_Control") == "Off"
     rig.put("SIM:PLC:LQ_Enable_Control", "On")
-    rig.until(lambda: rig.get("SIM:PLC:LQ_Enable_Status") == "On")
+    wait_for(lambda: rig.get("SIM:PLC:LQ_Enable_Status") == "On")
     laser.light()
     laser.switch_off()
     assert rig.get("SIM:PLC:LQ_Enable_Control") == "On"
@@ -112,7 +105,18 @@ def test_a_refused_power_is_named_and_the_old_one_never_shines(rig):
 def test_a_warm_source_is_not_judged_by_the_reading_from_before(rig):
     rig.put("SIM:Shutter:ShutterControl", "Close")
     rig.put("SIM:Laser:On", 1)
-    rig.until(lambda: rig.get("SIM:Laser:PowerIn") == 200)
-    rig.fault("LaserPoll", 1.0)
+    wait_for(lambda: rig.get("SIM:Laser:PowerIn") == 200)
+    rig.fault("LaserPoll", 0.5)
     assert rig.ventus(shutter=rig.shutter()).light()
     assert rig.truth("Light") == 5
+
+
+def test_the_last_lights_reading_is_not_taken_for_the_next_light(rig):
+    rig.fault("LaserPoll", 0.4)
+    rig.fault("LaserDelay", 0.2)
+    laser = rig.ventus()
+    laser.readback_lag_s = PATIENCE_S
+    for _ in range(2):  # the gap is much shorter than the poll
+        laser.light()
+        assert rig.truth("Light") == 5
+        laser.darken()

@@ -3,6 +3,7 @@ import pytest
 from ruby_bluesky.devices.epics import RecordMotor
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.sim import CellResponse
+from tests.devices.waits import PATIENCE_S, timing_out, wait_for
 
 
 def settled_gpa(gas_bar):
@@ -22,10 +23,23 @@ def test_the_pace_stays_put_if_overshoot_cannot_be_switched_off(rig):
     assert (rig.truth("PaceGas"), rig.get("SIM:PACE:Control")) == (2.0, "Off")
 
 
+def test_left_to_itself_the_pace_overshoots(rig):
+    rig.pace(overshoot_is_off=True, slew_per_s=100.0).set(8.0).exception(PATIENCE_S)
+    wait_for(lambda: rig.truth("HighestPressure") > settled_gpa(9.0))
+    assert rig.truth("HighestPressure") < settled_gpa(10.0)  # by 0.3 of the step
+
+
 def test_an_overshoot_that_happens_anyway_is_loud(rig):
-    membrane = rig.pace(overshoot_is_off=True, slew_per_s=10.0, dwell_s=0.5)
-    with pytest.raises(DeviceError, match="overshot 12 bar"):
-        membrane.set(12.0).wait()
+    rig.fault("PaceBottleEmpty")  # the test moves the gas, so that the driver can't miss the peak
+    membrane = rig.pace(overshoot_is_off=True, slew_per_s=100.0)
+    status = membrane.set(12.0)
+    wait_for(lambda: rig.get("SIM:PACE:Setpoint_RBV") == 12)
+    rig.put("SIM:PACE:Control", "Off")
+    rig.put("SIM:Truth:PaceGas", 13.0)
+    wait_for(lambda: membrane._highest == 13)
+    rig.put("SIM:Truth:PaceGas", 12.0)
+    with pytest.raises(DeviceError, match="overshot 12 bar, to 13"):
+        status.wait(PATIENCE_S)
 
 
 def test_the_pace_may_be_in_another_unit(rig):
@@ -40,8 +54,8 @@ def test_the_pace_may_be_in_another_unit(rig):
 def test_a_setpoint_that_the_pace_refuses_is_an_error(rig):
     membrane = rig.pace(max_pressure=300.0)
     membrane.set(3.0).wait()
-    membrane._link.timeout_s = 1.0
-    with pytest.raises(DeviceError, match="refused 250 for SIM:PACE:Setpoint"):
+    words = "refused 250 for SIM:PACE:Setpoint"
+    with timing_out(words), pytest.raises(DeviceError, match=words):
         membrane.set(250.0).wait()
     assert rig.truth("PaceGas") == pytest.approx(3.0, abs=0.05)
 
@@ -54,16 +68,16 @@ def test_an_unplugged_pace_gives_no_old_pressure(rig):
 
 def test_the_pace_vents_when_asked(rig):
     rig.pace().vent()
-    rig.until(lambda: rig.truth("PaceGas") == 0)
+    wait_for(lambda: rig.truth("PaceGas") == 0)
     assert rig.truth("PaceGas") == 0
 
 
 def test_a_clamped_setpoint_is_an_error(rig):
     rig.put("SIM:Pump:A:PressureSP", 149.0)
     membrane = rig.pump(max_pressure=200.0, slew_per_s=100.0)
-    rig.until(lambda: membrane.position == 149)
-    membrane._link.timeout_s = 1.0
-    with pytest.raises(DeviceError, match="PressureSP did not take 155"):
+    wait_for(lambda: membrane.position == 149)
+    words = "PressureSP did not take 155"
+    with timing_out(words), pytest.raises(DeviceError, match=words):
         membrane.set(155.0).wait()
 
 
@@ -78,7 +92,7 @@ def test_a_pump_with_a_stale_readback_is_not_moved(rig, fault, words):
         except DeviceError:
             return True
 
-    rig.until(is_refused)
+    wait_for(is_refused)
     with pytest.raises(DeviceError, match=words):
         membrane.set(5.0).wait()
     assert rig.truth("PumpGas") == 0
@@ -90,6 +104,7 @@ def test_a_reading_during_the_iocs_own_poll_is_not_the_old_one(rig):
     rig.fault("PacePoll", 0.4)
     membrane._pvs.poll.put(1)  # as its own scan does
     rig.put("SIM:PACE:Control", "On")  # at a setpoint of 0
+    wait_for(lambda: rig.truth("PaceGas") == 0)
     assert membrane.read_pressure() == 0
 
 
@@ -107,7 +122,7 @@ def test_the_pace_gives_its_supply_and_its_effort(rig):
     assert (membrane.read_supply_pressure(), membrane.read_effort_percent()) == (230, 0)
     rig.fault("PaceBottleEmpty")
     membrane.set(5.0)
-    rig.until(lambda: membrane.read_effort_percent() == 100)
+    wait_for(lambda: membrane.read_effort_percent() == 100)
     assert membrane.read_supply_pressure() == 0
     membrane.stop()
 
@@ -123,10 +138,11 @@ def test_the_pace_gives_its_supply_and_its_effort(rig):
     ],
 )
 def test_a_motor_that_does_not_arrive_says_why(rig, pv, bad, words):
-    motor = RecordMotor("SIM:m2", name="x", timeout_s=30)
+    motor = RecordMotor("SIM:m2", name="x", timeout_s=PATIENCE_S)
     motor.check_ready()
     rig.put(f"SIM:{pv}", bad)
     if bad == "Stalled":
-        motor._link.timeout_s = 0.5
+        longest_s = motor._longest_s
+        motor._longest_s = lambda distance: longest_s(distance) / 1000
     with pytest.raises(DeviceError, match=words):
-        motor.set(0.1).wait(30)
+        motor.set(0.1).wait(PATIENCE_S)

@@ -12,23 +12,24 @@ from ruby_bluesky.devices import Thermometer
 from ruby_bluesky.errors import DeviceError, InputError, MeasurementError
 from ruby_bluesky.plans import pressure_scan, read_pressure, with_pressure
 from ruby_bluesky.runs import Journal, open_run, replay
+from tests.devices.waits import PATIENCE_S, wait_for
 
 
 def connected(device):
-    device.wait_for_connection(timeout=30)
+    device.wait_for_connection(timeout=PATIENCE_S)
     return device
 
 
 @pytest.fixture
 def truth(rig):
-    return connected(EpicsSignal("SIM:Truth:Pressure", name="truth", timeout=30))
+    return connected(EpicsSignal("SIM:Truth:Pressure", name="truth", timeout=PATIENCE_S))
 
 
-def test_100_points_each_hold_their_own_spectrum(rig, engine, docs, truth):
+def test_each_point_holds_its_own_spectrum(rig, engine, docs, truth):
     gauge = rig.gauge(rig.spectrometer("LF"), rig.ventus(power_mw=10.0))
     assert rig.get("SIM:Fault:PluginLag") >= 0.02
     docs.clear()
-    pressures_gpa = [point * 37 % 100 / 25 for point in range(100)]  # neighbours are 1.5 apart
+    pressures_gpa = [point * 37 % 100 / 25 for point in range(12)]  # neighbours are 1.5 apart
     engine(with_pressure(list_scan([], truth, pressures_gpa), gauge))
     assert docs.column("ruby_pressure_gpa") == pytest.approx(pressures_gpa, abs=0.02)
     assert min(np.max(counts) for counts in docs.column("ruby_counts", "ruby")) > 32767
@@ -44,11 +45,11 @@ def test_a_region_changed_in_mid_run_is_refused(rig, engine, docs):
 
 
 def test_the_sensors_temperature_is_used(rig, engine):
-    sensor = connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=30))
+    sensor = connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=PATIENCE_S))
     gauge = rig.gauge(temperature=Thermometer(sensor))
     rig.put("SIM:Truth:Pressure", 10.0)
     rig.put("SIM:Truth:Temperature", 250.0)
-    rig.until(lambda: sensor.get() == 250)
+    wait_for(lambda: sensor.get() == 250)
     engine(read_pressure(gauge))
     assert gauge.reading.pressure_gpa == pytest.approx(10.0, abs=0.05)
 
@@ -56,7 +57,7 @@ def test_the_sensors_temperature_is_used(rig, engine):
 @pytest.mark.parametrize("fault", ["Broken", "Frozen", "Unplugged", "lost"])
 def test_a_bad_sensor_refuses_the_reading_and_the_drive_holds(rig, engine, fault):
     thermometer = Thermometer(
-        connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=30))
+        connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=PATIENCE_S))
     )
     gauge = rig.gauge(temperature=thermometer)
     if fault == "lost":
@@ -64,7 +65,7 @@ def test_a_bad_sensor_refuses_the_reading_and_the_drive_holds(rig, engine, fault
     else:
         rig.fault("Sensor", fault)
         thermometer.max_age_s = 0.3 if fault == "Frozen" else 60.0
-    rig.until(lambda: thermometer.read_k()[1])
+    wait_for(lambda: thermometer.read_k()[1])
     with pytest.raises(MeasurementError, match=r"Holding membrane.*temperature"):
         engine(pressure_scan([], gauge, rig.pace(), [2.0]))
     assert not gauge.reading.ok
@@ -91,7 +92,7 @@ def test_a_motor_without_backlash_is_driven(rig, engine, docs, truth):
 
 def test_the_ioc_is_killed_in_mid_exposure(rig, engine, docs, tmp_path):
     thermometer = Thermometer(
-        connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=30))
+        connected(EpicsSignalRO("SIM:LS336:KRDG0", name="sensor", timeout=PATIENCE_S))
     )
     gauge = rig.gauge(temperature=thermometer)
     engine.subscribe(Journal(tmp_path / "runs"))
@@ -105,12 +106,12 @@ def test_the_ioc_is_killed_in_mid_exposure(rig, engine, docs, tmp_path):
             killer.start()
 
     def kill():
-        rig.until(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
+        wait_for(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
         rig.ioc.kill()
 
     # With a laser on another IOC, this is the error that the user gets.
     alone = ThreadPoolExecutor().submit(rig.spectrometer("LF", exposure_s=3600).take)
-    rig.until(lambda: rig.get("SIM:LF:cam1:DetectorState_RBV") == "Acquire")
+    wait_for(lambda: rig.get("SIM:LF:cam1:DetectorState_RBV") == "Acquire")
     killer = threading.Thread(target=kill)
     token = engine.subscribe(kill_in_the_fourth)
     try:

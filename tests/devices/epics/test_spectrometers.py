@@ -9,8 +9,7 @@ from ruby_bluesky import fit_ruby
 from ruby_bluesky.errors import DeviceError, InputError
 from ruby_bluesky.sim._optics import AXIS_ERROR_NM
 from ruby_bluesky.sim._ruby import true_r1_nm
-
-SHORT_S = 1.0
+from tests.devices.waits import PATIENCE_S, timing_out, wait_for
 
 
 def assert_shows(exposure, pressure_gpa):
@@ -18,17 +17,10 @@ def assert_shows(exposure, pressure_gpa):
     assert fit.r1_nm - AXIS_ERROR_NM == pytest.approx(true_r1_nm(pressure_gpa), abs=0.01)
 
 
-def warm(spectrometer, timeout_s=SHORT_S):
-    """Connect at leisure, and only then shorten the time-out."""
+def warm(spectrometer):
+    """Take a first spectrum, which a faulty driver could then serve again."""
     spectrometer.take()
-    spectrometer.timeout_s = timeout_s
     return spectrometer
-
-
-@pytest.fixture
-def lit(rig):
-    rig.light(True)
-    return rig
 
 
 def test_counts_above_32767_are_unwrapped(lit):
@@ -54,10 +46,10 @@ def test_rows_picks_what_is_summed(lit):
 def test_frames_of_a_live_view_are_not_taken_for_ours(lit, kind):
     spectrometer, cam = lit.spectrometer(kind), f"SIM:{kind}:cam1:"
     spectrometer.take()
-    lit.fault("PluginLag", 0.15)
+    lit.fault("PluginLag", 0.1)
     lit.put(cam + "ImageMode", {"AD": "Continuous", "LF": "Preview"}[kind])
     spectrometer.cam.acquire.put(1)
-    lit.until(lambda: lit.get(cam + "ArrayCounter_RBV") >= 4)
+    wait_for(lambda: lit.get(cam + "ArrayCounter_RBV") >= 4)
     lit.put(cam + "Acquire", 0)
     lit.put("SIM:Truth:Pressure", 5.0)
     assert_shows(spectrometer.take(), 5.0)
@@ -69,7 +61,7 @@ def test_a_frame_abandoned_in_the_plugin_is_not_served_later(lit, kind):
     lit.fault("PluginLag", 0.4)
     with ThreadPoolExecutor() as pool:
         pool.submit(spectrometer.take, cancel)
-        lit.until(lambda: lit.get(f"SIM:{kind}:cam1:ArrayCounter_RBV") == 1)
+        wait_for(lambda: lit.get(f"SIM:{kind}:cam1:ArrayCounter_RBV") == 1)
         cancel.set()
     lit.put("SIM:Truth:Pressure", 5.0)
     assert_shows(spectrometer.take(), 5.0)
@@ -81,7 +73,7 @@ def test_a_live_view_is_ended_and_a_throttled_plugin_freed(lit):
     lit.put("SIM:LF:image1:MinCallbackTime", 1000.0)
     lit.put("SIM:LF:cam1:ImageMode", "Preview")
     spectrometer.cam.acquire.put(1)
-    lit.until(lambda: lit.get("SIM:LF:cam1:ArrayCounter_RBV") >= 2)
+    wait_for(lambda: lit.get("SIM:LF:cam1:ArrayCounter_RBV") >= 2)
     lit.put("SIM:Truth:Pressure", 5.0)
     assert_shows(spectrometer.take(), 5.0)
     assert lit.get("SIM:LF:cam1:ImageMode_RBV") == "Normal"
@@ -97,12 +89,12 @@ def test_reset_counters_hide_no_frame(lit):
 
 
 def test_a_reprocessed_frame_is_not_taken_for_ours(lit):
-    spectrometer = warm(lit.spectrometer(), 30)
+    spectrometer = warm(lit.spectrometer())
     lit.fault("PluginLag", 0.3)
     lit.put("SIM:Truth:Pressure", 5.0)
     with ThreadPoolExecutor() as pool:
         taking = pool.submit(spectrometer.take)
-        lit.until(lambda: lit.get("SIM:Andor:cam1:ArrayCounter_RBV") == 2)
+        wait_for(lambda: lit.get("SIM:Andor:cam1:ArrayCounter_RBV") == 2)
         lit.put("SIM:Andor:image1:ProcessPlugin", 1)
     assert_shows(taking.result(), 5.0)
 
@@ -116,10 +108,10 @@ def test_the_exposure_is_recorded_as_rounded_and_accumulated(rig):
 
 
 def test_someone_elses_abort_is_no_spectrum(rig):
-    spectrometer = rig.spectrometer(exposure_s=60)
+    spectrometer = rig.spectrometer(exposure_s=600)
     with ThreadPoolExecutor() as pool:
         taking = pool.submit(spectrometer.take)
-        rig.until(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
+        wait_for(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
         rig.put("SIM:Andor:cam1:Acquire", 0)
         with pytest.raises(DeviceError, match="DetectorState_RBV is Aborted"):
             taking.result()
@@ -129,16 +121,16 @@ def test_unstage_aborts_the_camera(rig):
     spectrometer = rig.spectrometer(exposure_s=600)
     spectrometer.stage()
     spectrometer.trigger()
-    rig.until(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
+    wait_for(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Acquire")
     spectrometer.unstage()
-    rig.until(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Aborted")
+    wait_for(lambda: rig.get("SIM:Andor:cam1:DetectorState_RBV") == "Aborted")
     assert spectrometer.last is None
 
 
 @pytest.mark.parametrize(
     ("kind", "pv", "bad", "good", "words"),
     [
-        ("Andor", "SIM:Fault:CameraHangs", "Yes", "No", "SIM:Andor:cam1:Acquire"),
+        ("Andor", "SIM:Fault:CameraHangs", "Yes", "No", "Acquire_RBV never finished"),
         ("LF", "SIM:Fault:LightFieldNotReady", "Yes", "No", "LFReadyToRun is NotReady"),
         ("LF", "SIM:LF:cam1:NumExposures", 2, 1, "UInt32 frames don't fit"),
         ("LF", "SIM:LF:cam1:LFSAGEnable", 1, 0, "step and glue"),
@@ -149,20 +141,20 @@ def test_unstage_aborts_the_camera(rig):
     ],
 )
 def test_a_fault_is_named_and_the_next_spectrum_works(lit, kind, pv, bad, good, words):
-    spectrometer = warm(lit.spectrometer(kind), 30 if "Fault" not in pv or "QE" in pv else SHORT_S)
+    spectrometer = warm(lit.spectrometer(kind))
     lit.put(pv, bad)
-    with pytest.raises(DeviceError, match=words):
+    with timing_out(words), pytest.raises(DeviceError, match=words):
         spectrometer.take()
     lit.put(pv, good)
     lit.put("SIM:Truth:Pressure", 5.0)
-    spectrometer.timeout_s = 30
     assert_shows(spectrometer.take(), 5.0)
 
 
 def test_a_stalled_plugin_gives_an_error_and_not_the_last_frame(rig):
     spectrometer = warm(rig.spectrometer())
     rig.fault("PluginLag", 1000.0)
-    with pytest.raises(DeviceError, match="SIM:Andor:image1:ArrayData"):
+    words = "never reached SIM:Andor:image1:ArrayData"
+    with timing_out(words), pytest.raises(DeviceError, match=words):
         spectrometer.take()
 
 
@@ -208,14 +200,14 @@ def test_lightfield_refuses_a_file_of_another_centre(rig, caplog):
 def test_the_shamrocks_axis_follows_the_frame(lit, changes):
     for name, value in changes.items():
         lit.put(f"SIM:Andor:cam1:{name}", value)
-    spectrometer = lit.spectrometer(mirrored_sensor=False)
+    spectrometer = lit.spectrometer()
     pixels, exposure = spectrometer.pixels(), spectrometer.take()
     assert pixels == exposure.counts.size
     assert_shows(exposure, 0.0)
 
 
 def test_the_shamrocks_late_axis_is_waited_for(lit):
-    spectrometer = warm(lit.spectrometer(), 30)
+    spectrometer = warm(lit.spectrometer())
     before = spectrometer.setting_text()
     lit.put("SIM:Andor:sham1:Wavelength", 710.0)
     assert_shows(spectrometer.take(), 0.0)
@@ -226,7 +218,7 @@ def test_the_shamrocks_late_axis_is_waited_for(lit):
     ("kind", "pv"), [("Andor", "sham1:Wavelength"), ("LF", "cam1:LFGratingWL")]
 )
 def test_turning_the_grating_ends_once_it_is_there(rig, kind, pv):
-    rig.spectrometer(kind).centre_nm.set(717.8).wait(30)
+    rig.spectrometer(kind).centre_nm.set(717.8).wait(PATIENCE_S)
     assert rig.get(f"SIM:{kind}:{pv}_RBV") == 717.8
 
 
