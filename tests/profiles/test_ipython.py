@@ -41,19 +41,10 @@ def test_the_beamline_profile_as_shipped_says_what_to_edit(tmp_path, capsys, mon
     assert not list(tmp_path.rglob("runs"))
 
 
-def test_the_beamline_profile_scans_the_ioc(ioc, tmp_path):
-    code = """
-from ophyd import EpicsSignalRO
-truth = EpicsSignalRO("SIM:Truth:Pressure", name="truth")
-RE(measure_reference(gauge, 2))
-RE(pressure_scan([truth], gauge, membrane, [0.3]))
-"""
-    ipython("beamline", tmp_path, code, RUBY_BLUESKY_STATION=str(write(tmp_path, rehearsal())))
+def test_the_beamline_profile_reads_the_ioc_and_switches_its_source_off(ioc, tmp_path):
+    ioc.put("SIM:Truth:Pressure", 7.0)
+    station = write(tmp_path, rehearsal())
+    ipython("beamline", tmp_path, "RE(read_pressure(gauge))", RUBY_BLUESKY_STATION=str(station))
     assert ioc.get("SIM:Laser:Status") == "DISABLED"
-    events = [
-        doc["data"] for name, doc in open_run(tmp_path / "runs").documents() if name == "event"
-    ]
-    frames = [data for data in events if "truth" in data]
-    truth_gpa = [data["truth"] for data in frames]
-    assert truth_gpa == pytest.approx([0.3], abs=0.07)
-    assert [data["ruby_pressure_gpa"] for data in frames] == pytest.approx(truth_gpa, abs=0.05)
+    table = replay(open_run(tmp_path / "runs"))
+    assert list(table["pressure_gpa"]) == pytest.approx([7], abs=0.3)  # it has no reference

@@ -1,6 +1,7 @@
 """What the queue server does with a plan's arguments. This is its own code, with no server."""
 
 import inspect
+import runpy
 
 import pytest
 from bluesky import plan_stubs as bps
@@ -9,6 +10,7 @@ from ophyd.sim import SynAxis
 
 from ruby_bluesky import plans
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.runs import open_run, replay
 from ruby_bluesky.site import Station, start_session
 from tests.site.stations import PROFILES
 from tests.stacks.recipes import recipe
@@ -37,9 +39,9 @@ class Worker:
             allowed_devices=self.allowed_devices[group],
         )[1]
 
-    def run(self, name, group="primary", **kwargs):
+    def run(self, name, *args, group="primary", **kwargs):
         item = profile_ops.prepare_plan(
-            {"name": name, "kwargs": kwargs, "user_group": group},
+            {"name": name, "args": args, "kwargs": kwargs, "user_group": group},
             plans_in_nspace=self.plans,
             devices_in_nspace=self.devices,
             allowed_plans=self.allowed_plans,
@@ -95,23 +97,39 @@ def test_every_plan_has_only_named_keywords_and_its_numbers_are_checked(worker):
                 assert "float" in described[key].get("annotation", {}).get("type", ""), (name, key)
 
 
+SCAN = CELL | {"detectors": [], "targets_gpa": [1]}
+
+
+def test_an_unknown_name_is_refused_when_it_is_added(worker):
+    assert worker.objection("pressure_scan", **SCAN | {"detectors": ["stage.x", "xrd"]}) == ""
+    assert worker.objection("pressure_scan", **SCAN | {"membrane": None}) == ""
+    for name, kwargs, wrong in [
+        ("read_pressure", {"gauge": "guage"}, "guage"),
+        ("pressure_scan", SCAN | {"detectors": ["xrd", "xdr"]}, "xdr"),
+        ("pressure_scan", SCAN | {"membrane": "membrain"}, "membrain"),
+        ("pressure_scan", SCAN | {"per_step": "thrice"}, "thrice"),
+    ]:
+        assert f"input_value={wrong!r}" in worker.objection(name, **kwargs)
+    with pytest.raises(InputError, match=r"Unknown device 'stage\.q' in release"):
+        worker.run("pressure_scan", **SCAN, release="stage.q")  # an optional one, once it starts
+
+
 @pytest.mark.parametrize(
     ("name", "kwargs", "words"),
     [
         ("read_pressure", {"gauge": "guage"}, "Unknown device 'guage' in gauge"),
-        ("pressure_scan", CELL | {"detectors": ["xdr"], "targets_gpa": [1]}, "device 'xdr'"),
-        (
-            "pressure_scan",
-            CELL | {"detectors": [], "targets_gpa": [1], "per_step": "x"},
-            "plan 'x'",
-        ),
-        ("measure_reference", {"gauge": "gauge", "at": [["sx", 1]]}, "device 'sx' in at"),
-        ("measure_reference", {"gauge": "gauge", "at": {"stage.x": 1}}, "give pairs"),
+        ("pressure_scan", {"detectors": ["xdr"]}, "device 'xdr'"),
+        ("pressure_scan", {"per_step": "x"}, "plan 'x'"),
+        ("measure_reference", {"at": [["sx", 1]]}, "device 'sx' in at"),
+        ("measure_reference", {"at": {"stage.x": 1}}, "give pairs"),
     ],
 )
-def test_an_unknown_name_is_called_that_before_a_run_opens(worker, docs, name, kwargs, words):
+def test_a_name_that_reaches_a_plan_is_called_unknown(fresh_bl, engine, docs, name, kwargs, words):
+    given = (SCAN | {"membrane": None} if name == "pressure_scan" else {}) | {
+        "gauge": fresh_bl.gauge
+    }
     with pytest.raises(InputError, match=words):
-        worker.run(name, **kwargs)
+        engine(getattr(plans, name)(**given | kwargs))
     assert docs == []
 
 
@@ -123,14 +141,25 @@ def test_a_visitor_has_our_plans_and_no_way_to_move_a_membrane_raw(worker):
     gauge.membrane = worker.names["gearbox"]
     for device in ("membrane", "gearbox"):
         with pytest.raises(InputError, match="squeezes the cell"):
-            worker.run("measure_reference", "visitors", gauge="gauge", at=[[device, 60]])
+            worker.run("measure_reference", group="visitors", gauge="gauge", at=[[device, 60]])
     with pytest.raises(InputError, match="squeezes the cell"):
-        worker.run("go_to_pressure", "visitors", **CELL, target_gpa=1, grating="membrane")
+        worker.run("go_to_pressure", group="visitors", **CELL, target_gpa=1, grating="membrane")
     assert worker.names["bl"].true_pressure_gpa.get() == 0
     gauge.membrane = None
-    worker.run("measure_reference", "visitors", gauge="gauge")
-    worker.run("go_to_pressure", "visitors", **CELL, target_gpa=1)
+    worker.run("measure_reference", group="visitors", gauge="gauge")
+    worker.run("go_to_pressure", group="visitors", **CELL, target_gpa=1)
     assert worker.names["bl"].true_pressure_gpa.get() == pytest.approx(1, abs=0.07)
+
+
+def test_the_simulated_profile_can_be_queued(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("ruby_bluesky._loopback.pin_epics_to_loopback", lambda: None)  # it is so
+    names = runpy.run_path(str(PROFILES / "simulated/startup/00-simulated.py"))
+    worker = Worker(names, names["RE"])
+    worker.run("new_cell", gauge="gauge", sample="laser")  # it happens to be a device's name too
+    worker.run("scan_with_pressure", ["xrd"], "stage.x", -0.001, 0.001, 2)
+    assert open_run(tmp_path / "runs").start["sample"] == "laser"
+    assert len(replay(open_run(tmp_path / "runs"))) == 2
 
 
 def test_both_profiles_ship_the_same_groups():

@@ -42,7 +42,7 @@ class Queue:
 
     def do(self, method):
         self.ask(method)
-        wait_for(lambda: self.ask("status")["manager_state"] == "idle")
+        wait_for(lambda: self.ask("status")["manager_state"] == "idle", poll_s=0.2)
 
     def run(self, *calls):
         for name, *args in calls:
@@ -59,8 +59,7 @@ class Queue:
 
 
 @contextmanager
-def queue_server(profile, folder):
-    startup = copy_of_profile(profile, folder) / "startup"
+def queue_server(startup, folder):
     redis_port = free_port()
     redis = ["redis-server", "--bind", "127.0.0.1", "--port", str(redis_port), "--save", ""]
     with serving(redis, redis_port, folder):
@@ -71,7 +70,7 @@ def queue_server(profile, folder):
         manager += [f"--zmq-info-addr=tcp://127.0.0.1:{free_port()}"]
         with serving(manager, port, folder) as log:
             queue = Queue(port, log)
-            wait_for(lambda: queue.ask("status")["manager_state"] == "idle")
+            wait_for(lambda: queue.ask("status")["manager_state"] == "idle", poll_s=0.2)
             queue.do("environment_open")
             assert queue.ask("status")["worker_environment_exists"], log.read_text()
             wait_for(lambda: queue.offered("plans"))
@@ -82,26 +81,32 @@ def queue_server(profile, folder):
             queue.do("environment_close")
 
 
-def frames(store, uid):
-    events = [doc["data"] for name, doc in open_run(store, uid).documents() if name == "event"]
-    return [data for data in events if "true_pressure_gpa" in data]
+TRUTH = """
+from ophyd import EpicsSignalRO
+truth = EpicsSignalRO("SIM:Truth:Pressure", name="truth")
+truth.wait_for_connection(60)
+"""
 
 
-def test_a_queued_pressure_scan_runs(tmp_path):
-    detectors = ["xrd", "true_pressure_gpa"]
-    with queue_server("simulated", tmp_path) as queue:
-        *_, (scan,), (line,) = queue.run(
-            ("new_cell", "gauge", "laser"),  # a sample that happens to share a device's name
+def test_a_queued_scan_runs_and_closing_switches_the_source_off(ioc, tmp_path, monkeypatch):
+    monkeypatch.setenv("RUBY_BLUESKY_STATION", str(write(tmp_path, rehearsal("optics", "stage"))))
+    startup = copy_of_profile("beamline", tmp_path) / "startup"
+    write(startup, TRUTH, "10-detectors.py")
+    with queue_server(startup, tmp_path) as queue:
+        assert queue.offered("devices") >= {"stage_x", "optics_objective", "optics_mirror"}
+        with pytest.raises(AssertionError, match="input_value='trut'"):
+            queue.run(("pressure_scan", ["trut"], "gauge", "membrane", [0.3]))
+        *_, (scan,) = queue.run(
+            ("new_cell", "gauge"),
             ("measure_reference", "gauge", 2),
-            ("pressure_scan", detectors, "gauge", "membrane", [1, 2]),
-            ("scan_with_pressure", detectors, "stage.x", -0.001, 0.001, 2),
+            ("pressure_scan", ["truth"], "gauge", "membrane", [0.3]),
         )
-    store = tmp_path / "runs"
-    assert open_run(store, scan).start["sample"] == "laser"
-    both = frames(store, scan) + frames(store, line)
-    truth_gpa = [data["true_pressure_gpa"] for data in both]
-    assert truth_gpa == pytest.approx([1, 2, 2, 2], abs=0.07)
-    assert [data["ruby_pressure_gpa"] for data in both] == pytest.approx(truth_gpa, abs=0.05)
+        assert (ioc.get("SIM:Laser:Status"), ioc.get("SIM:Truth:Light")) == ("ENABLED", 0)
+    assert ioc.get("SIM:Laser:Status") == "DISABLED"
+    documents = open_run(tmp_path / "runs", scan).documents()
+    (frame,) = (doc["data"] for _, doc in documents if "truth" in doc.get("data", ()))
+    assert frame["truth"] == pytest.approx(0.3, abs=0.07)
+    assert frame["ruby_pressure_gpa"] == pytest.approx(frame["truth"], abs=0.05)
 
 
 def test_a_new_cell_outlasts_the_workers_timer_of_20_ms(fresh_bl, engine):
@@ -109,12 +114,3 @@ def test_a_new_cell_outlasts_the_workers_timer_of_20_ms(fresh_bl, engine):
     engine.msg_hook = messages.append
     engine(plans.new_cell(fresh_bl.gauge))
     assert sum(msg.args[0] for msg in messages if msg.command == "sleep") >= 5 * 0.02
-
-
-def test_closing_a_stations_environment_switches_its_source_off(ioc, tmp_path, monkeypatch):
-    monkeypatch.setenv("RUBY_BLUESKY_STATION", str(write(tmp_path, rehearsal("optics", "stage"))))
-    with queue_server("beamline", tmp_path) as queue:
-        assert queue.offered("devices") >= {"stage_x", "optics_objective", "optics_mirror"}
-        queue.run(("read_pressure", "gauge"))
-        assert (ioc.get("SIM:Laser:Status"), ioc.get("SIM:Truth:Light")) == ("ENABLED", 0)
-    assert ioc.get("SIM:Laser:Status") == "DISABLED"

@@ -1,8 +1,9 @@
 """What a plan needs when its arguments arrive as text, from the queue server or from blueapi."""
 
 import inspect
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import wraps
+from types import NoneType
 from typing import Any, ParamSpec, TypeVar, Unpack, get_args, get_origin, get_type_hints
 
 from bluesky.protocols import Flyable, Movable, Readable
@@ -16,6 +17,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _MEMBRANE_ARGUMENTS = ("membrane", "release")
+_DEVICE_TYPES = (Movable, Readable, Flyable, Device)
 
 
 class _CallError(InputError, TypeError):
@@ -25,7 +27,7 @@ class _CallError(InputError, TypeError):
 def remote_plan(
     plan: Callable[P, Generator[Msg, Any, T]],
 ) -> Callable[P, Generator[Msg, Any, T]]:
-    """Have the queue server look names up, and refuse by name those that it did not find.
+    """Make a plan fit for the queue server and blueapi, and refuse a name in place of a device.
 
     ``**options: Unpack[SomeTypedDict]`` is shown as one typed keyword for each key, so that both
     servers check them when a plan is submitted. None stands for a key that is not given.
@@ -52,14 +54,34 @@ def remote_plan(
         return (yield from plan(*args, **kwargs))
 
     # The queue server's own decorator sets this attribute, but importing it takes seconds.
-    lookups = {"at": {"convert_device_names": True}, "per_step": {"convert_plan_names": True}}
     vars(checked)["_custom_parameter_annotation_"] = {
-        "parameters": {name: how for name, how in lookups.items() if name in parameters}
+        "parameters": {name: _queue_annotation(each) for name, each in parameters.items()}
     }
     vars(checked)["__signature__"] = signature
     checked.__annotations__ = {name: each.annotation for name, each in parameters.items()}
     checked.__annotations__["return"] = signature.return_annotation
     return checked
+
+
+def _queue_annotation(parameter: inspect.Parameter) -> dict[str, Any]:
+    """Have the queue server look names up, and refuse an unknown one when the plan is added.
+
+    It can do so only from a list of every device for each argument. That is slow in a large
+    profile, so optional devices get no list, and are checked when their plan starts.
+    """
+    name, annotation = parameter.name, parameter.annotation
+    if name == "per_step":
+        return {"annotation": "KnownPlan | None", "plans": {"KnownPlan": [":.*"]}}
+    if name == "at":
+        return {"convert_device_names": True}
+    if parameter.default is not parameter.empty or not _mentions(annotation, _DEVICE_TYPES):
+        return {}
+    kind = "list[KnownDevice]" if get_origin(annotation) is Sequence else "KnownDevice"
+    pattern = ":.*" if name == "gauge" else ":?.*"  # the second takes the devices' parts too
+    return {
+        "annotation": f"{kind} | None" if NoneType in get_args(annotation) else kind,
+        "devices": {"KnownDevice": [pattern]},
+    }
 
 
 def _with_options_spelt_out(signature: inspect.Signature) -> inspect.Signature:
@@ -84,7 +106,7 @@ def _check_devices(given: Mapping[str, Any], parameters: Mapping[str, inspect.Pa
             _check_places(value, given)
         elif name == "per_step":
             _refuse_text("plan", name, value)
-        elif _mentions(annotation, (Movable, Readable, Flyable, Device)):
+        elif _mentions(annotation, _DEVICE_TYPES):
             _refuse_text("device", name, value)
             if name not in _MEMBRANE_ARGUMENTS and _mentions(annotation, (Movable,)):
                 _refuse_membrane(name, value, given)
