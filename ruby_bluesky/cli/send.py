@@ -1,6 +1,7 @@
 """``ruby-bluesky send``."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from ruby_bluesky.cli._output import SOME_REFUSED
 from ruby_bluesky.errors import InputError, StoreError
 
 SECTION = HelpSection.BEAMLINE
+_AMENDED = "  It is amended, and the server has it as recorded. Copy the store too."
 
 
 def send(
@@ -36,17 +38,17 @@ def send(
         raise empty_store(folder)
     arrived = 0
     try:
-        connection = TiledConnection(server)
-        for each in runs:
-            try:
-                print(f"{each}: {connection.send(each)}", flush=True)
-                arrived += 1
-                if view_of(each, as_recorded=False).amendments:
-                    print("  It is amended, and the server has it as recorded. Copy the store too.")
-            except ServerError:
-                raise
-            except StoreError as error:
-                print(f"{each}: NOT SENT. {error}", flush=True)
+        with closing(TiledConnection(server)) as connection:
+            for each in runs:
+                try:
+                    print(f"{each}: {connection.send(each)}", flush=True)
+                    arrived += 1
+                    if view_of(each, as_recorded=False).amendments:
+                        print(_AMENDED)
+                except ServerError:
+                    raise
+                except StoreError as error:
+                    print(f"{each}: NOT SENT. {error}", flush=True)
     except ServerError as error:
         print(f"Error: {error} Then run this again.", file=sys.stderr)
     print(f"{arrived} of {len(runs)} runs are known to be on {server.url}.")

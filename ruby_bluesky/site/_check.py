@@ -80,10 +80,10 @@ def _built(config: Config) -> dict[str, Any]:
 
     parts: dict[str, Any] = {key: getattr(config, key) for key in ("store", "tiled", "live_view")}
     for kind in ("spectrometer", "shutter", "membrane", "release_membrane"):
-        parts[kind] = build(partial(_station.build_device, kind=kind))
+        parts[kind] = build(_station.build_device, kind)
     parts["cooler"] = parts["spectrometer"]
     parts["pager"] = _surroundings.build_pager(config)
-    parts["laser"] = build(_station.build_laser, parts["shutter"])
+    parts["laser"] = build(_station.build_device, "laser", parts["shutter"])
     parts["temperature"] = build(_station.build_temperature)
     parts["optics"] = build(_surroundings.build_optics)
     parts["stage"] = build(_surroundings.build_stage)

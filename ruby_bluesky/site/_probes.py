@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import tempfile
-from contextlib import redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +21,18 @@ from ruby_bluesky.devices import (
     Spectrometer,
     Thermometer,
 )
+from ruby_bluesky.devices.internal import on_each_spectrum
 from ruby_bluesky.errors import DeviceError, StoreError
-from ruby_bluesky.gauge import Reading
+from ruby_bluesky.gauge.record import SpectrumRecord
+from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.plans import read_pressure
 from ruby_bluesky.plans.internal import NO_WORD, WORDS, Plan, checked_limits, value_of
 from ruby_bluesky.runs.internal import require_documents
 from ruby_bluesky.site._tiled import TiledConnection, TiledServer
+from ruby_bluesky.spectra.fit import fit_ruby
 
 _CONNECT_S = 5.0
-_AT_R2_NM = (1.0, 3.0)  # below R1
+_AT_R1_NM = 1.0  # R2 is 1.4 nm away
 _THERE = 0.01  # of the way between in and out
 
 
@@ -204,7 +207,8 @@ def probe_live_view(view: bool | Path) -> str:
 
 
 def probe_tiled(server: TiledServer) -> str:
-    require_documents(TiledConnection(server).client, server.url)
+    with closing(TiledConnection(server)) as connection:
+        require_documents(connection.client, server.url)
     return f"{server.url} answers, and accepts the key."
 
 
@@ -222,28 +226,31 @@ def probe_light(optics: dict[Any, tuple[Any, Any]], gauge: RubyGauge) -> str:
             f"Not lit: the check moves nothing, so first move {' and '.join(away)} in. Or start "
             "the profile, and try RE(read_pressure(gauge))."
         )
+    spectra: list[SpectrumRecord] = []
+    on_each_spectrum(gauge, lambda spectrum, _: spectra.append(spectrum))
     try:
         reading = _run(read_pressure(gauge))
     finally:
         gauge.laser.switch_off()
+    if spectra and reading.gauge_kind.material == "ruby":
+        axis_nm, counts = spectra[-1].wavelength_nm, spectra[-1].counts
+        if not _is_ruby(axis_nm, counts) and _is_ruby(axis_nm, counts[::-1]):
+            raise DeviceError(
+                "The laser lit and went dark. But the taller of ruby's two lines is on the blue "
+                "side, so the axis runs the wrong way. For an Andor, change mirrored_sensor."
+            )
     if not reading.ok:
         advice = " ".join(flag.advice for flag in reading.flags)
         raise DeviceError(f"The laser lit and went dark, but there is {reading}. {advice}")
-    if _looks_reversed(reading):
-        raise DeviceError(
-            f"The laser lit and went dark: {reading}. But the taller of ruby's two lines is on the "
-            "blue side, so the axis may run the wrong way. For an Andor, change mirrored_sensor."
-        )
     return f"The laser lit and went dark: {reading}."
 
 
-def _looks_reversed(reading: Reading) -> bool:
-    if reading.gauge_kind.material != "ruby" or not (reading.fit and reading.fit.curve):
+def _is_ruby(axis_nm: Floats, counts: Floats) -> bool:
+    """Tell whether the fit accepts a doublet, and its taller line is R1."""
+    fit = fit_ruby(axis_nm, counts)
+    if not (fit.ok and fit.curve):
         return False
-    curve = reading.fit.curve
-    return bool(
-        _AT_R2_NM[0] < reading.position - curve.wavelength_nm[curve.model.argmax()] < _AT_R2_NM[1]
-    )
+    return bool(abs(fit.curve.wavelength_nm[fit.curve.model.argmax()] - fit.r1_nm) < _AT_R1_NM)
 
 
 def _run(plan: Plan[Any]) -> Any:

@@ -13,6 +13,7 @@ from ruby_bluesky.devices import (
     AutoExposure,
     Laser,
     RubyGauge,
+    Shutter,
     ShutterOnlyLaser,
     Spectrometer,
     Thermometer,
@@ -20,12 +21,12 @@ from ruby_bluesky.devices import (
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.site._config import Config
-from ruby_bluesky.site._detectors import build_detectors
 from ruby_bluesky.site._drivers import construct, driver_class
 from ruby_bluesky.site._keys import checked, keys_of
 from ruby_bluesky.site._owner import instrument_addresses
 from ruby_bluesky.site._surroundings import (
     build_by_hand,
+    build_detectors,
     build_optics,
     build_pager,
     build_publish,
@@ -82,7 +83,7 @@ def load_station(path: str | os.PathLike[str]) -> Station:
     config = Config(path)
     require_devices(config)
     spectrometer = build_device(config, "spectrometer")
-    laser = build_laser(config, build_device(config, "shutter"))
+    laser = build_device(config, "laser", build_device(config, "shutter"))
     gauge = build_gauge(config, spectrometer, laser, build_temperature(config))
     gauge.optics, gauge.stage_xy = build_optics(config), build_stage(config)
     gauge.publish = build_publish(config, gauge)
@@ -129,26 +130,21 @@ def _controller(table: dict[str, Any]) -> tuple[str, ...]:
     return (pv,) if pv else tuple(f"{key}={value}" for key, value in sorted(table.items()))
 
 
-def build_device(config: Config, kind: str, **given: Any) -> Any:
-    """Build a table's driver, or give None if the file has no such table."""
+def build_device(config: Config, kind: str, shutter: Shutter | None = None) -> Any:
+    """Build a table's driver, or give None if there is no such table. A laser takes a shutter."""
     if kind not in config.tables:
         return None
     with config.table(kind) as table:
         cls = driver_class(
             kind.removeprefix("release_"), table.pop("driver", None), config.path.parent
         )
-        if issubclass(cls, ShutterOnlyLaser) and not given.get("shutter"):
+        if issubclass(cls, ShutterOnlyLaser) and not shutter:
             raise InputError("is run by hand, so the file needs a [shutter] too.")
         keys = keys_of(cls, without=["shutter", *_FOR_REGISTRIES])
         defaults = {"name": kind, "calibrations_dir": "calibrations"}
         table = {key: value for key, value in defaults.items() if key in keys} | table
-        return construct(cls, checked(table, keys, config.path.parent) | given)
-
-
-def build_laser(config: Config, shutter: Any) -> Laser:
-    """Build the laser, behind its shutter if it has one."""
-    laser: Laser = build_device(config, "laser", **({"shutter": shutter} if shutter else {}))
-    return laser
+        arguments = checked(table, keys, config.path.parent)
+        return construct(cls, arguments | ({"shutter": shutter} if shutter else {}))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The tables of what is around the gauge: optics, a stage, and PVs for other programs."""
+"""The tables of what is around the gauge: optics, a stage, detectors, and PVs for others."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,14 +52,33 @@ def build_pager(config: Config) -> Callable[[Any], object] | None:
 
 def build_optics(config: Config) -> dict[Any, tuple[Any, Any]]:
     """Give each ``[optics.NAME]`` with its two places."""
-    with config.table("optics") as tables:
+    names = _table_names(config, "optics", "part", example="mirror")
+    return dict(_optic(config, name) for name in names)
+
+
+def build_detectors(config: Config) -> tuple[Any, ...]:
+    """Build each ``[detectors.NAME]``."""
+    names = _table_names(config, "detectors", "detector", example="pilatus")
+    return tuple(_detector(config, name) for name in names)
+
+
+def _table_names(config: Config, kind: str, what: str, example: str) -> list[str]:
+    with config.table(kind) as tables:
         for name, table in tables.items():
             if not (isinstance(table, dict) and name.isidentifier()):
                 raise InputError(
-                    f"needs a table for each part, with a plain name, as in [optics.mirror]: "
+                    f"needs a table for each {what}, with a plain name, as in [{kind}.{example}]: "
                     f"{name} is not one."
                 )
-    return dict(_optic(config, name) for name in tables)
+    return list(tables)
+
+
+def _detector(config: Config, name: str) -> Any:
+    folder = config.path.parent
+    with config.table("detectors", name) as table:
+        cls = driver_class("detector", table.pop("driver", None), folder)
+        values = checked(table, keys_of(cls, without=["name"]), folder)
+        return construct(cls, values | {"name": name})
 
 
 def _optic(config: Config, name: str) -> tuple[Any, tuple[Any, Any]]:

@@ -84,6 +84,10 @@ class TiledConnection:
                 f"{self.url} is not a Tiled container ({self._safe(error)}): check url."
             ) from None
 
+    def close(self) -> None:
+        """Hang up."""
+        self.client.context.close()
+
     def send(self, run: StoredRun) -> str:
         """Make the server's copy of a run whole, and say what that took."""
         from filelock import FileLock

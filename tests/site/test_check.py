@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from ruby_bluesky.sim.wire import PtyServer, SimulatedCobolt, SimulatedPace, TcpServer
+from ruby_bluesky.site._probes import _is_ruby
 from tests.site.stations import free_port, rehearsal, write
 
 ON_THE_IOC = rehearsal()
@@ -48,7 +49,7 @@ def test_light_gives_the_pressure_and_leaves_the_source_off(ioc, check):
 
 
 def test_it_goes_on_past_each_dead_part_and_lights_nothing(ioc, check, tmp_path, monkeypatch):
-    monkeypatch.setattr("ruby_bluesky.site._probes._CONNECT_S", 0.1)
+    monkeypatch.setattr("ruby_bluesky.site._probes._CONNECT_S", 0.1)  # for the absent sensor
     monkeypatch.delenv("TILED_API_KEY", raising=False)
     text = ON_THE_IOC.replace('"SIM:Andor:"', '"SIM:Gone:"\ntimeout_s = 0.2').replace("KRDG0", "X")
     text = text.replace('"runs"', '"station.toml/runs"')
@@ -63,23 +64,32 @@ def test_it_goes_on_past_each_dead_part_and_lights_nothing(ioc, check, tmp_path,
     assert ioc.get("SIM:Laser:PowerOut") == 200
 
 
-@pytest.mark.parametrize(
-    ("right", "wrong", "part", "words"),
-    [
-        ('off_pv = "Off"', 'off_pv = "PowerIn"', "laser", "may not write to SIM:Laser:PowerIn"),
-        ('ok = "Closed"', 'ok = "Open"', "laser", "interlock of laser is open"),
-        ('"ShutterControl"', '"ShutterControl"\nclose_value = "Shut"', "shutter", "state 'Shut'"),
-        ("out_at = 30", "out_at = 300", "optics", "optics_objective can't go to 300"),
-        ('out_value = "Xray"', 'out_value = "X"', "optics", "no state 'X'"),
-        ("User:Flags", "m1.VELO", "publish", "holds a number, but published_flags is text"),
-        ("User:Word", "Mirror:Select", "by_hand", "no state 'wait'"),
-        ('picture = "live.png"', 'picture = "station.toml/x.png"', "live_view", "Can't write"),
-    ],
-)
-def test_what_would_fail_in_a_scan_is_found_first(ioc, check, right, wrong, part, words):
-    status, _, bad = check(EVERYTHING.replace(right, wrong))
-    assert (status, list(bad)) == (1, [part])
-    assert words in bad[part]
+# The text of the sound file, the mistake put in its place, and the words of the finding.
+MISTAKES = [
+    {
+        "shutter": ('"ShutterControl"', '"ShutterControl"\nclose_value = "Shut"', "state 'Shut'"),
+        "laser": ('off_pv = "Off"', 'off_pv = "PowerIn"', "may not write to SIM:Laser:PowerIn"),
+        "optics": ("out_at = 30", "out_at = 300", "optics_objective can't go to 300"),
+        "publish": ("User:Flags", "m1.VELO", "holds a number, but published_flags is text"),
+    },
+    {
+        "laser": ('ok = "Closed"', 'ok = "Open"', "interlock of laser is open"),
+        "optics": ('out_value = "Xray"', 'out_value = "X"', "no state 'X'"),
+        "by_hand": ("User:Word", "Mirror:Select", "no state 'wait'"),
+        "live_view": ('picture = "live.png"', 'picture = "station.toml/x.png"', "Can't write"),
+    },
+]
+
+
+@pytest.mark.parametrize("mistakes", MISTAKES)
+def test_what_would_fail_in_a_scan_is_found_first(ioc, check, mistakes):
+    text = EVERYTHING
+    for right, wrong, _ in mistakes.values():
+        text = text.replace(right, wrong)
+    status, _, bad = check(text)
+    assert (status, bad.keys()) == (1, mistakes.keys())
+    for part, (*_, words) in mistakes.items():
+        assert words in bad[part]
 
 
 def test_it_neither_moves_the_optics_in_nor_lights_without_them(ioc, check):
@@ -123,9 +133,17 @@ def test_the_image_shows_which_rows_to_sum(ioc, check, tmp_path):
 
 def test_a_mirrored_sensor_does_not_pass(ioc, check):
     ioc.put("SIM:Fault:SensorMirrored", "Yes")
-    assert list(check(ON_THE_IOC, "--light")[2]) == ["light"]
+    _, _, bad = check(ON_THE_IOC, "--light")
+    assert (list(bad), "change mirrored_sensor" in bad["light"]) == (["light"], True), bad
     text = ON_THE_IOC.replace('"SIM:Andor:"', '"SIM:Andor:"\nmirrored_sensor = true')
-    assert check(text, "--light")[0] == 0
+    assert check(text, "--light")[2] == {}
+
+
+def test_a_reversed_doublet_is_never_taken_for_ruby(ruby_spectrum):
+    for seed in range(4):
+        spectrum = ruby_spectrum(pressure_gpa=10 * seed, seed=seed)
+        assert _is_ruby(spectrum.wavelength_nm, spectrum.counts)
+        assert not _is_ruby(spectrum.wavelength_nm, spectrum.counts[::-1])
 
 
 def test_a_missing_axis_is_named_and_a_motor_is_read(ioc, check):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from bluesky.plans import count
 from tiled.client import from_uri
+from tiled.client.utils import httpx
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.plans import with_pressure
@@ -33,6 +34,14 @@ def site(tmp_path_factory):
         patch.setenv("TILED_API_KEY", KEY)
         patch.setenv("TILED_RETRY_ATTEMPTS", "1")
         patch.setattr("tiled.client.utils.TILED_RETRY_ATTEMPTS", 1)  # it has been imported here
+        connect = httpx.Client.__init__
+
+        def connect_until_the_end(client, *args, **kwargs):
+            # Tiled leaves its socket open if it is refused, and gives no handle to close it by.
+            connect(client, *args, **kwargs)
+            stack.callback(client.close)
+
+        patch.setattr(httpx.Client, "__init__", connect_until_the_end)
 
         def start():
             if site.client is None:
