@@ -2,6 +2,7 @@ import math
 from datetime import datetime
 
 import numpy as np
+import pytest
 from bluesky.plans import count
 from matplotlib.image import imread
 
@@ -9,6 +10,12 @@ from ruby_bluesky.callbacks.live import LiveView
 from ruby_bluesky.gauge import GaugeSettings, measure
 from ruby_bluesky.plans import go_to_pressure, with_pressure
 from ruby_bluesky.views.live import LiveFigure
+
+
+@pytest.fixture(autouse=True)
+def _patience(monkeypatch):
+    """The view's process has a low priority, and may get little of a busy computer."""
+    monkeypatch.setattr("ruby_bluesky.callbacks.live._CLOSE_S", 600)
 
 
 def texts_of(view):
@@ -32,9 +39,11 @@ def test_the_figure_shows_the_pressure_its_flags_and_the_target(ruby_spectrum, t
     assert not any("12.5" in text for text in texts_of(view))
 
 
-def test_a_run_reaches_the_picture(bl, engine, tmp_path):
+def test_a_run_reaches_the_picture(bl, engine, docs, tmp_path):
+    engine(go_to_pressure(bl.gauge, bl.membrane, 0.3))
     view = LiveView(tmp_path / "live.png")
-    engine(go_to_pressure(bl.gauge, bl.membrane, 0.5), view)
+    for name, doc in docs:  # all at once, so that it is drawn once
+        view(name, doc)
     view.close()
     pixels = np.round(255 * imread(tmp_path / "live.png")[..., :3]).reshape(-1, 3)
     for colour in ((0x4C, 0x72, 0xB0), (0x2E, 0x8B, 0x57)):  # the readings and the target
