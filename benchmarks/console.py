@@ -28,13 +28,12 @@ import httpx  # noqa: E402
 from playwright.sync_api import Page, sync_playwright  # noqa: E402
 
 # When the browser has painted a spectrum, how long ago its exposure ended.
-TIME_THE_SPECTRA = """async () => {
-  const { live } = await import("./api.js");
+TIME_THE_SPECTRA = """() => {
   const plot = document.querySelector("#spectrum");
   window.delays = [];
   new MutationObserver(() => {
-    const { time } = live.spectrum;
-    setTimeout(() => delays.push(Date.now() / 1000 - time));
+    const { time } = plot.dataset;
+    requestAnimationFrame(() => setTimeout(() => delays.push(Date.now() / 1000 - time)));
   }).observe(plot, { attributeFilter: ["data-number"] });
 }"""
 
@@ -110,7 +109,7 @@ def screen(folder: Path, seconds: int = 20) -> None:
     """Time continuous spectra, from the end of the exposure to the screen."""
     with console_page(folder) as (_, page):
         page.click("#continuous")
-        page.wait_for_selector("#by-time.drawn")
+        page.wait_for_selector("#by-time[data-points]")
         page.evaluate(TIME_THE_SPECTRA)
         page.wait_for_timeout(1000 * seconds)
         report("Exposure to screen", page.evaluate("delays"))
@@ -129,7 +128,8 @@ def view(address: str, count: int) -> None:
                 seen |= {"after": answer["version"], "spectrum": state["spectrum"] or 0}
                 seen |= {"trail": trail[-1][0]} if trail else {}
                 if state["points"] != points and time.monotonic() > points_s + 1:
-                    points, points_s = client.get("api/points").json()["changes"], time.monotonic()
+                    table, points_s = client.get(f"api/points?after={points}"), time.monotonic()
+                    points = table.json()["changes"] if table.content else points
 
     stalled = socket.create_connection(("127.0.0.1", httpx.URL(address).port or 0))
     for path in ("plotly.js", "api/state") * 10:
@@ -151,7 +151,7 @@ def viewing(address: str, count: int) -> Iterator[None]:
         yield
 
 
-def viewers(folder: Path, points: int = 40, repeats: int = 5) -> None:
+def viewers(folder: Path, points: int = 30, repeats: int = 3) -> None:
     """Time a scan of 0.2 s exposures with no viewer and with five, in turns."""
     from bluesky import RunEngine
     from bluesky.plans import scan
@@ -170,13 +170,17 @@ def viewers(folder: Path, points: int = 40, repeats: int = 5) -> None:
         engine(with_pressure(scan([bl.xrd], bl.stage.x, -0.001, 0.001, points), bl.gauge))
         return time.perf_counter() - began_s
 
-    ratios = []
+    ratios, server_clock = [], time.pthread_getcpuclockid(console._serving.ident)
     for _ in range(repeats):
         time.sleep(6)  # the server works on for 5 s after its last viewer
         alone_s = timed()
         with viewing(console.address, 4):
+            served_s = time.clock_gettime(server_clock)
             ratios.append((watched_s := timed()) / alone_s)
-        print(f"No viewer {alone_s:.2f} s, five {watched_s:.2f} s")
+            share = (time.clock_gettime(server_clock) - served_s) / watched_s
+        print(
+            f"No viewer {alone_s:.2f} s, five {watched_s:.2f} s; serving took {share:.1%} of a core"
+        )
     print(f"Five viewers, one of them stalled: × {statistics.median(ratios):.3f} in the median")
 
 
@@ -214,7 +218,12 @@ def open_cell(folder: Path, runs: int = 20, points: int = 10_000) -> None:
         write_run(folder, points // runs)
     _, station = simulated_station(folder, "Large")
     with run_alone(station) as console, blank_page() as page:
-        for what in ("Never read before, by a server that has just started", *["Again"] * 3):
+        began_s = time.perf_counter()
+        httpx.get(f"{console.address}api/points?cell=none", timeout=600)
+        print(
+            f"The reader's process starts with the console: {time.perf_counter() - began_s:.2f} s"
+        )
+        for what in ("Never read before, in a new browser", *["Again"] * 3):
             began_s = time.perf_counter()
             page.goto(console.url, wait_until="commit")
             page.wait_for_selector(f"#by-time.drawn[data-points='{points}']")
@@ -227,10 +236,11 @@ def picture(folder: Path) -> None:
     """Write docs/images/console.png, in the middle of a scan."""
     with console_page(folder, color_scheme="dark") as (_, page):
         page.get_by_role("tab", name="Squeeze").click()
-        page.fill("[name=targets_gpa]", "1.5, 3, 4.5, 6, 7.5, 9, 12")
+        page.fill("[name=targets_gpa]", "1.5, 3, 4.5, 6, 7.5, 9, 12, 15")
         page.click("text=Run the scan")
         page.click("#confirm-yes")
-        page.wait_for_function("() => parseFloat(pressure.textContent) > 9.3")
+        page.wait_for_selector("#by-time[data-points='6']")
+        page.wait_for_function("() => parseFloat(pressure.textContent) > 9.6")
         page.screenshot(path=Path(__file__).parents[1] / "docs/images/console.png")
 
 

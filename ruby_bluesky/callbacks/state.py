@@ -1,4 +1,4 @@
-"""One stream of state, which the console, the PVs and the live view all read."""
+"""The live state of a gauge and its RunEngine, which the console and the PVs both read."""
 
 import itertools
 import math
@@ -18,6 +18,7 @@ from ruby_bluesky.gauge.history import HISTORY_FLAGS
 from ruby_bluesky.gauge.internal import with_flags
 from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
 
+Level = Literal["info", "warning", "hold", "error"]
 Activity = Literal["idle", "running", "paused", "suspended", "stopping"]
 
 # These spectra are of a lamp, of a ruby at ambient pressure, or of the gasket around the ruby.
@@ -51,7 +52,7 @@ class Measured:
 
     @property
     def fresh_s(self) -> float:
-        """How old it may be and still stand for the present."""
+        """The age after which it is shown as old."""
         return max(_FRESH_S, 3 * self.record.exposure_s)
 
 
@@ -70,7 +71,7 @@ class Note(NamedTuple):
 
     number: int
     time: float
-    level: Literal["info", "warning", "hold", "error"]
+    level: Level
     text: str
 
 
@@ -81,7 +82,6 @@ class OpenRun:
     uid: str
     plan_name: str
     began: float
-    scan_id: int | None = None
     num_points: int | None = None
     targets_gpa: tuple[float, ...] = ()
     target_gpa: float = math.nan
@@ -97,9 +97,7 @@ class LiveState(DocumentRouter):
     threads, so none of them can slow a plan.
 
     Attributes:
-        spectrum: The last spectrum, of whatever it is.
-        pressure: The last spectrum of the cell that is mounted.
-        trail: The cell's readings, ever thinner towards the past.
+        spectrum: The last spectrum, which may be of a lamp or of a reference ruby.
         run: The open run.
         changes: How often the stored points have changed: it rises with each frame and run.
         notes: What happened lately.
@@ -140,7 +138,7 @@ class LiveState(DocumentRouter):
 
     @property
     def trail(self) -> list[HistoryPoint]:
-        """The cell's readings, ever thinner towards the past."""
+        """The cell's readings. Older ones are thinned out, so that the memory stays bounded."""
         self._follow_cell()
         return self._trail
 
@@ -156,10 +154,12 @@ class LiveState(DocumentRouter):
         """The pressure that the plan aims at; NaN if there is none."""
         return run.target_gpa if (run := self.run) else math.nan
 
-    def note(self, level: Literal["info", "warning", "hold", "error"], text: str) -> None:
+    def note(self, level: Level, text: str) -> None:
         """Keep a sentence for whoever is watching. A hold or an error becomes the alert."""
-        if self.alert and (self.alert.text == text or self.alert.text == f"{text}."):
+        if self.alert and self.alert.text in (text, f"{text}."):
             return  # the run's stop document has told of it already
+        if level == "warning" and self.notes and self.notes[-1].text == text:
+            return  # a plan that tries again would fill the log with it
         note = Note(next(self._numbers), time.time(), level, text)
         self.notes.append(note)
         if level in ("hold", "error"):
@@ -180,16 +180,15 @@ class LiveState(DocumentRouter):
     def start(self, doc: Mapping[str, Any]) -> None:
         """Follow a run, unless it is nested in the one that is followed."""
         if self.run is None:
-            arguments, scan_id = doc.get("plan_args"), doc.get("scan_id")
+            arguments, points = doc.get("plan_args"), doc.get("num_points")
             targets = arguments.get("targets_gpa") if isinstance(arguments, Mapping) else None
             self.alert = None
             self.run = OpenRun(
-                doc["uid"],
-                str(doc.get("plan_name", "")),
-                doc["time"],
-                scan_id if isinstance(scan_id, int) else None,
-                points if isinstance(points := doc.get("num_points"), int) else None,
-                _numbers(targets),
+                uid=doc["uid"],
+                plan_name=str(doc.get("plan_name", "")),
+                began=doc["time"],
+                num_points=points if isinstance(points, int) else None,
+                targets_gpa=_numbers(targets),
             )
 
     def descriptor(self, doc: Mapping[str, Any]) -> None:
@@ -255,7 +254,7 @@ class LiveState(DocumentRouter):
 
 
 def flag_above_limit(reading: Reading, gauge: RubyGauge) -> Reading:
-    """Judge a reading that no run has judged by the limit of its cell."""
+    """Flag a reading that is above its cell's limit. Within a run, the recorder does this."""
     limit_gpa = gauge.cell.max_pressure_gpa
     if limit_gpa and reading.pressure_gpa > limit_gpa + reading.gauge_kind.tolerance_gpa:
         return with_flags(reading, [Flag.ABOVE_LIMIT], f"The cell's limit is {limit_gpa:g} GPa.")

@@ -5,6 +5,7 @@ import secrets
 import socket
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -56,7 +57,7 @@ class AccessCheck:
         )
         self._names = {name.lower() for name in (*own, *options.host_names)}
 
-    def admit(self, headers: dict[str, str], address: str) -> Visitor:
+    def admit(self, headers: Mapping[str, str], address: str) -> Visitor:
         """Refuse what another web page may have made a browser send."""
         host = headers.get("host", "").lower()
         if not self._is_ours(host):

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import anyio
 from starlette.applications import Starlette
@@ -31,6 +31,8 @@ from ruby_bluesky.errors import RubyError
 
 logger = logging.getLogger(__name__)
 
+_T = TypeVar("_T")
+
 _STATIC = Path(__file__).with_name("static")
 _MAX_BODY_BYTES = 1 << 16
 _DOWNLOADS = {"table": ("csv", "text/csv"), "report": ("html", "text/html")}
@@ -46,7 +48,7 @@ _HEADERS = {
 }
 
 
-def plotly_script() -> Path | None:
+def _plotly_script() -> Path | None:
     """Find the script in plotly's package, without importing that."""
     spec = find_spec("plotly")
     return Path(spec.origin).parent / "package_data/plotly.min.js" if spec and spec.origin else None
@@ -67,10 +69,8 @@ class _AccessMiddleware:
 
         app = self._app
         try:
-            address = (scope.get("client") or ("",))[0]
-            visitor = scope["visitor"] = self._access_check.admit(
-                dict(Headers(scope=scope)), address
-            )
+            headers, address = Headers(scope=scope), (scope.get("client") or ("",))[0]
+            visitor = scope["visitor"] = self._access_check.admit(headers, address)
             if scope["method"] not in ("GET", "HEAD"):
                 self._access_check.require_token(visitor)
             elif scope["path"].startswith("/api/"):
@@ -84,12 +84,8 @@ class _Api:
     def __init__(
         self, context: ConsoleContext, dispatcher: Dispatcher, feed: Feed, review: Review
     ) -> None:
-        self._context, self._dispatcher, self._feed, self._review = (
-            context,
-            dispatcher,
-            feed,
-            review,
-        )
+        self._context, self._dispatcher = context, dispatcher
+        self._feed, self._review = feed, review
         # Viewers who wait for a report must not use up the threads that actions need.
         self._readers = anyio.CapacityLimiter(2)
 
@@ -108,6 +104,8 @@ class _Api:
 
     async def points(self, request: Request, visitor: Visitor) -> Response:
         changes, content = await self._read(self._review.points, self._cell(request))
+        if request.query_params.get("after") == str(changes):
+            return Response(status_code=204)  # the viewer has these already
         return _json(b'{"changes":%d,%b' % (changes, content[1:]))
 
     async def point(self, request: Request, visitor: Visitor) -> Response:
@@ -142,7 +140,7 @@ class _Api:
     def _cell(self, request: Request) -> str:
         return request.query_params.get("cell", self._context.gauge.cell.name)
 
-    async def _read(self, function: Callable[..., Any], *arguments: object) -> Any:
+    async def _read(self, function: Callable[..., _T], *arguments: object) -> _T:
         return await anyio.to_thread.run_sync(
             function, *arguments, limiter=self._readers, abandon_on_cancel=True
         )
@@ -177,7 +175,7 @@ def build_app(
     routes = [
         *(Route(f"/api/{path}", _endpoint(each)) for path, each in gets.items()),
         *(Route(f"/api/{path}", _endpoint(each), methods=["POST"]) for path, each in posts.items()),
-        Route("/plotly.js", lambda _: FileResponse(str(plotly_script()), headers=_KEPT_A_DAY)),
+        Route("/plotly.js", lambda _: FileResponse(str(_plotly_script()), headers=_KEPT_A_DAY)),
         Mount("/", StaticFiles(directory=_STATIC, html=True)),
     ]
     return Starlette(routes=routes, middleware=[Middleware(_AccessMiddleware, access=access)])

@@ -63,11 +63,6 @@ class ConsoleContext:
         return self.state.gauge
 
     @property
-    def is_simulated(self) -> bool:
-        """Whether no real instrument can be behind it."""
-        return is_simulated(self.gauge, [self.membrane, self.release_membrane])
-
-    @property
     def membrane_unit(self) -> str:
         """The unit of the membrane's position."""
         return str(getattr(self.membrane, "unit", None) or getattr(self.membrane, "egu", ""))

@@ -55,7 +55,7 @@ class Dispatcher:
         self._lock = threading.Lock()  # one action at a time; Stop never waits for it
         self._ticket: _Ticket | None = None
         self._stops = 0
-        self._lit_by: object = None  # the page's request to the monitor, as against the prompt's
+        self._lit_by: object = None  # the page's last request; the prompt can start the monitor too
 
     def act(self, visitor: Visitor, name: str, values: Mapping[str, Any], *, check: bool) -> Json:
         """Do an action, or give its question. With ``check``, only look at its entries."""
@@ -115,6 +115,7 @@ class Dispatcher:
         if activity_of(self._context) not in ("running", "suspended"):
             raise Refusal("No plan is running.")
         self._context.runner.pause()
+        self._context.state.note("warning", f"Paused from {visitor.address}.")
         return {}
 
     def resume(self, visitor: Visitor) -> Json:
@@ -123,11 +124,12 @@ class Dispatcher:
         self.control.take(visitor)
         if activity_of(self._context) != "paused":
             raise Refusal("No plan is paused.")
+        self._context.state.note("info", "Resumed.")
         self._context.runner.resume()
         return {}
 
     def take(self, visitor: Visitor, *, from_another: bool) -> Json:
-        """Put the visitor in control. The last one's light does not pass on."""
+        """Put the visitor in control, and end the light that the last one switched on."""
         was = self.control.holder
         self.control.take(visitor, from_another=from_another)
         if was != visitor:
@@ -148,11 +150,7 @@ class Dispatcher:
     def end_unwatched_light(self) -> None:
         """End light that the page switched on, if the page has gone."""
         context = self._context
-        if (
-            self._lit_by
-            and self._lit_by is last_request(context.monitor)
-            and not context.monitor.is_on
-        ):
+        if self._has_lit_the_monitor() and not context.monitor.is_on:
             self._lit_by = None
             if context.monitor.error:
                 context.state.note("error", str(context.monitor.error))
@@ -161,9 +159,12 @@ class Dispatcher:
                 "info", "The laser went dark, because the page that lit it has gone."
             )
 
+    def _has_lit_the_monitor(self) -> bool:
+        return self._lit_by is not None and self._lit_by is last_request(self._context.monitor)
+
     def _end_light(self) -> bool:
         context = self._context
-        is_monitoring = context.monitor.is_on and self._lit_by is last_request(context.monitor)
+        is_monitoring = context.monitor.is_on and self._has_lit_the_monitor()
         if is_monitoring:
             context.monitor.stop(wait=False)
         job = context.runner.job
@@ -182,7 +183,7 @@ class Dispatcher:
         asked_for = last_request(context.monitor)
         if isinstance(work, Job):
             logger.info("From the console: %s", work.label)
-            if prepared.question:
+            if work.changes_pressure:
                 context.state.note("info", f"Started: {work.label}.")
             context.runner.start(work)
         else:

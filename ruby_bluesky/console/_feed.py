@@ -1,4 +1,4 @@
-"""Hand the state to any number of viewers. Each asks when it is ready, so none is waited for."""
+"""Hand the state to any number of viewers. Each asks when ready, so a slow one delays none."""
 
 import asyncio
 import secrets

@@ -184,8 +184,8 @@ class Monitor:
                     self._use(period, request)
                 request.ended.wait(_POLL_S)
         except Exception as error:
-            is_ours = isinstance(error, RubyError)
-            self.error = error if is_ours else DeviceError(f"The monitor failed: {error}")  # type: ignore[assignment]
+            failure = DeviceError(f"The monitor failed: {error}")
+            self.error = error if isinstance(error, RubyError) else failure
             logger.warning("%s", self.error)
         finally:
             timer.cancel()
@@ -196,7 +196,7 @@ class Monitor:
         laser, spectrometer = self._gauge.laser, self._gauge.spectrometer
         with ExitStack() as undo:
             undo.callback(period.is_dark.set)
-            undo.callback(setattr, self, "_spell", None)
+            undo.callback(setattr, self, "_period", None)
             check_in_place(self._gauge)
             undo.enter_context(turn(spectrometer, laser))
             with suppress(RedundantStaging):  # a plan that waits for beam has staged it
@@ -252,7 +252,7 @@ class Monitor:
 
 
 def last_request(monitor: Monitor) -> object:
-    """Give what stands for the last call of ``start``, to tell it from a later one."""
+    """Give an object that identifies the last call of ``start``."""
     return monitor._request
 
 

@@ -1,4 +1,4 @@
-"""Ask the instruments what no spectrum tells, while nothing else uses them."""
+"""Poll the instruments for what the page shows between spectra, while no plan uses them."""
 
 import logging
 import math
@@ -10,7 +10,7 @@ logger = logging.getLogger(__name__)
 
 
 class Readbacks:
-    """The last answers. An instrument that gives none is unknown, and never its old value."""
+    """The last answers. A value that can't be read becomes unknown, and never stays as it was."""
 
     def __init__(self, context: ConsoleContext) -> None:
         self._context = context

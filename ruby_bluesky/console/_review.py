@@ -14,9 +14,9 @@ from ruby_bluesky.console._access import Refusal
 from ruby_bluesky.console._context import ConsoleContext, PreparedAction, Question
 from ruby_bluesky.console._form import Form, bad
 
-_NICENESS = 10
-_REST_FACTOR = 20  # beside a plan, the tables take about a twentieth of one core
-_LEAST_REST_S, _MOST_REST_S = 2.0, 30.0
+_NICENESS = 5  # a plan comes first, but a busy computer must still open a cell
+_REST_FACTOR = 10  # beside a plan, reading its points takes at most about a tenth of one core
+_LEAST_REST_S, _MOST_REST_S = 1.0, 15.0
 _WHY = "Say why. The reason is kept with the run."
 
 
@@ -27,54 +27,68 @@ class _CellTable(NamedTuple):
     rests_until_s: float
 
 
-class Review:
-    """Asks a process of its own, one call at a time."""
+class _Worker:
+    """The process that reads stored runs. It starts on demand, and takes one call at a time."""
 
-    def __init__(self, context: ConsoleContext) -> None:
-        self._context = context
-        self._lock = threading.RLock()
-        self._table: _CellTable | None = None
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
         self._is_closed = False
-        self._worker: subprocess.Popen[bytes] | None = None
+
+    def call(self, name: str, arguments: tuple[object, ...]) -> bytes | str:
+        """Give the content that one of its functions returns, or the text of a refusal."""
+        with self._lock:
+            if self._is_closed:
+                raise Refusal("The console is ending.", 503)
+            if self._process is None or self._process.poll() is not None:
+                self._process = _start_worker()
+            assert self._process.stdin and self._process.stdout
+            try:
+                pickle.dump((name, arguments), self._process.stdin)
+                self._process.stdin.flush()
+                answer: bytes | str = pickle.load(self._process.stdout)
+            except (OSError, ValueError, EOFError, pickle.UnpicklingError):
+                self._kill()
+                raise Refusal("The reader of stored runs has ended. Try again.", 503) from None
+            return answer
 
     def close(self) -> None:
         """End the process for good. Whoever waits for it is refused."""
         self._is_closed = True
-        self._end_worker()
+        self._kill()
 
-    def _end_worker(self) -> None:
-        if worker := self._worker:
-            worker.kill()
-            worker.wait()
-            for pipe in filter(None, (worker.stdin, worker.stdout)):
+    def _kill(self) -> None:
+        if process := self._process:
+            process.kill()
+            process.wait()
+            for pipe in filter(None, (process.stdin, process.stdout)):
                 with suppress(OSError):
                     pipe.close()
 
+
+class Review:
+    """Gives a cell's stored points, and has the actions that correct them."""
+
+    def __init__(self, context: ConsoleContext) -> None:
+        self._context, self._worker = context, _Worker()
+        self.close = self._worker.close
+        self._table: _CellTable | None = None
+        self._reading_table = threading.Lock()
+
     def ask(self, name: str, *arguments: object) -> bytes:
-        """Call a function of the worker."""
-        with self._lock:
-            if self._is_closed:
-                raise Refusal("The console is ending.", 503)
-            if self._worker is None or self._worker.poll() is not None:
-                self._worker = _start_worker()
-            assert self._worker.stdin and self._worker.stdout
-            try:
-                self._worker.stdin.write(pickle.dumps((name, (self._context.store, *arguments))))
-                self._worker.stdin.flush()
-                answer: bytes | str = pickle.load(self._worker.stdout)
-            except (OSError, ValueError, EOFError, pickle.UnpicklingError):
-                self._end_worker()
-                raise Refusal("The reader of stored runs has ended. Try again.", 503) from None
+        """Call a function of the worker on the console's store."""
+        answer = self._worker.call(name, (self._context.store, *arguments))
         if isinstance(answer, str):
             raise Refusal(answer, 422)
         return answer
 
     def points(self, cell: str) -> tuple[int, bytes]:
-        """Give a cell's points, and the count of changes that they include."""
+        """Give the count of changes that a cell's points include, and the points."""
         state = self._context.state
-        with self._lock:
+        with self._reading_table:
             last, now_s = self._table, time.monotonic()
-            if last and last.cell == cell and state.run and now_s < last.rests_until_s:
+            is_resting = last and state.activity == "running" and now_s < last.rests_until_s
+            if last and is_resting and last.cell == cell:
                 return last.changes, last.content
             changes, content = state.changes, self.ask("points", cell)
             rest_s = max(_REST_FACTOR * (time.monotonic() - now_s), _LEAST_REST_S)
@@ -101,22 +115,21 @@ class Review:
         told = ", ".join(f"{key} “{name}”" for key, name in names.items() if name)
         if uid := form.text("uid"):
             return self._amending(f"Corrected run {uid[:8]}: {told}.", "amend", uid, changes)
-        known = context.gauge.cells
+        known, name = context.gauge.cells, changes["cell"]
         # Runs that were filed under the wrong cell go to the right one, and both cells stay.
-        is_misnamed = cell in known and (changes["cell"] == cell or changes["cell"] not in known)
-
+        is_misnamed = cell in known and (name == cell or name not in known)
         question = None
-        if changes["cell"] != cell and changes["cell"] in {*known, *self._stored_cells()}:
+        if name != cell and name in {*known, *json.loads(self.ask("cells"))}:
             lines = ["Do this only if they are one loading. Their points will be one table."]
             if cell == context.gauge.cell.name:
                 lines.append("Then switch to that cell in Set up, or new runs keep the old name.")
-            question = Question(f"Merge “{cell}” into “{changes['cell']}”?", lines, "Merge")
+            question = Question(f"Merge “{cell}” into “{name}”?", lines, "Merge")
 
         def correct() -> None:
             if not (int(self._amend("rename", cell, changes)) or is_misnamed):
                 raise bad("cell", f"No stored run is of the cell “{cell}”.")
             if is_misnamed:
-                context.gauge.correct_cell(cell, name=changes["cell"], sample=changes.get("sample"))
+                context.gauge.correct_cell(cell, name=name, sample=changes.get("sample"))
             context.state.note("info", f"Corrected each run of “{cell}”: {told}.")
 
         return PreparedAction(correct, question, needs_idle=cell == context.gauge.cell.name)
@@ -126,9 +139,6 @@ class Review:
         uid, number = form.text("uid", "Name the run."), form.whole("number")
         done = f"Withdrew correction {number} of run {uid[:8]}."
         return self._amending(done, "withdraw", uid, number, form.text("why", _WHY))
-
-    def _stored_cells(self) -> list[str]:
-        return list(json.loads(self.ask("cells")))
 
     def _amending(self, done: str, name: str, *arguments: object) -> PreparedAction:
         def amend() -> None:

@@ -12,57 +12,88 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ruby_bluesky import runs
 from ruby_bluesky._escaping import csv_text
-from ruby_bluesky.console._json import encode, flags_of, spectrum_of
+from ruby_bluesky.console._json import Json, encode, flags_of, spectrum_of
 from ruby_bluesky.errors import InputError, RubyError
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.runs.internal import FOLDER as AMENDMENTS
+from ruby_bluesky.gauge.record import entry_of
+from ruby_bluesky.runs.internal import (
+    ReplayOptions,
+    open_cell,
+    replayed,
+    stored_runs,
+    with_membrane,
+)
 
-_NUMBERS = ("time", "membrane", "pressure_gpa", "pressure_sigma_gpa", "recorded_pressure_gpa")
-_OTHERS = ("scan_id", "seq_num", "direction", "flags", "reason", "sample")
-_WITHOUT_POINTS = ("measure_reference", "calibrate_axis")
+logger = logging.getLogger(__name__)
+
+_NUMBERS = ["time", "membrane", "pressure_gpa", "pressure_sigma_gpa", "recorded_pressure_gpa"]
+_OTHERS = ["seq_num", "flags", "reason"]
+
+
+class _RunPoints(NamedTuple):
+    """A run's rows or its fault, and the size, amendments and scale that they were read with."""
+
+    read_with: object
+    rows: pd.DataFrame | None = None
+    fault: str = ""
+
+
+_known: dict[tuple[Path, str], _RunPoints] = {}  # by store and uid
 
 
 def points(store: Path, cell: str) -> bytes:
     """Give the cell's points as columns, and the names of all cells."""
-    files = [*store.glob("*.msgpack"), *store.glob(f"{AMENDMENTS}/*/[0-9]*")]
-    return _points(store, cell, frozenset((path.name, path.stat().st_size) for path in files))
-
-
-@lru_cache(maxsize=4)
-def _points(store: Path, cell: str, files: object) -> bytes:
-    """Read them, if these files have changed. Journals only grow, and amendments are only added."""
     found = _cells(store)
-    table = pd.DataFrame()
-    if any(run.start.get("plan_name") not in _WITHOUT_POINTS for run in found.get(cell, ())):
-        table = runs.replay_cell(store, cell, refit=False, workers=1)
-        table = table[table["stream"] == "primary"]  # the rest share these points' spectra
-    plain: dict[str, Any] = {
-        "cell": cell,
-        "cells": list(found),
-        "count": len(table),
-        "columns": None,
-    }
-    if len(table):
+    has_spectra = any(entry_of(run.start).get("gauges") for run in found.get(cell, ()))
+    parts, notes = _points_by_run(store, cell) if has_spectra else ([], [])
+    result: Json = {"cell": cell, "cells": list(found), "count": 0, "columns": None, "notes": notes}
+    if tables := [each.rows for each in parts if each.rows is not None]:
+        table = pd.concat(tables, ignore_index=True)
         places, uids = pd.factorize(table["uid"])
-        numbers = {key: np.round(table[key].to_numpy(float), 4) for key in _NUMBERS}
-        others = {key: table[key].astype(object).where(table[key].notna(), None) for key in _OTHERS}
+        columns = {key: table[key].to_numpy(float).round(4) for key in _NUMBERS}
+        columns |= {key: table[key].tolist() for key in (*_OTHERS, "scan_id", "sample")}
         names = {name for text in table["flags"].unique() for name in text.split(",")}
-        plain |= {
+        result |= {
+            "count": len(table),
+            "scales": list(table["scale"].unique()),
             "uids": list(uids),
-            "columns": {"run": places} | numbers | {k: v.tolist() for k, v in others.items()},
+            "columns": {"run": places, **columns},
             "flags": flags_of(flag for flag in Flag if flag in names),
-            "notes": [*table.attrs["notes"], *table.attrs["failed"].values()],
         }
-    return encode(plain)
+    return encode(result)
+
+
+def _points_by_run(store: Path, name: str) -> tuple[list[_RunPoints], list[str]]:
+    """Give the points and the notes. A run is read again only if it has grown or been amended."""
+    sizes = {run.start["uid"]: run.path.stat().st_size for run in stored_runs(store)}
+    cell = open_cell(store, name, ReplayOptions(refit=False, workers=1))
+    parts = []
+    for run in list(cell.runs):
+        uid, scan_id = run.start["uid"], run.start.get("scan_id")
+        read_with = sizes.get(uid), repr(cell.views[uid].amendments), cell.options_for(run)
+        part = _known.get((store, uid))
+        if part is None or part.read_with != read_with:
+            cell.runs, rows = [run], None
+            for _, table in replayed(cell):
+                is_point = table["stream"] == "primary"  # other streams share these points' spectra
+                rows = with_membrane(run, table).loc[is_point, _NUMBERS + _OTHERS]
+                rows.attrs = {}  # pandas would copy and compare them
+                rows = rows.assign(
+                    uid=uid,
+                    scan_id=str(scan_id) if isinstance(scan_id, int) else uid[:6],
+                    sample=table.attrs["sample"],
+                    scale=table.attrs["settings"]["scale"]["name"],
+                )
+            part = _known[store, uid] = _RunPoints(read_with, rows, str(cell.failed.get(uid, "")))
+        parts.append(part)
+    return parts, [*cell.notes, *(each.fault for each in parts if each.fault)]
 
 
 def point(store: Path, uid: str, seq_num: int) -> bytes:
@@ -138,6 +169,17 @@ _CALLS: dict[str, Callable[..., bytes]] = {
 }
 
 
+def answer(name: str, arguments: tuple[object, ...]) -> bytes | str:
+    """Give the content that a call returns, or the text of its refusal."""
+    try:
+        return _CALLS[name](*arguments)
+    except RubyError as error:
+        return str(error)
+    except Exception as error:
+        logger.exception("The console could not read the stored runs.")
+        return f"The stored runs can't be read ({error!r})."
+
+
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is meant for the RunEngine
     answers = os.fdopen(os.dup(1), "wb")
@@ -145,15 +187,7 @@ def _main() -> None:
     logging.getLogger("ruby_bluesky").setLevel(logging.ERROR)  # an open run ends abruptly
     with suppress(EOFError, BrokenPipeError):
         while True:
-            name, arguments = pickle.load(sys.stdin.buffer)
-            try:
-                answer: bytes | str = _CALLS[name](*arguments)
-            except RubyError as error:
-                answer = str(error)
-            except Exception as error:
-                logging.exception("The console could not read the stored runs.")
-                answer = f"The stored runs can't be read ({error!r})."
-            pickle.dump(answer, answers)
+            pickle.dump(answer(*pickle.load(sys.stdin.buffer)), answers)
             answers.flush()
 
 

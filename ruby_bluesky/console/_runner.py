@@ -1,4 +1,4 @@
-"""Run the page's plans in a thread, and stop anyone's."""
+"""Run the page's plans in a thread, and stop any plan, whoever started it."""
 
 import asyncio
 import inspect
@@ -31,14 +31,16 @@ class Job:
         label: What it does, as the page shows it.
         plan: Makes the plan.
         outcome: Says how it went, once it has ended well.
-        is_light: Whether it is only light to look by, which ends when the page goes away.
+        changes_pressure: Whether it changes the pressure, so that its start is worth a note.
+        is_light: Whether it only takes spectra to show, and so ends when the page goes away.
         is_continuous: Whether it goes on until another job takes its place.
-        estimate_s: About how long it takes.
+        estimate_s: About how long it takes, with the pauses so far.
     """
 
     label: str
     plan: Callable[[], Plan[Any]]
     outcome: Callable[[], str] = str
+    changes_pressure: bool = False
     is_light: bool = False
     is_continuous: bool = False
     estimate_s: float | None = None
@@ -144,9 +146,12 @@ class Runner:
         with suppress(RunEngineInterrupted):
             engine(unless_stopped())
         while engine.state == "paused":
+            paused_s = time.monotonic()
             if not job.is_stopped:
                 self._wake.wait()
             self._wake.clear()
+            if job.estimate_s:
+                job.estimate_s += time.monotonic() - paused_s
             with suppress(RunEngineInterrupted, TransitionError):
                 engine.abort(_STOP_REASON) if job.is_stopped else engine.resume()
         return not job.is_stopped

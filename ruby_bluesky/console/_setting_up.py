@@ -1,12 +1,16 @@
-"""The actions that get a cell ready."""
+"""The actions that get a cell ready. Each is stored as a run."""
 
 from typing import Any
+
+import bluesky.plan_stubs as bps
 
 from ruby_bluesky import plans
 from ruby_bluesky.console._access import Refusal
 from ruby_bluesky.console._context import ConsoleContext, Hutch, PreparedAction, Question
 from ruby_bluesky.console._form import Form, about, bad
 from ruby_bluesky.console._runner import Job
+from ruby_bluesky.devices import RubyGauge
+from ruby_bluesky.gauge.record import START_KEY, start_entry
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.plans.internal import Plan
@@ -16,38 +20,45 @@ def new_cell(context: ConsoleContext, form: Form) -> PreparedAction:
     """Describe the cell that has been mounted."""
     gauge = context.gauge
     sample = form.text("sample", "Name the sample: its runs are found by that.")
-    name, medium = form.text("name") or sample, form.text("medium")
+    name = form.text("name") or sample
     if not form.has("max_pressure_gpa"):
         raise bad("max_pressure_gpa", "Give the highest pressure that these anvils can take.")
     limit_gpa = form.positive("max_pressure_gpa")
     if (highest_gpa := context.options.max_pressure_gpa) and limit_gpa > highest_gpa:
         raise bad("max_pressure_gpa", f"This station allows at most {highest_gpa:g} GPa.")
-    details: dict[str, Any] = {
+    arguments: dict[str, Any] = {
+        "sample": sample,
+        "medium": form.text("medium"),
+        "max_pressure_gpa": limit_gpa,
         "name": name,
         "culet_um": form.optional("culet_um"),
         "gasket": form.text("gasket"),
         "notes": form.text("notes"),
         "keep_reference": form.flag("keep_reference"),
     }
-    if details["keep_reference"] and gauge.settings.reference.origin == "assumed":
+    if arguments["keep_reference"] and gauge.settings.reference.origin == "assumed":
         raise bad("keep_reference", "There is no reference to keep yet.")
-    question = None
-    if namesake := gauge.cells.get(name):
+    namesake, scale = gauge.cells.get(name), gauge.settings.scale
+    title, lines, button = f"Can these anvils take {limit_gpa:g} GPa?", [], "Yes, mount it"
+    if limit_gpa > scale.range_gpa:  # 500 typed for 50 would protect nothing
+        lines.append(f"{limit_gpa:g} GPa is past the end of {scale.name}, {scale.range_gpa:g} GPa.")
+    if namesake:
+        title, button = f"Replace the cell “{name}”?", "Replace"
         was = f"{namesake.max_pressure_gpa:g} GPa" if namesake.max_pressure_gpa else "not given"
-        lines = [
+        lines += [
             f"Its limit was {was}, and becomes {limit_gpa:g} GPa.",
             "The runs of both will count as one cell. For another loading, give another name.",
         ]
-        question = Question(f"Replace the cell “{name}”?", lines, "Replace")
 
     def plan() -> Plan[None]:
         context.monitor.stop(wait=False)
-        yield from plans.new_cell(gauge, sample, medium, limit_gpa, **details)
+        yield from plans.new_cell(gauge, **arguments)
         if context.hutch:
             context.hutch.mount(name, is_new=namesake is None)
+        yield from _store_change(gauge, "new_cell", arguments)
 
-    done = f"New cell “{name}”, up to {limit_gpa:g} GPa."
-    return PreparedAction(Job("Mounting a new cell", plan, lambda: done), question)
+    job = Job("Mounting a new cell", plan, lambda: f"New cell “{name}”, up to {limit_gpa:g} GPa.")
+    return PreparedAction(job, Question(title, lines, button) if lines else None)
 
 
 def switch_cell(context: ConsoleContext, form: Form) -> PreparedAction:
@@ -59,6 +70,7 @@ def switch_cell(context: ConsoleContext, form: Form) -> PreparedAction:
         yield from plans.switch_cell(gauge, name)
         if context.hutch:
             context.hutch.mount(name, is_new=False)
+        yield from _store_change(gauge, "switch_cell", {"name": name})
 
     def outcome() -> str:
         return f"Back on the cell “{name}”, up to {gauge.max_pressure_gpa:g} GPa."
@@ -86,9 +98,8 @@ def reference(context: ConsoleContext, form: Form) -> PreparedAction:
     def plan() -> Plan[Any]:
         return plans.measure_reference(gauge, at=at, temperature_k=temperature_k)
 
-    return PreparedAction(
-        Job("Measuring the reference", plan, lambda: _reference_text(context)), question
-    )
+    job = Job("Measuring the reference", plan, lambda: _reference_text(context))
+    return PreparedAction(job, question)
 
 
 def typed_reference(context: ConsoleContext, form: Form) -> PreparedAction:
@@ -106,13 +117,13 @@ def typed_reference(context: ConsoleContext, form: Form) -> PreparedAction:
         "It must have been measured on this spectrometer, at its present setting.",
     ]
 
-    def change() -> None:
-        gauge.change(**values)
-        context.state.note("info", _reference_text(context))
-        context.state.refit()
-
+    job = Job(
+        "Setting the reference",
+        lambda: _change_settings(context, values),
+        lambda: _reference_text(context),
+    )
     return PreparedAction(
-        change, Question(f"Use {kind.symbols[0]} = {kind.text(zero)}?", lines, "Use it")
+        job, Question(f"Use {kind.symbols[0]} = {kind.text(zero)}?", lines, "Use it")
     )
 
 
@@ -163,18 +174,35 @@ def conversion(context: ConsoleContext, form: Form) -> PreparedAction:
         if not low_k <= temperature_k <= high_k:
             raise bad("temperature_k", f"This gauge serves from {low_k:g} to {high_k:g} K.")
 
-    def change() -> None:
-        gauge.change(scale=scale, temperature_k=temperature_k)
+    def outcome() -> str:
         typed = f", at {gauge.settings.temperature_k:g} K" if gauge.settings.temperature_k else ""
-        context.state.note("info", f"Pressures are on {gauge.settings.scale.name}{typed}.")
-        context.state.refit()
+        return f"Pressures are on {gauge.settings.scale.name}{typed}."
 
     # 25 typed for room temperature would put every pressure over 2 GPa off.
     question = None
     if temperature_k is not None and temperature_k != gauge.settings.temperature_k:
         title = f"Is the ruby at {temperature_k:g} K, which is {temperature_k - 273.15:z.0f} °C?"
         question = Question(title, ["Each kelvin counts as about 0.02 GPa."], "Yes")
-    return PreparedAction(change, question)
+    values = {"scale": scale, "temperature_k": temperature_k}
+    job = Job("Changing the settings", lambda: _change_settings(context, values), outcome)
+    return PreparedAction(job, question)
+
+
+def _change_settings(context: ConsoleContext, values: dict[str, Any]) -> Plan[None]:
+    context.gauge.change(**values)
+    context.state.refit()
+    given = {name: value for name, value in values.items() if value is not None}
+    yield from _store_change(context.gauge, "change_settings", given)
+
+
+def _store_change(gauge: RubyGauge, plan_name: str, arguments: dict[str, Any]) -> Plan[None]:
+    """Store a run with no events. Its start has the request, and the settings that result."""
+    metadata: dict[str, Any] = {"plan_name": plan_name, "plan_args": arguments}
+    metadata[START_KEY] = start_entry({gauge.name: gauge.metadata()})
+    if gauge.cell.sample:
+        metadata["sample"] = gauge.cell.sample
+    yield from bps.open_run(metadata)
+    yield from bps.close_run()
 
 
 def _temperature_k(form: Form, field: str) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ruby_bluesky.callbacks.state import Measured
-from ruby_bluesky.console._context import ConsoleContext
+from ruby_bluesky.console._context import ConsoleContext, is_simulated
 from ruby_bluesky.console._json import Json, reading_of
 from ruby_bluesky.console._readbacks import Readbacks
 from ruby_bluesky.console._readiness import checklist
@@ -14,12 +14,14 @@ from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.lamps import LAMP_LINES_NM
 from ruby_bluesky.physics.temperature import ROOM_K
 
+_OF_THE_RUN = ("uid", "began", "points", "num_points", "target_gpa", "targets_gpa")
+
 
 def state_of(context: ConsoleContext, readbacks: Readbacks) -> Json:
-    """Give all but the spectrum. No instrument is asked, so this can't hang or slow a plan."""
+    """Give the whole state, except for the spectrum. It asks no instrument, so it can't hang."""
     state, gauge = context.state, context.gauge
     settings, last, spectrum = gauge.settings, state.pressure, state.spectrum
-    guide = settings.fit.guide
+    guide, reference = settings.fit.guide, settings.reference
     return {
         "station": _station(context, readbacks),
         "activity": activity_of(context),
@@ -38,7 +40,7 @@ def state_of(context: ConsoleContext, readbacks: Readbacks) -> Json:
             "scale": settings.scale.name,
             "temperature_k": readbacks.temperature_k or settings.temperature_k,
             "temperature_source": settings.temperature_source,
-            "has_reference": settings.reference.origin != "assumed",
+            "reference": None if reference.origin == "assumed" else reference.zero,
             "guide": None if guide is None else float(np.mean(guide)),
             "calibration": readbacks.calibration,
         },
@@ -74,16 +76,17 @@ def _last_reading(last: Measured, settings: GaugeSettings) -> Json | None:
         "time": last.record.end_time,
         "fresh_s": last.fresh_s,
         "scale": last.settings.scale.name,
-        "outdated": "with other settings" if last.settings != settings else "",
+        "has_other_settings": last.settings != settings,
     }
 
 
 def _station(context: ConsoleContext, readbacks: Readbacks) -> Json:
     gauge, kind = context.gauge, context.gauge.settings.gauge_kind
+    membranes = [context.membrane, context.release_membrane]
     membrane = {"unit": readbacks.membrane_unit, "largest_nudge": readbacks.largest_nudge}
     return {
         "name": context.options.name,
-        "mode": "SIMULATED" if context.is_simulated else "LIVE",
+        "mode": "SIMULATED" if is_simulated(gauge, membranes) else "LIVE",
         "runs_plans": context.runs_plans,
         "has_hands": context.hutch is not None,
         "has_stage": gauge.stage_xy is not None,
@@ -92,7 +95,6 @@ def _station(context: ConsoleContext, readbacks: Readbacks) -> Json:
         "detectors": list(context.detectors),
         "scales": list(dict.fromkeys([*kind.scales, gauge.settings.scale.name])),
         "lamps": list(LAMP_LINES_NM),
-        "gauge": kind.name,
         "line": kind.label,
         "zero_symbol": kind.symbols[0],
         "unit": kind.symbols[1],
@@ -105,8 +107,7 @@ def _plan(context: ConsoleContext) -> Json | None:
         return None
     plan: Json = {}
     if run:
-        plan = {key: value for key, value in vars(run).items() if key != "streams"}
-        plan["label"] = run.plan_name
+        plan = {key: getattr(run, key) for key in _OF_THE_RUN} | {"label": run.plan_name}
     if job:
         plan |= {"label": job.label, "began": job.began, "estimate_s": job.estimate_s}
     return plan | {"is_light": context.is_only_looking()}

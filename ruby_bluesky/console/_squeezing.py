@@ -29,6 +29,7 @@ def go_to(context: ConsoleContext, form: Form) -> PreparedAction:
         f"Going to {target_gpa:g} GPa",
         lambda: plans.go_to_pressure(context.gauge, context.membrane, target_gpa, **options),
         lambda: f"Arrived: {context.gauge.reading}.",
+        changes_pressure=True,
         estimate_s=estimate_s,
     )
     verb = "Lower" if target_gpa < _now_gpa(context) else "Raise"
@@ -53,6 +54,7 @@ def nudge(context: ConsoleContext, form: Form) -> PreparedAction:
         f"Nudging by {amount:+g} {unit}",
         lambda: plans.nudge_membrane(context.gauge, context.membrane, amount, **options),
         lambda: f"After the nudge: {context.gauge.reading}.",
+        changes_pressure=True,
     )
     verb = "Raise" if amount > 0 else "Lower"
     caution = "The nudge ends early at the limit." if amount > 0 else _NO_WAY_BACK
@@ -73,12 +75,9 @@ def scan(context: ConsoleContext, form: Form) -> PreparedAction:
     if len(shown) > _LISTED_TARGETS:
         shown[_LISTED_TARGETS - 2 : -1] = ["…"]
     lines = [f"{', '.join(shown)} GPa, with {' and '.join(names) or 'the ruby alone'}."]
-    if (
-        (cut_short := context.gauge.memory.scan)
-        and list(cut_short[0]) == targets_gpa
-        and cut_short[1]
-    ):
-        lines.append(f"This scan was cut short, and goes on after its point {cut_short[1]}.")
+    last_targets_gpa, points_done = context.gauge.memory.scan or ((), 0)
+    if points_done and list(last_targets_gpa) == targets_gpa:
+        lines.append(f"This scan was cut short, and goes on after its point {points_done}.")
     options: dict[str, Any]
     if is_by_hand:
         membrane, options, estimate_s = None, {"decompress": may_fall}, None
@@ -92,8 +91,13 @@ def scan(context: ConsoleContext, form: Form) -> PreparedAction:
         return plans.pressure_scan(detectors, context.gauge, membrane, targets_gpa, **options)
 
     points = f"{len(targets_gpa)} point{'s' * (len(targets_gpa) > 1)}"
-    label = f"Scan{' by hand' * is_by_hand} of {points}"
-    job = Job(label, plan, lambda: f"Scan ended: {context.gauge.reading}.", estimate_s=estimate_s)
+    job = Job(
+        f"Scan{' by hand' * is_by_hand} of {points}",
+        plan,
+        lambda: f"Scan ended: {context.gauge.reading}.",
+        changes_pressure=True,
+        estimate_s=estimate_s,
+    )
     title = f"Scan {points}, up to {max(targets_gpa):g} GPa?"
     return PreparedAction(job, Question(title, lines, "Start the scan"))
 
@@ -122,7 +126,9 @@ def _check_targets(
         return
     cure = "To go down, tick “Allow decompression”."
     for before, after in pairwise(targets_gpa):
-        if after <= before:
+        if after == before:
+            raise bad(field, f"{after:g} GPa is there twice. Give each pressure once.")
+        if after < before:
             raise bad(field, f"The pressures must rise, but {after:g} follows {before:g}. {cure}")
     now_gpa = _now_gpa(context)
     if highest_gpa < now_gpa - 2 * context.gauge.settings.gauge_kind.tolerance_gpa:
@@ -160,7 +166,7 @@ def _now_gpa(context: ConsoleContext) -> float:
 
 def _where_now(context: ConsoleContext) -> str:
     last, gauge = context.state.pressure, context.gauge
-    told = "has not been read since it was mounted, or since the console started"
+    told = "has no reading here yet"
     if last and last.reading:
         told = f"read {last.reading} about {_duration(CLOCK.now() - last.record.end_time)} ago"
     return f"“{gauge.cell.name}” {told}. Its limit is {gauge.max_pressure_gpa:g} GPa."

@@ -12,7 +12,7 @@ from ruby_bluesky.devices import AutoExposure
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import align, read_pressure
 
-WORDS = ("measure", "go", "skip", "stop")
+_WORDS = ("measure", "go", "skip", "stop")
 _AUTO_EXPOSURE = AutoExposure(max_s=2.0, usual_s=0.05)  # slower spectra are no use for focusing
 
 
@@ -35,7 +35,7 @@ def continuous(context: ConsoleContext, form: Form) -> PreparedAction:
     """Start or end continuous spectra."""
     light_s = context.options.light_s
     if not form.flag("on"):
-        return PreparedAction(lambda: go_dark(context), needs_idle=False)
+        return PreparedAction(lambda: _go_dark(context), needs_idle=False)
     try:
         return _monitoring(context)
     except InputError:  # the optics must move first, which takes a plan
@@ -50,13 +50,14 @@ def continuous(context: ConsoleContext, form: Form) -> PreparedAction:
 def light(context: ConsoleContext, form: Form) -> PreparedAction:
     """Set the exposure, auto-exposure or the laser's power."""
     gauge, longest_s = context.gauge, context.options.light_s
+    spectrometer = gauge.spectrometer
     exposure_s, power_mw = form.optional("exposure_s"), form.optional("power_mw")
     is_auto = form.flag("auto_exposure") if form.has("auto_exposure") else None
     if exposure_s is not None:
         if exposure_s >= longest_s:
             raise bad("exposure_s", f"The light goes off after {longest_s:g} s: expose for less.")
         with about("exposure_s"):
-            gauge.spectrometer.check_exposure_s(exposure_s)
+            spectrometer.check_exposure_s(exposure_s)
     if power_mw is not None:
         if not gauge.laser.sets_power:
             raise bad("power_mw", "This laser's power is set by hand, at the laser.")
@@ -73,9 +74,12 @@ def light(context: ConsoleContext, form: Form) -> PreparedAction:
         if is_auto is not None:
             gauge.auto_exposure = (context.auto_exposure or _AUTO_EXPOSURE) if is_auto else None
         if exposure_s is not None:
-            gauge.spectrometer.exposure_s.put(exposure_s)
+            spectrometer.exposure_s.put(exposure_s)
         if power_mw is not None:
             gauge.laser.power_mw.put(power_mw)
+        exposure = "automatic" if gauge.auto_exposure else f"{spectrometer.exposure_s.get():g} s"
+        power = f", at {gauge.laser.power_mw.get():g} mW" if gauge.laser.sets_power else ""
+        context.state.note("info", f"The exposure is {exposure}{power}.")
 
     return PreparedAction(change)
 
@@ -97,7 +101,7 @@ def guide(context: ConsoleContext, form: Form) -> PreparedAction:
 
 def word(context: ConsoleContext, form: Form) -> PreparedAction:
     """Answer a scan by hand. The question's number makes a second click harmless."""
-    said, number = form.choice("word", WORDS), form.number("question")
+    said, number = form.choice("word", _WORDS), form.number("question")
 
     def say() -> None:
         if not context.state.question or context.state.question.number != number:
@@ -115,8 +119,8 @@ def tighten(context: ConsoleContext, form: Form) -> PreparedAction:
     return PreparedAction(context.hutch.tighten, needs_idle=False)
 
 
-def go_dark(context: ConsoleContext) -> None:
-    """End the light that is only there to look by."""
+def _go_dark(context: ConsoleContext) -> None:
+    """End continuous spectra, whether the monitor or a plan takes them."""
     context.monitor.stop()
     if context.is_only_looking():
         context.runner.stop()

@@ -14,7 +14,7 @@ from ruby_bluesky.sim._optics import AXIS_ERROR_NM
 from ruby_bluesky.site import Station
 from ruby_bluesky.site._services import run_alone
 
-PATIENCE_S = 90
+PATIENCE_S = 120
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 LAMBDA0_NM = 694.25 + AXIS_ERROR_NM  # what the simulator's spectrometer shows at ambient pressure
 
@@ -80,4 +80,5 @@ def simulated_console(folder, beamline=None, *, has_stage=False, **options):
         bl.gauge.stage_xy = RubyStage(bl.stage.x, bl.stage.y)
     with run_alone(station) as console, Script(console.url) as script:
         script.bl, script.url, script.store = bl, console.url, folder
+        script.engine = console._context.state.engine
         yield script

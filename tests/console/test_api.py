@@ -5,13 +5,24 @@ import time
 import pytest
 from hypothesis import given, strategies as st
 
+from ruby_bluesky.console import _review_worker
 from ruby_bluesky.console._access import AccessCheck, Refusal
 from ruby_bluesky.console._form import MAX_TARGETS, Form
 from ruby_bluesky.console._options import ConsoleOptions
-from ruby_bluesky.runs import open_run, replay
+from ruby_bluesky.gauge.record import recorded_gauges
+from ruby_bluesky.runs import find_runs, open_run, replay
 from ruby_bluesky.sim import SimulatedBeamline
 from tests.console.consoles import LAMBDA0_NM, Script, simulated_console, wait_for
 
+STRANGERS = [
+    ({"authorization": ""}, 401),
+    ({"authorization": "Bearer wrong"}, 401),
+    ({"host": "elsewhere.example"}, 403),
+    ({"host": "127.0.0.1.elsewhere.example"}, 403),
+    ({"origin": "http://elsewhere.example"}, 403),
+    ({"origin": "http://127.0.0.1:1"}, 403),
+    ({"origin": "null"}, 403),
+]
 WRONG_ENTRIES = [
     ("go_to", {"target_gpa": "20.1"}, "target_gpa"),
     ("go_to", {"target_gpa": "nan"}, "target_gpa"),
@@ -19,6 +30,7 @@ WRONG_ENTRIES = [
     ("go_to", {"target_gpa": 1, "max_step": 100}, "max_step"),
     ("scan", {"targets_gpa": "1,5 2,5"}, "targets_gpa"),
     ("scan", {"targets_gpa": [2, 1]}, "targets_gpa"),
+    ("scan", {"targets_gpa": [2, 2]}, "targets_gpa"),
     ("scan", {"from_gpa": 1, "to_gpa": 2, "step_gpa": 1e-9}, "step_gpa"),
     ("scan", {"targets_gpa": [1], "detectors": ["other"]}, "detectors"),
     ("light", {"power_mw": 10.5}, "power_mw"),
@@ -38,19 +50,7 @@ def untouched(api):
     return facts == (0, False, 5, "Au") and api.state()["plan"] is None
 
 
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
-        ({"authorization": ""}, 401),
-        ({"authorization": "Bearer wrong"}, 401),
-        ({"host": "elsewhere.example"}, 403),
-        ({"host": "127.0.0.1.elsewhere.example"}, 403),
-        ({"origin": "http://elsewhere.example"}, 403),
-        ({"origin": "http://127.0.0.1:1"}, 403),
-        ({"origin": "null"}, 403),
-    ],
-)
-def test_a_stranger_changes_nothing(api, headers, status):
+def test_a_stranger_changes_nothing(api):
     ticket = api.ask("go_to", target_gpa=1).json()["ticket"]
     requests = {
         "confirm": {"ticket": ticket},
@@ -59,10 +59,11 @@ def test_a_stranger_changes_nothing(api, headers, status):
         "take": {"from_another": True},
         "stop": {},
     }
-    for path, values in requests.items():
-        assert api.post(path, json=values, headers=headers).status_code == status
-    assert api.get("state", headers=headers).status_code == (200 if status == 401 else 403)
-    assert untouched(api)
+    for headers, status in STRANGERS:
+        for path, values in requests.items():
+            assert api.post(path, json=values, headers=headers).status_code == status, headers
+        assert api.get("state", headers=headers).status_code == (200 if status == 401 else 403)
+        assert untouched(api), headers
 
 
 @pytest.mark.parametrize("viewers", [False, True])
@@ -142,6 +143,50 @@ def test_a_corrected_name_keeps_the_cell_whole_and_merges_only_if_confirmed(api)
     assert "Merge" in api.ask("rename", cell="Fe", name="Au 2", why="x").json()["question"]["title"]
 
 
+def test_each_change_of_the_cell_or_its_settings_is_a_run_of_that_cell(api):
+    assert "past the end" in api.ask("new_cell", sample="Fe", max_pressure_gpa=500).text
+    api.do("new_cell", sample="Fe", name="Fe 1", max_pressure_gpa=50)
+    assert api.get("points").json()["count"] == 0
+    api.do("typed_reference", zero=694.3)
+    api.do("conversion", scale="mao1986", temperature_k=300)
+    api.do("switch_cell", name="Au")
+    new, typed, converted = (run.start for run in find_runs(api.store, cell="Fe 1"))
+    assert (new["plan_name"], new["plan_args"]["max_pressure_gpa"]) == ("new_cell", 50)
+    assert recorded_gauges(typed)["ruby"].reference.zero == 694.3
+    assert converted["plan_args"] == {"scale": "mao1986", "temperature_k": 300}
+    assert [run.start["plan_name"] for run in find_runs(api.store, cell="Au")] == ["switch_cell"]
+
+
+def test_a_run_is_read_again_only_when_it_or_its_scale_has_changed(api, monkeypatch):
+    def points():
+        read.clear()
+        return api.get("points").json()
+
+    read, replayed = [], _review_worker.replayed
+    monkeypatch.setattr(_review_worker, "replayed", lambda c: read.extend(c.runs) or replayed(c))
+    api.bl.true_pressure_gpa.put(15)
+    for count in (1, 2):
+        api.do("single")
+        before = points()
+        assert (before["count"], len(read)) == (count, 1)
+    assert api.get("points", params={"after": before["changes"]}).status_code == 204
+    api.do("leave_out", uid=before["uids"][0], seq_num=1, why="bump")
+    assert (["left_out" in each for each in points()["columns"]["flags"]], len(read)) == ([1, 0], 1)
+    api.do("conversion", scale="mao1986")
+    after = points()
+    ratio = 1 + (1 + 4 * 5.63 * 15 / 1870) ** 0.5 / (2 * 5.63) - 1 / (2 * 5.63)  # λ/λ0 on ruby2020
+    on_mao1986_gpa = 1904 / 7.665 * (ratio**7.665 - 1)
+    assert after["scales"] == ["mao1986"]
+    assert after["columns"]["pressure_gpa"][1] == pytest.approx(on_mao1986_gpa, abs=0.03)
+
+
+def test_the_reader_is_a_process_that_passes_its_refusals_on(api, reader_process):
+    api.do("single")
+    (uid,) = api.get("points").json()["uids"]
+    assert len(api.get(f"points/{uid}/1").json()["spectra"][0]["counts"]) == 1340
+    assert "No run" in api.get("points/none/1").json()["error"]
+
+
 def test_anyone_with_the_token_stops_and_the_points_stay(api):
     api.start("scan", targets_gpa=[0.3, 19])
     with Script(api.url, "other") as other:
@@ -164,7 +209,7 @@ def test_light_ends_when_its_client_falls_silent(tmp_path, monkeypatch, moving_o
     with simulated_console(tmp_path, bl) as api:
         api.start("continuous", on=True)
         wait_for(lambda: api.state() and bl.emitting.get())
-        monkeypatch.setattr("ruby_bluesky.console._access.LIGHT_LEASE_S", 0.2)
+        monkeypatch.setattr("ruby_bluesky.console._access.LIGHT_LEASE_S", 0.1)
         wait_for(lambda: not bl.emitting.get())
         assert not api.idle()["light"]["continuous"]
 
@@ -173,9 +218,9 @@ def test_light_ends_after_the_stations_time_though_the_page_stays(tmp_path):
     with simulated_console(tmp_path, light_s=0.5) as api:
         began_s = time.monotonic()
         api.start("continuous", on=True)
-        wait_for(lambda: api.state()["light"]["laser"] == "dark")
-        assert time.monotonic() - began_s >= 0.5
-        assert not api.bl.emitting.get()
+        wait_for(lambda: not api.state()["light"]["continuous"])
+        assert time.monotonic() - began_s >= 0.5  # no load can make it sooner
+        wait_for(lambda: not api.bl.emitting.get())
 
 
 def test_the_laser_is_not_called_dark_unless_it_says_so(api, monkeypatch):

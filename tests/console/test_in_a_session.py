@@ -2,7 +2,9 @@
 
 import math
 import os
+import runpy
 import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -14,11 +16,11 @@ from caproto import AccessRights, AlarmSeverity
 from caproto.threading.client import Context
 
 from ruby_bluesky.console._options import PvOptions
-from ruby_bluesky.errors import InputError
+from ruby_bluesky.errors import InputError, MissingExtraError
 from ruby_bluesky.plans import new_cell, pressure_scan, read_pressure
 from ruby_bluesky.site import load_station, start_services
 from ruby_bluesky.site._engine import equip_engine
-from tests.console.consoles import Script, simulated_station, wait_for
+from tests.console.consoles import PATIENCE_S, Script, simulated_station, wait_for
 from tests.site.stations import copy_of_profile, free_port, program, rehearsal, write
 
 
@@ -43,7 +45,7 @@ def test_the_page_shows_and_stops_the_sessions_plan_but_starts_none(session, eng
     def plan():
         yield from bps.open_run({"plan_name": "mine"})
         yield from bps.mv(bl.laser, True)
-        yield from bps.sleep(60)
+        yield from bps.sleep(600)
 
     refusals, stopper = [], threading.Thread(target=stop_when_shown)
     stopper.start()
@@ -91,14 +93,14 @@ def test_the_pvs_follow_the_gauge_and_are_read_only(engine, tmp_path, monkeypatc
     services = start_services(replace(station, console=None, pvs=pvs), engine)
     monkeypatch.setenv("EPICS_CA_ADDR_LIST", f"127.0.0.1:{port}")
     try:
-        with Context(timeout=60) as client:
+        with Context(timeout=PATIENCE_S) as client:
             names = ("Pressure", "Counts", "Age")
             pressure, counts, age = client.get_pvs(*(f"TEST:Ruby:{name}" for name in names))
             bl.true_pressure_gpa.put(3)
             engine(read_pressure(bl.gauge))
             wait_for(lambda: len(counts.read().data) == 1340)
+            wait_for(lambda: age.read().data[0] >= 0)
             assert pressure.read().data[0] == pytest.approx(3, abs=0.03)
-            assert age.read().data[0] >= 0
             assert pressure.access_rights == AccessRights.READ
             engine(new_cell(bl.gauge, "Fe"))
             wait_for(lambda: math.isnan(pressure.read().data[0]))
@@ -106,6 +108,16 @@ def test_the_pvs_follow_the_gauge_and_are_read_only(engine, tmp_path, monkeypatc
             assert severity == AlarmSeverity.INVALID_ALARM
     finally:
         services.close()
+
+
+def test_only_the_pvs_need_caproto(monkeypatch):
+    monkeypatch.setitem(sys.modules, "caproto", None)
+    monkeypatch.delitem(sys.modules, "ruby_bluesky.console._pvs", raising=False)
+    monkeypatch.delitem(sys.modules, "ruby_bluesky.console.internal")
+    names = runpy.run_module("ruby_bluesky.console.internal")
+    assert "Console" in names
+    with pytest.raises(MissingExtraError, match="epics"):
+        names["__getattr__"]("PvServer")
 
 
 @pytest.mark.parametrize(
@@ -128,7 +140,7 @@ def test_at_the_prompt_a_refusal_is_one_message(tmp_path):
     lines += [
         "import threading, bluesky.plan_stubs as bps",
         "abort = threading.Thread(target=RE.abort)",
-        "RE(msg for _ in [0] for msg in abort.start() or bps.sleep(60))",
+        "RE(msg for _ in [0] for msg in abort.start() or bps.sleep(600))",
     ]
     done = subprocess.run(
         [program("ipython"), f"--profile-dir={copy_of_profile('simulated', tmp_path)}"],

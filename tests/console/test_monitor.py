@@ -61,8 +61,7 @@ def test_it_reads_while_a_suspender_waits_for_beam(bl, engine, monitor):
     beam = Signal(name="beam", value=1)
     engine.install_suspender(SuspendBoolLow(beam))
 
-    def dump_until_read():
-        beam.put(0)
+    def read_then_restore_beam():
         try:
             monitor.start()
             wait_for(lambda: monitor.reading)
@@ -71,7 +70,8 @@ def test_it_reads_while_a_suspender_waits_for_beam(bl, engine, monitor):
 
     def plan():
         yield from bps.checkpoint()
-        threading.Thread(target=dump_until_read).start()
+        beam.put(0)  # from another thread, bluesky would give its loop only 0.1 s to answer
+        threading.Thread(target=read_then_restore_beam).start()
         while not (monitor.reading and beam.get()):
             yield from bps.checkpoint()
             yield from bps.sleep(0.02)

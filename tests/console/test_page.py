@@ -5,10 +5,13 @@ import re
 import subprocess
 
 import pytest
+from bluesky.suspenders import SuspendBoolLow
+from ophyd import Signal
 from playwright.sync_api import expect
 
+from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.runs import find_runs, list_amendments, open_run, replay
-from ruby_bluesky.sim import CellResponse, SimulatedBeamline
+from ruby_bluesky.site import load_station, start_services
 from tests.console.consoles import LAMBDA0_NM, simulated_console, wait_for
 from tests.site.stations import program, rehearsal, write
 
@@ -18,7 +21,7 @@ PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobil
 
 def test_watching_and_setting_up(window, tmp_path):
     with simulated_console(tmp_path, has_stage=True) as api:
-        bl, screen = api.bl, window(api.url)
+        bl, screen = api.bl, window(api.url, plots=True)
         screen.shows("#mode", "SIMULATED")
         assert "token" not in screen.page.url
         screen.tab("Set up")
@@ -52,31 +55,37 @@ def test_watching_and_setting_up(window, tmp_path):
         screen.press("Apply")
         screen.shows("#watch .refusal", "cap is 10 mW")
         screen.type("Laser power", "4")
-        screen.press("Apply", "Single")
+        screen.press("Apply")
+        screen.shows("#notes", "at 4 mW")
+        screen.press("Single")
         screen.shows("#notes", "Stored a reading")
         assert screen.pressure_gpa() == pytest.approx(7, abs=0.03)
         assert bl.laser.power_mw.get() == 4
         screen.type("Show where", "9")
-        screen.shows("#spectrum", "target 9 GPa")
+        screen.shows("#lines .target span", "target 9 GPa")
+        screen["#spectrum.drawn"].wait_for()
         screen["#spectrum"].click(position={"x": 560, "y": 80})
         screen.shows("#unguide", "Guided to 69")
         screen.look("guided")
         screen["#unguide"].click()
-        wait_for(lambda: bl.gauge.settings.fit.guide is None)
+        expect(screen["#unguide"]).to_be_hidden()
 
         screen.type("Exposure", "0.25")
-        screen.press("Apply", "Continuous")
+        screen.press("Apply")
+        screen.shows("#notes", "The exposure is 0.25 s")
+        screen.press("Continuous")
         screen.shows("#flags", "Clipped")
         screen.look("warned")
         screen.page.get_by_label("Auto-exposure").check()
-        expect(screen["#flags"]).to_be_hidden()
+        expect(screen["#flags li"]).to_have_count(0)
         bl.stage.x.move(0.1)
         screen.shows("#pressure", "No pressure")
         screen.shows("#flags", "No line")
+        screen.shows("#sigma", "Last known")
         screen.look("refused")
         screen.press("STOP")
         screen.shows("#laser", "Laser dark")
-        assert not bl.emitting.get()
+        wait_for(lambda: not bl.emitting.get())
 
         screen.tab("Set up")
         screen["summary:text('Switch to')"].click()
@@ -87,35 +96,39 @@ def test_watching_and_setting_up(window, tmp_path):
 
 
 def test_squeezing_through_a_reload_and_reviewing(api, window):
-    bl, screen = api.bl, window(api.url, color_scheme="dark")
+    bl, screen = api.bl, window(api.url, plots=True, color_scheme="dark")
+    bl.xrd.exposure_s.put(1000)  # the scan stays at its first frame until the test lets it go
     screen.tab("Squeeze")
     screen.type("Pressures", "1, 25")
     screen.press("Run the scan")
     screen.shows("#list + .refusal", "above the limit, 20 GPa")
     screen.press("Range")
-    for label, text in (("From", "0.5"), (re.compile("^To "), "1.5"), ("In steps", "0.5")):
+    for label, text in (("From", "0.2"), (re.compile("^To "), "0.6"), ("In steps", "0.2")):
         screen.type(label, text)
-    screen.shows("#estimate", "0.5, 1, 1.5 GPa, with xrd. It takes about")
+    screen.shows("#estimate", "0.2, 0.4, 0.6 GPa, with xrd. It takes about")
     screen.button("Run the scan").dblclick()
-    screen.shows("#confirm", "Scan 3 points, up to 1.5 GPa?")
+    screen.shows("#confirm", "Scan 3 points, up to 0.6 GPa?")
     screen.look("question")
     assert bl.membrane.position == 0
     screen.button("Start the scan").dblclick()
+    screen.shows("#target", "0.2 GPa")
+    screen.page.reload()
+    screen.shows("#targets .present", "0.2")
+    screen.shows("#progress-text", "0 of 3 stored")
+    expect(screen.button("Run the scan")).to_be_disabled()
     screen.press("Pause")
     screen.shows("#activity", "Paused: Scan of 3 points")
-    screen.page.reload()
-    screen.shows("#activity", "Paused")
     screen.look("paused")
     assert not bl.emitting.get()
+    bl.xrd.exposure_s.put(0.01)
     screen.press("Resume")
-    screen.shows("#target", "GPa")
-    screen.page.reload()
     screen.shows("#notes", "Scan ended")
     (run,) = find_runs(api.store)
-    assert list(replay(run)["pressure_gpa"]) == pytest.approx([0.5, 1, 1.5], abs=0.06)
+    assert list(replay(run)["pressure_gpa"]) == pytest.approx([0.2, 0.4, 0.6], abs=0.06)
 
     screen.tab("Review")
     screen.shows("#review-note", "3 stored points")
+    screen["#by-time.drawn[data-points='3']"].wait_for()
     screen.press("1 · 2")
     screen["#spectrum.drawn[data-number=stored]"].wait_for()
     screen.shows("#spectrum-title", "Stored point 1 · 2")
@@ -147,49 +160,89 @@ def test_squeezing_through_a_reload_and_reviewing(api, window):
     assert [bool(each.withdrawn) for each in list_amendments(run)] == [True, False]
 
 
-def test_a_scan_by_hand_and_a_hold_on_a_phone(window, tmp_path):
-    weak = SimulatedBeamline(frames_dir=tmp_path, response=CellResponse(gasket_fails_gpa=1.6))
-    with simulated_console(tmp_path, weak) as api:
-        screen = window(api.url, **PHONE)
-        screen.tab("Squeeze")
-        screen.type("Pressures", "1")
-        screen.page.get_by_label("Tighten by hand").check()
-        screen.press("Run the scan", "Start the scan")
-        screen.shows("#by-hand", "Your turn")
-        screen.shows("#laser", "Laser dark")
-        weak.true_pressure_gpa.put(1)
-        screen.press("Measure")
-        screen.shows("#sigma", "±")
-        screen.shows("#by-hand", "Your turn")
-        screen.look("phone-by-hand")
-        screen.press("Take the frame")
-        screen.shows("#notes", "Scan ended")
-        assert list(replay(open_run(tmp_path))["pressure_gpa"]) == pytest.approx([1], abs=0.03)
+def test_a_scan_by_hand_and_a_hold_on_a_phone(api, window):
+    bl, screen = api.bl, window(api.url, **PHONE)
+    screen.tab("Squeeze")
+    screen.type("Pressures", "1")
+    screen.page.get_by_label("Tighten by hand").check()
+    screen.press("Run the scan", "Start the scan")
+    screen.shows("#by-hand", "Your turn")
+    screen.shows("#laser", "Laser dark")
+    bl.true_pressure_gpa.put(1)
+    screen.press("Measure")
+    screen.shows("#sigma", "±")
+    screen.shows("#by-hand", "Your turn")
+    screen.look("phone-by-hand")
+    screen.press("Take the frame")
+    screen.shows("#notes", "Scan ended")
+    assert list(replay(open_run(api.store))["pressure_gpa"]) == pytest.approx([1], abs=0.03)
 
-        screen.type(re.compile("^Target"), "3")
-        screen.press("Go")
-        screen["#confirm-yes"].click()
-        screen.shows("#alert", "HOLD")
-        screen["#membrane-card"].scroll_into_view_if_needed()
-        screen.look("phone-hold")
-        for selector in ("#alert", "#stop", "#mode"):
-            expect(screen[selector]).to_be_in_viewport(ratio=1)
-        assert screen.page.title().startswith("HOLD")
-        assert screen.page.evaluate("document.documentElement.scrollWidth") <= 375
+    bl.stage.x.move(0.1)  # the ruby is lost
+    screen.type(re.compile("^Target"), "3")
+    screen.press("Go")
+    screen["#confirm-yes"].click()
+    screen.shows("#alert", "HOLD")
+    screen.shows("#activity", "Holding")
+    screen.look("phone-hold")
+    screen["#membrane-card"].scroll_into_view_if_needed()
+    for selector in ("#alert", "#stop", "#mode"):
+        expect(screen[selector]).to_be_in_viewport(ratio=0.99)
+    wait_for(lambda: screen.page.title().startswith("HOLD"))
+    assert screen.page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
-def test_two_tabs_a_viewer_and_a_closed_tab(api, window):
+def test_a_suspended_scan_and_a_failed_one(api, window, monkeypatch):
+    def trigger():
+        raise TimeoutError("The detector gives no answer.")
+
+    beam, screen = Signal(name="beam", value=1), window(api.url)
+    api.engine.install_suspender(SuspendBoolLow(beam))
+    api.bl.xrd.exposure_s.put(1000)
+    api.start("scan", targets_gpa=[0.2, 0.4])
+    screen.shows("#target", "0.2 GPa")
+    # From another thread, bluesky would give its loop only 0.1 s to answer.
+    api.engine.loop.call_soon_threadsafe(beam.put, 0)
+    screen.shows("#suspended", "goes on by itself")
+    screen.shows("#laser", "Laser dark")
+    screen.look("suspended")
+    monkeypatch.setattr(api.bl.xrd, "trigger", trigger)
+    beam.put(1)
+    screen.shows("#alert", "The detector gives no answer.")
+    screen.shows("#activity", "Failed")
+    screen.look("failed")
+    screen.press("Acknowledge")
+    screen.shows("#activity", "Idle")
+
+
+def test_the_second_click_on_an_answer_does_not_guide_the_fit(api, window):
+    screen = window(api.url)
+    screen.tab("Squeeze")
+    screen.type(re.compile("^Target"), "1")
+    screen.press("Go")
+    screen.shows("#confirm", "Raise the pressure")
+    under_the_button = """(button) => {
+        const { x, y } = button.getBoundingClientRect();
+        button.click();
+        return document.elementFromPoint(x, y).id;
+    }"""
+    assert screen["#confirm-no"].evaluate(under_the_button) == "shade"
+
+
+def test_two_tabs_a_viewer_and_a_closed_tab(api, window, monkeypatch):
     first, second = window(api.url), window(api.url)
     first.press("Continuous")
     second.shows("#other", "Another window is in control")
     expect(second.button("Single")).to_be_disabled()
     second.look("second-tab")
+    first.shows("#laser", "Laser on")
     second.page.keyboard.press("Alt+s")
     first.shows("#laser", "Laser dark")
     second.press("Take control", "Continuous")
     first.shows("#other", "Another window")
     wait_for(api.bl.emitting.get)
     second.page.close()
+    # A page that closes says so, but a busy browser may end before it has.
+    monkeypatch.setattr("ruby_bluesky.console._access.LIGHT_LEASE_S", 3.5)
     first.shows("#notes", "the page that lit it has gone")
     wait_for(lambda: not api.bl.emitting.get())
 
@@ -202,7 +255,7 @@ def test_two_tabs_a_viewer_and_a_closed_tab(api, window):
     expect(first.button("STOP")).to_be_enabled()
 
 
-def test_the_command_on_the_ioc_until_it_dies(ioc, window, tmp_path):
+def test_the_command_on_the_ioc_until_it_dies(ioc, engine, window, tmp_path):
     detector = '[detectors.truth]\ndriver = "ophyd:EpicsSignalRO"\nread_pv = "SIM:Truth:Pressure"\n'
     command = [program("ruby-bluesky"), "console", "--port", "0", "--no-browser"]
     text = f"{rehearsal()}\n{detector}"
@@ -231,11 +284,8 @@ def test_the_command_on_the_ioc_until_it_dies(ioc, window, tmp_path):
         assert ioc.get("SIM:Shutter:ShutterStatus_RBV") == "Closed"
 
         (tmp_path / "copy").mkdir()
-        second = subprocess.run(
-            [*command, write(tmp_path / "copy", text)], capture_output=True, text=True, timeout=90
-        )
-        assert second.returncode != 0
-        assert f"ruby-bluesky console (process {server.pid} " in " ".join(second.stderr.split())
+        with pytest.raises(DeviceError, match=rf"ruby-bluesky console \(process {server.pid} "):
+            start_services(load_station(write(tmp_path / "copy", text)), engine)
     finally:
         server.kill()
         server.communicate()

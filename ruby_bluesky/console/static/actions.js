@@ -10,6 +10,7 @@ const UNCLICKABLE_MS = 400;
 export const extras = {};
 
 let dismiss = null;
+let shadeTimer;
 
 export function valuesOf(form) {
   const values = {};
@@ -24,7 +25,7 @@ export function valuesOf(form) {
 
 /** Do an action, with its question if it has one. Tell whether it was done. */
 export async function act(name, values = {}, form = null) {
-  clearRefusal(form);
+  clearRefusal(document.body); // a refusal of an earlier entry would look like one of this
   try {
     const { question, ticket } = await post(`actions/${name}`, values);
     if (!ticket) return true;
@@ -60,20 +61,24 @@ export function showRefusal(refusal, form = null) {
   note.scrollIntoView({ block: "nearest" });
 }
 
-function clearRefusal(form) {
+function clearRefusal(within) {
   $("#refused").hidden = true;
-  if (!form) return;
-  all(".refusal", form).forEach((each) => each.remove());
-  all(".wrong", form).forEach((each) => each.classList.remove("wrong"));
-  all("[aria-invalid]", form).forEach((each) => each.removeAttribute("aria-invalid"));
+  if (!within) return;
+  all(".refusal", within).forEach((each) => each.remove());
+  all(".wrong", within).forEach((each) => each.classList.remove("wrong"));
+  all("[aria-invalid]", within).forEach((each) => each.removeAttribute("aria-invalid"));
 }
 
 function confirm({ title, lines, button }) {
   dismiss?.(false);
   const focused = document.activeElement;
   const cover = (isCovered) => {
-    $("#shade").hidden = !isCovered;
+    $("#shade").classList.toggle("dimmed", isCovered);
     $("main").inert = isCovered;
+    $("#shade").hidden = false;
+    // Unseen, it stays for a moment: a click on the spectrum behind the question would guide the fit.
+    clearTimeout(shadeTimer);
+    if (!isCovered) shadeTimer = setTimeout(() => ($("#shade").hidden = true), UNCLICKABLE_MS);
   };
   write("#confirm-title", title);
   $("#confirm-lines").replaceChildren(...lines.map((line) => make("p", {}, line)));

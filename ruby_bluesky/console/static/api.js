@@ -22,6 +22,9 @@ export const live = {
 /** The server's clock, so that a viewer's own wrong clock can't make a reading look fresh. */
 export const now = () => live.serverTime + (performance.now() - live.heardAt) / 1000;
 
+/** Whether a plan is under way that a new one must wait for. Light to look by gives way. */
+export const isBusy = () => live.state.activity !== "idle" && !live.state.plan?.is_light;
+
 export class Refusal extends Error {
   constructor(message, status = 0, field = "") {
     super(message);
@@ -52,8 +55,10 @@ export async function request(path, options = {}) {
   throw new Refusal(error, response.status, field);
 }
 
+/** Give the answer, or null if the server has nothing new. */
 export async function get(path, query = {}, options = {}) {
-  return (await request(`${path}?${new URLSearchParams(query)}`, options)).json();
+  const response = await request(`${path}?${new URLSearchParams(query)}`, options);
+  return response.status === 204 ? null : response.json();
 }
 
 export async function post(path, values = {}, options = {}) {

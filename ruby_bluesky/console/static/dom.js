@@ -32,11 +32,11 @@ export function fillChoices(selector, names) {
   fill(selector, names, (name) => new Option(name || "(no name)", name, false, name === chosen));
 }
 
+/** Show flags with their advice, and the reason that the fit gave. */
 export function fillFlags(selector, flags, reason) {
-  const rows = flags.map((flag) => [words(flag.name), flag.advice, flag.refuses]);
-  if (reason) rows.push(["Why", reason, flags.some((flag) => flag.refuses)]);
-  fill(selector, rows, ([title, text, refuses]) =>
-    make("li", { className: refuses ? "refuses" : "" }, make("strong", {}, title), " ", text));
+  const rows = [...flags.map(({ name, advice }) => [words(name), advice]), ...(reason ? [["", reason]] : [])];
+  fill(selector, rows, ([title, text]) => make("li", {}, title && make("strong", {}, title), " ", text));
+  $(selector).classList.toggle("refuses", flags.some((flag) => flag.refuses));
 }
 
 /** Make buttons a choice of one, by their data attribute. */
@@ -52,7 +52,7 @@ export function segments(key, onChoice) {
   return () => press(null);
 }
 
-export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ").replace("lambda0", "λ0");
 export const brief = (value) => (value == null ? "" : String(Number(value.toPrecision(4))));
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 

@@ -20,6 +20,7 @@ follow(() => {
   showSpectrum();
   showHistory();
   showReview();
+  dispatchEvent(new Event("shown"));
 });
 setInterval(() => {
   showAge();

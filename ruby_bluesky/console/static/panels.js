@@ -1,10 +1,11 @@
 // The tabs, and the forms of Watch, Set up and Squeeze.
 
 import { act, valuesOf } from "./actions.js";
-import { live, post } from "./api.js";
+import { isBusy, live, post } from "./api.js";
 import { $, all, brief, duration, fill, fillChoices, make, segments, write } from "./dom.js";
 
 const TYPING_MS = 350;
+const LISTED_TARGETS = 12;
 const tabs = all("[role=tab]");
 
 let nextStep;
@@ -79,7 +80,11 @@ export function showPanels() {
     "reference-ruby": station.has_reference_ruby,
   };
   for (const each of all("[data-needs]")) each.hidden = !each.dataset.needs.split(" ").every((need) => has[need]);
-  for (const key of ["unit", "zero_symbol"]) all(`[data-text=${key}]`).forEach((each) => (each.textContent = station[key]));
+  for (const each of all("[data-text]")) {
+    if (each.textContent !== station[each.dataset.text]) each.textContent = station[each.dataset.text];
+  }
+  // The fields stay open, so that the next scan can be typed during this one.
+  all(":is(#set-up, #squeeze) form button:not([type=button]), #watch .row button").forEach((each) => (each.disabled = isBusy()));
   $("main").classList.toggle("no-membrane", !station.membrane);
   fillChoices("#other-cells", others);
   showWatch(state);
@@ -87,11 +92,14 @@ export function showPanels() {
   showSqueeze(state);
 }
 
-function showWatch({ light, station }) {
+function showWatch({ activity, light, station }) {
+  const hasPlanTheLaser = isBusy() && !["paused", "suspended"].includes(activity);
+  $("#single").disabled = hasPlanTheLaser;
+  $("#continuous").disabled = hasPlanTheLaser && !light.continuous;
   write("#continuous", light.continuous ? "End continuous" : "Continuous").setAttribute("aria-pressed", light.continuous);
   const stored = station.runs_plans ? "Single is stored as a run. Continuous is not stored." : "These spectra are not stored.";
   const left = `The laser goes dark in ${duration(light.left_s)}, or when this page closes.`;
-  write("#light-hint", light.left_s ? left : stored);
+  write("#light-hint", hasPlanTheLaser ? "A plan has the laser, and its spectra are shown." : light.left_s ? left : stored);
   write("#power-cap", `of ${brief(light.max_power_mw)} mW`);
   mirror("exposure_s", brief(light.exposure_s));
   mirror("power_mw", brief(light.power_mw)).disabled = !light.sets_power;
@@ -114,7 +122,20 @@ function showSetUp({ checklist, settings, station }) {
   mirror("temperature_k", brief(settings.temperature_k)).disabled = settings.temperature_source === "sensor";
 }
 
-function showSqueeze({ station: { membrane, detectors } }) {
+/** Show the targets of the scan that is under way, around the present one. */
+function showTargets(plan) {
+  const targets = plan?.targets_gpa ?? [];
+  const present = Math.max(targets.indexOf(plan?.target_gpa, plan?.points), plan?.points);
+  const first = Math.max(Math.min(present - 2, targets.length - LISTED_TARGETS), 0);
+  const items = targets.map((gpa, index) => [brief(gpa), index < present ? "done" : index === present ? "present" : ""]);
+  const more = (isCut) => (isCut ? [["…", "more"]] : []);
+  const listed = [...more(first > 0), ...items.slice(first, first + LISTED_TARGETS), ...more(first + LISTED_TARGETS < items.length)];
+  $("#under-way").hidden = targets.length < 2;
+  fill("#targets", listed, ([text, className]) => make("li", { className }, text));
+}
+
+function showSqueeze({ plan, station: { membrane, detectors } }) {
+  showTargets(plan);
   if (membrane) write("#nudge-cap", membrane.largest_nudge ? `up to ${brief(membrane.largest_nudge)} ${membrane.unit}` : membrane.unit);
   fill("#detectors", detectors, (name) => {
     const box = make("input", { type: "checkbox", name: "detectors", value: name, checked: true });

@@ -2,7 +2,7 @@
 
 import { act, extras, showRefusal } from "./actions.js";
 import { get, live, request } from "./api.js";
-import { $, all, count, dayAndClock, fill, fillChoices, fillFlags, fixed, make, write } from "./dom.js";
+import { $, all, count, dayAndClock, fill, fillChoices, fillFlags, fixed, make, words, write } from "./dom.js";
 import { openTab } from "./panels.js";
 import { showStored } from "./spectrum.js";
 
@@ -21,7 +21,7 @@ let notBefore = 0;
 const wanted = () => picked ?? live.state.cell.name;
 const flagsOf = (row) => points.table.columns.flags[row].split(",").filter(Boolean);
 const uidOf = (row) => points.table.uids[points.table.columns.run[row]];
-const nameOf = (row) => `${points.table.columns.scan_id[row] ?? uidOf(row).slice(0, 6)} · ${points.table.columns.seq_num[row]}`;
+const nameOf = (row) => `${points.table.columns.scan_id[row]} · ${points.table.columns.seq_num[row]}`;
 const isChosen = (row) => points.table.columns.seq_num[row] === chosen?.seq_num && uidOf(row) === chosen.uid;
 export const isLeftOut = (row) => points.table.columns.flags[row].includes("left_out");
 export const pressureOf = (row) => points.table.columns[isLeftOut(row) ? "recorded_pressure_gpa" : "pressure_gpa"][row];
@@ -35,7 +35,8 @@ export async function showReview() {
   isLoading = true;
   if (!isSameCell) take({ cell, cells: points.table?.cells ?? [], count: 0, note: "Reading the stored runs…" });
   try {
-    take(await get("points", { cell }));
+    const table = await get("points", { cell, after: points.table.changes ?? "" });
+    if (table) take(table);
     notBefore = performance.now() + (live.state.plan ? AGAIN_MS : 0);
   } catch (refusal) {
     take({ ...points.table, changes: null, note: refusal.message });
@@ -53,11 +54,11 @@ function take(table) {
 }
 
 function showTable() {
-  const { cell, cells, count: total, columns, note, notes = [] } = points.table;
+  const { cell, cells, count: total, columns, note, notes = [], scales } = points.table;
   fillChoices("#reviewed", [...new Set([live.state.cell.name, cell, ...cells])]);
   $("#reviewed").value = cell;
   const none = cell ? "This cell has no stored points yet." : "Points are listed by cell. Name this one in Set up.";
-  write("#review-note", note ?? [total ? `${count(total, "stored point")}.` : none, ...notes].join(" "));
+  write("#review-note", note ?? [total ? `${count(total, "stored point")}, on ${scales.join(" and ")}.` : none, ...notes].join(" "));
   $("#points").hidden = !total;
   $("#naming").inert = !cell;
   all("[data-download]").forEach((button) => (button.disabled = !total));
@@ -70,7 +71,7 @@ function showTable() {
     dayAndClock(columns.time[row]),
     fixed(pressureOf(row), 3),
     fixed(columns.pressure_sigma_gpa[row], 3),
-    flagsOf(row).join(", ").replaceAll("_", " "),
+    flagsOf(row).map(words).join(", "),
   ]);
   fill("#points tbody", lines, ([row, name, ...texts]) => {
     const cells = texts.map((text) => make("td", { title: text }, text));
@@ -97,7 +98,7 @@ export async function choose(row) {
   }
   showTable();
   showPoint();
-  if (chosen) $("#point").scrollIntoView({ block: "nearest" });
+  $("#points .chosen")?.scrollIntoView({ block: "nearest" });
 }
 
 const liveEmpty = $("#spectrum").dataset.empty;

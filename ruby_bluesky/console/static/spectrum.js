@@ -1,15 +1,15 @@
 // The spectrum with its fit and residual: the live one, or that of a stored point.
 
 import { act } from "./actions.js";
-import { get, live, now } from "./api.js";
-import { $, brief, duration, fixed, segments, write } from "./dom.js";
-import { Plot, axis, colour, dragged } from "./plot.js";
+import { get, isBusy, live, now } from "./api.js";
+import { $, brief, duration, fill, fixed, make, segments, write } from "./dom.js";
+import { MARGIN, Plot, axis, colour, dragged, extent, steady } from "./plot.js";
 
 const ROLES = { lamp: "Lamp", reference: "Reference", search: "Search" };
 
 let zoom = "line"; // "line", "detector", or a range that was dragged out
 let stored = null; // { title, spectrum }
-let view = { x: null, top: 0 };
+let view = {}; // the ranges of the axes
 let mark = { key: "" };
 let drawn = "";
 
@@ -22,7 +22,9 @@ const unpress = segments("zoom", (choice) => {
 
 const plot = new Plot($("#spectrum"), describe, {
   plotly_click({ points: [point] }) {
-    if (!stored && live.hasToken && shown().unit !== "pixel") act("guide", { position: point.x });
+    const { role, unit } = shown();
+    const isFree = live.hasToken && live.control !== "other" && !isBusy();
+    if (isFree && !stored && role !== "lamp" && unit !== "pixel") act("guide", { position: point.x });
   },
   plotly_relayout(event) {
     const range = dragged(event, "xaxis");
@@ -37,7 +39,7 @@ $("#unguide").addEventListener("click", () => act("guide"));
 for (const field of [$("#mark"), $("[name=target_gpa]")]) field.addEventListener("input", showSpectrum);
 
 function startAfresh() {
-  view = { x: null, top: 0 };
+  view = {};
   plot.redraw();
 }
 
@@ -89,83 +91,80 @@ async function placeMark() {
   const answer = Number.isFinite(gpa) && (await get("position", { pressure_gpa: gpa }).catch(() => null));
   if (mark.key !== key) return;
   if (answer?.position) mark = { key, gpa, position: answer.position };
-  startAfresh();
+  plot.redraw();
 }
 
-function extent(values) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of values) {
-    if (value != null) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
-  return low <= high ? [low, high] : [0, 1];
-}
-
-/** The axes stay still while they can, so that the eye sees the line move and grow. */
 function xRange(spectrum, target) {
   if (Array.isArray(zoom)) return zoom;
-  if (zoom === "detector" || !spectrum.fit || !spectrum.reading?.ok) return extent(spectrum.x);
-  const [low, high] = extent([...spectrum.fit.x, target]);
-  const span = high - low;
-  const [left, right] = view.x ?? [];
-  const isInView = left <= low + 0.08 * span && right >= high - 0.08 * span && right - left < 1.8 * span;
-  if (!isInView) view.x = [low - 0.05 * span, high + 0.1 * span];
-  return view.x;
+  if (zoom === "detector" || !spectrum.fit || !spectrum.reading?.ok) return extent(spectrum.x) ?? [0, 1];
+  return (view.x = steady(view.x, extent([...spectrum.fit.x, target]), 0.04, 0.12));
 }
 
-function yRange(spectrum, [left, right]) {
-  const [low, high] = extent(spectrum.counts.filter((_, i) => spectrum.x[i] >= left && spectrum.x[i] <= right));
+function yRange(counts) {
+  const [low, high] = extent(counts) ?? [0, 1];
   const bottom = low > 0.5 * high ? low - 0.3 * (high - low) : Math.min(low, 0);
-  const height = high - bottom || 1;
-  if (high > view.top || view.top > bottom + 2.5 * height) view.top = bottom + 1.18 * height;
-  return [bottom - 0.02 * height, view.top];
+  return (view.y = steady(view.y, [bottom, high], 0.02, 0.1));
+}
+
+/** Give a round number for the ends of the residual's axis, which changes only when it must. */
+function residualEnd(residual) {
+  const largest = Math.max(...(extent(residual) ?? [1]).map(Math.abs)) || 1;
+  if (!(largest <= view.residual && view.residual < 2.5 * largest)) view.residual = Number((1.3 * largest).toPrecision(2));
+  return view.residual;
+}
+
+/** The upright lines are the page's own elements, so that moving one does not redraw the axes. */
+function showLines(lines, [left, right]) {
+  const inView = lines.filter(([at]) => at != null && at >= left && at <= right).sort(([a], [b]) => a - b);
+  const placed = inView.map(([at, text, kind], index) => {
+    const percent = (100 * (at - left)) / (right - left);
+    const side = percent > 88 || (index === 0 && inView.length > 1 && percent > 12) ? "left" : "right";
+    return [percent.toFixed(2), text, `${kind} ${side}`];
+  });
+  fill("#lines", placed, ([percent, text, className]) =>
+    make("li", { className, style: `left: ${percent}%` }, make("span", {}, text)));
 }
 
 function describe() {
   const spectrum = shown();
+  $("#overlay").hidden = !spectrum;
   if (!spectrum) return null;
-  const { x, counts, fit, unit, reading } = spectrum;
+  const { fit, unit, reading } = spectrum;
   const target = stored || unit === "pixel" ? null : mark.position;
   const range = xRange(spectrum, target);
-  const isClose = x.filter((each) => each >= range[0] && each <= range[1]).length < 400;
-  const traces = [{
-    x,
-    y: counts,
-    mode: "lines",
-    line: { color: colour("data"), width: isClose ? 1.4 : 1, shape: isClose ? "hvh" : "linear" },
-    fill: "tozeroy",
-    fillcolor: `${colour("data")}1c`,
-    hovertemplate: "%{y:,.0f} counts<extra></extra>",
-  }];
-  const quiet = { mode: "lines", hoverinfo: "skip", x: fit?.x ?? [] };
-  traces.push(
-    { ...quiet, y: fit?.model ?? [], line: { color: colour(reading?.ok ? "fit" : "faint"), width: 1.8 } },
-    { ...quiet, y: fit?.residual ?? [], yaxis: "y2", line: { color: colour("soft"), width: 1 } },
-  );
-  const largest = Number((1.1 * Math.max(...extent(fit?.residual ?? []).map(Math.abs))).toPrecision(2));
-  const lines = [
-    [target, `target ${brief(mark.gpa)} GPa`, "target", "dash", 0.93],
-    [reading?.ok ? reading.position : null, reading?.line, "fit", "dot", 1],
-    [stored ? null : live.state.settings.guide, "guide", "warn", "dot", 0.86],
-  ].filter(([at]) => at != null && at >= range[0] && at <= range[1]);
-  const isNearEdge = (at) => at > range[1] - (110 / $("#spectrum").clientWidth) * (range[1] - range[0]);
+  const isInView = (at) => at != null && at >= range[0] && at <= range[1];
+  const pixels = [Math.max(spectrum.x.findIndex(isInView) - 1, 0), spectrum.x.findLastIndex(isInView) + 2];
+  const [x, counts] = [spectrum.x.slice(...pixels), spectrum.counts.slice(...pixels)];
+  const isClose = x.length < 400;
+  const ofFit = { mode: "lines", hoverinfo: "skip", x: fit?.x ?? [] };
+  const traces = [
+    {
+      x,
+      y: counts,
+      mode: "lines",
+      line: { color: colour("data"), width: isClose ? 1.4 : 1, shape: isClose ? "hvh" : "linear" },
+      fill: "tozeroy",
+      fillcolor: `${colour("data")}1c`,
+      hovertemplate: "%{y:,.0f} counts<extra></extra>",
+    },
+    { ...ofFit, y: fit?.model ?? [], line: { color: colour(reading?.ok ? "fit" : "faint"), width: 1.8 } },
+    { ...ofFit, y: fit?.residual ?? [], yaxis: "y2", line: { color: colour("soft"), width: 1 } },
+  ];
+  const end = residualEnd(fit?.residual ?? []);
+  write("#residual", fit ? `residual, ±${end} counts` : "no fit");
+  showLines([
+    [target, `target ${brief(mark.gpa)} GPa`, "target"],
+    [reading?.ok ? reading.position : null, reading?.line, "line"],
+    [stored ? null : live.state.settings.guide, "guide", "guide"],
+  ], range);
   const title = { nm: "Wavelength (nm)", pixel: "Pixel (no wavelength axis yet)" }[unit] ?? `Raman shift (${unit})`;
   const layout = {
+    meta: [isClose, Boolean(fit), reading?.ok], // what restyles the traces needs a whole drawing
+    margin: { ...MARGIN, t: 20 }, // as #overlay's
     hovermode: "x",
-    xaxis: axis(title, { range: [...range], anchor: "y2", hoverformat: ".2f" }),
-    yaxis: axis("Counts", { domain: [0.2, 1], range: yRange(spectrum, range), fixedrange: true }),
-    yaxis2: axis("", { domain: [0, 0.14], range: [-largest, largest], tickvals: [0], fixedrange: true }),
-    shapes: lines.map(([at, , name, dash]) => (
-      { type: "line", x0: at, x1: at, yref: "paper", y0: 0.2, y1: 1, line: { color: colour(name), width: 1.2, dash } })),
-    annotations: [
-      ...lines.map(([at, text, name, , y]) => ({
-        x: at, xanchor: isNearEdge(at) ? "right" : "left", y, yref: "paper", yanchor: "top", borderpad: 3,
-        text, showarrow: false, font: { color: colour(name), size: 12 },
-      })),
-      {
-        x: 1, xref: "paper", y: 0.155, yref: "paper", yanchor: "middle", showarrow: false, font: { size: 10 },
-        text: fit ? `residual, ±${largest} counts` : "no fit",
-      },
-    ],
+    xaxis: axis(title, range, { anchor: "y2", hoverformat: ".2f" }),
+    yaxis: axis("Counts", yRange(counts), { domain: [0.22, 1], fixedrange: true }),
+    yaxis2: axis("", [-end, end], { domain: [0, 0.15], tickvals: [0], fixedrange: true }),
   };
-  return { traces, layout, marks: { number: spectrum.number ?? "stored" } };
+  return { traces, layout, marks: { number: spectrum.number ?? "stored", time: spectrum.time } };
 }

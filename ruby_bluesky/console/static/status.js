@@ -4,10 +4,14 @@ import { live, now } from "./api.js";
 import { $, all, brief, clock, duration, fill, fillFlags, fixed, make, write } from "./dom.js";
 
 const LASER = { on: "Laser on", "in use": "Laser in use", dark: "Laser dark", unknown: "Laser unknown" };
-const PREFIX = { paused: "Paused: ", suspended: "Waiting for beam: ", stopping: "Stopping: " };
+const PREFIX = { paused: "Paused: ", suspended: "Suspended: ", stopping: "Stopping: " };
 const ALERTS = {
-  hold: ["HOLD", "The plan has ended, and the membrane stays where it is. Look at the spectrum before you go on."],
-  error: ["Failed", ""],
+  hold: {
+    title: "HOLD",
+    activity: "Holding",
+    cure: "The plan has ended, and the membrane stays where it is. Look at the spectrum before you go on.",
+  },
+  error: { title: "FAILED", activity: "Failed", cure: "Mend the cause, then start again. Finished points are stored." },
 };
 
 let soundedFor = null;
@@ -18,6 +22,7 @@ export function showStatus() {
   $("#lost").hidden = !isLost;
   $("#view-only").hidden = live.hasToken || isLost || !(state || live.isLocked);
   $("#other").hidden = isLost || !live.hasToken || live.control !== "other";
+  $("#suspended").hidden = isLost || state?.activity !== "suspended";
   if (!state) return;
   write("#station", state.station.name || "Ruby console");
   write("#mode", state.station.mode).dataset.mode = state.station.mode;
@@ -39,21 +44,29 @@ export function showAge() {
   if (!state) return;
   const { reading } = state;
   const age = reading && now() - reading.time;
-  const isStale = Boolean(reading) && (isLost || Boolean(reading.outdated) || age > reading.fresh_s);
+  const isStale = Boolean(reading) && (isLost || Boolean(reading.has_other_settings) || age > reading.fresh_s);
   $("#readout").classList.toggle("stale", isStale);
-  const why = reading?.outdated ? `, ${reading.outdated}` : "";
+  const why = reading?.has_other_settings ? ", with other settings" : "";
   write("#age", !reading ? "" : isStale ? `OLD · read ${duration(age)} ago${why}` : `read ${duration(age)} ago`);
   const value = reading?.ok ? `${fixed(reading.pressure_gpa, 2)} GPa${isStale ? " (old)" : ""}` : "";
-  const alarm = isLost ? "NO CONNECTION" : state.alert && ALERTS[state.alert.level][0];
+  const alarm = isLost ? "NO CONNECTION" : state.alert && ALERTS[state.alert.level].title;
   document.title = [alarm, value, state.station.mode, "Ruby console"].filter(Boolean).join(" · ");
+  showSigma(reading);
   showProgress(state);
 }
 
-function showActivity({ activity, plan, station, light }) {
+/** Under a refused reading, say what the cell was last known to be at. */
+function showSigma(reading) {
+  const [, time, gpa] = (reading && !reading.ok && live.trail.findLast(([, , each]) => each != null)) || [];
+  const last = time ? `Last known: ${fixed(gpa, 3)} GPa, ${duration(now() - time)} ago` : "";
+  write("#sigma", reading?.ok ? `± ${fixed(reading.pressure_sigma_gpa, 3)} GPa (1σ)` : last);
+}
+
+function showActivity({ activity, alert, plan, station, light }) {
   const label = plan?.label || "A plan";
-  const atRest = light.continuous ? "Continuous spectra" : "Idle";
-  const text = activity === "idle" ? atRest : `${PREFIX[activity] ?? ""}${label}`;
-  write("#activity", text).dataset.activity = activity;
+  const atRest = light.continuous ? "Continuous spectra" : ALERTS[alert?.level]?.activity;
+  const text = activity === "idle" ? (atRest ?? "Idle") : `${PREFIX[activity] ?? ""}${label}`;
+  write("#activity", live.isLost ? `Last seen: ${text}` : text).dataset.activity = activity === "idle" && atRest ? "" : activity;
   const canResume = activity === "paused" && station.runs_plans;
   const hadFocus = [$("#pause"), $("#resume")].includes(document.activeElement);
   $("#pause").hidden = canResume;
@@ -64,12 +77,13 @@ function showActivity({ activity, plan, station, light }) {
   if (hadFocus) $(canResume ? "#resume" : "#pause").focus();
 }
 
-function showProgress({ plan }) {
+function showProgress({ plan, activity }) {
   const parts = [];
   if (plan?.num_points > 1) parts.push(`${plan.points} of ${plan.num_points} stored`);
-  if (plan) {
-    const estimate = plan.estimate_s ? ` of about ${duration(plan.estimate_s)}` : "";
-    parts.push(`${duration(now() - plan.began)}${estimate}`);
+  if (plan && activity === "running" && !live.isLost) {
+    const leftS = plan.began + plan.estimate_s - now();
+    parts.push(`${duration(now() - plan.began)} so far`);
+    if (plan.estimate_s) parts.push(leftS > 0 ? `about ${duration(5 * Math.ceil(leftS / 5))} left` : "slower than estimated");
   }
   write("#progress-text", parts.join(" · "));
   $("#progress i").style.width = plan?.num_points > 1 ? percent(plan.points / plan.num_points) : "0";
@@ -78,10 +92,10 @@ function showProgress({ plan }) {
 function showAlert(alert) {
   $("#alert").hidden = !alert;
   if (!alert) return;
-  const [title, cure] = ALERTS[alert.level];
+  const { title, cure } = ALERTS[alert.level];
   $("#alert").className = `banner ${alert.level}`;
   write("#alert-title", title);
-  write("#alert-text", alert.text);
+  write("#alert-text", alert.text.replace(/\b[a-z0-9]+(_[a-z0-9]+)+: (?=[A-Z])/, "")); // a flag's name, before its advice
   write("#alert-cure", cure);
   if (soundedFor !== alert.time) sound();
   soundedFor = alert.time;
@@ -113,27 +127,29 @@ function showQuestion(question) {
   all("button", form).forEach((button) => (button.disabled = !mayAnswer));
 }
 
-function showReading({ reading, cell, plan, membrane, station, settings }) {
+function showReading({ reading, cell, checklist, plan, membrane, station, settings }) {
   const readout = $("#readout").classList;
   readout.toggle("none", !reading);
   readout.toggle("refused", Boolean(reading) && !reading.ok);
   readout.toggle("warned", Boolean(reading?.ok) && reading.flags.length > 0);
   readout.toggle("long", Boolean(reading?.ok) && Math.abs(reading.pressure_gpa) >= 99.9);
   write("#pressure", reading?.ok ? fixed(reading.pressure_gpa, 3) : reading ? "No pressure" : "No reading yet");
-  write("#sigma", reading?.ok ? `± ${fixed(reading.pressure_sigma_gpa, 3)} GPa (1σ)` : "");
+  write("#scale", reading?.scale ?? settings.scale);
   fillFlags("#flags", reading?.flags ?? [], reading?.reason);
 
   const target = plan?.target_gpa;
   const kelvin = reading?.temperature_k ?? settings.temperature_k;
+  const position = (value) => `${fixed(value, station.unit === "nm" ? 3 : 1)} ${station.unit}`;
+  const hasReference = checklist.some(({ name, status }) => name === "reference" && status !== "missing");
   write("#line-name", station.line);
   detail("#cell", cell.name, "no name");
   detail("#target", target != null && `${brief(target)} GPa`, "none");
   detail("#membrane", membrane != null && `${fixed(membrane, 2)} ${station.membrane?.unit ?? ""}`, station.membrane ? "unknown" : "none");
-  detail("#line", reading?.ok && `${fixed(reading.position, station.unit === "nm" ? 3 : 1)} ${station.unit}`, "–");
+  detail("#line", reading?.ok && position(reading.position), "–");
+  detail("#reference", hasReference && position(settings.reference), settings.reference ? "void" : "not measured");
   detail("#temperature", kelvin != null && `${fixed(kelvin, 1)} K`, settings.temperature_source === "sensor" ? "unknown" : "not given");
-  detail("#scale", reading?.scale ?? settings.scale);
 
-  write("#limit", `${cell.max_pressure_gpa ? "limit" : "no limit given; the scale ends at"} ${brief(cell.limit_gpa)} GPa`);
+  write("#limit", `${cell.max_pressure_gpa ? "limit" : "no limit yet · the scale ends at"} ${brief(cell.limit_gpa)} GPa`);
   $("#range-now").style.width = percent(reading?.ok ? reading.pressure_gpa / cell.limit_gpa : 0);
   $("#range-target").hidden = target == null;
   $("#range-target").style.left = percent(target / cell.limit_gpa);

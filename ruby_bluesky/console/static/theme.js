@@ -5,7 +5,7 @@
     const theme = localStorage.getItem("theme") ?? (system.matches ? "dark" : "light");
     document.documentElement.dataset.theme = theme;
     const button = document.getElementById("theme");
-    if (button) button.textContent = theme === "dark" ? "Light theme" : "Dark theme";
+    if (button) button.title = theme === "dark" ? "Light theme" : "Dark theme";
     dispatchEvent(new Event("theme"));
   };
   apply();
