@@ -15,6 +15,7 @@ from sphinx.application import Sphinx
 import ruby_bluesky
 from ruby_bluesky._loopback import pin_epics_to_loopback
 from ruby_bluesky.cli._app import app as app_of_commands
+from ruby_bluesky.cli._help import sections_of, usage_of
 
 
 def _heading(text: str, line: str) -> str:
@@ -52,41 +53,18 @@ def _plain(text: str | None) -> str:
     return re.sub(r"([*|_])", r"\\\1", cleandoc(text or "")).replace("``", "`").replace("`", "``")
 
 
-def _parameter_row(parameter: Any) -> str:
-    if parameter.param_type_name == "argument":
-        name = parameter.metavar or parameter.name.upper()
-    else:
-        name = " / ".join([*parameter.opts, *parameter.secondary_opts])
-        if not parameter.is_flag:
-            name += f" {parameter.metavar or 'VALUE'}"
-    text = " ".join(_plain(parameter.help).split())
-    if parameter.required:
-        text += " Required."
-    elif parameter.show_default and parameter.default and parameter.default is not True:
-        text += f" Default: ``{parameter.default}``."
-    return f"   * - ``{name}``\n     - {text}\n"
-
-
 def _command_page(words: str, command: Any, line: str = "=") -> str:
     page = _heading(words, line) + _plain(command.help) + "\n\n"
     if subcommands := getattr(command, "commands", None):
         return page + "".join(
             _command_page(f"{words} {name}", each, "-") for name, each in subcommands.items()
         )
-    shown = [each for each in command.params if not each.hidden]
-    usage = [f"ruby-bluesky {words}"]
-    panels: dict[str, list[str]] = {}
-    for parameter in shown:
-        if is_argument := parameter.param_type_name == "argument":
-            name = parameter.metavar or parameter.name.upper()
-            usage.append(name if parameter.required or name.startswith("[") else f"[{name}]")
-        panel = parameter.rich_help_panel or ("Arguments" if is_argument else "Options")
-        panels.setdefault(panel, []).append(_parameter_row(parameter))
-    page += f".. code-block:: text\n\n   {' '.join(usage)} [OPTIONS]\n\n"
-    for panel in sorted(panels, key=lambda title: (title != "Arguments", title != "Options")):
-        page += f".. rubric:: {panel}\n\n.. list-table::\n   :widths: 2 3\n\n"
-        page += "".join(panels[panel]) + "\n"
-    return page
+    calls = filter(None, [f"{words} {usage_of(command)}", command.epilog])
+    page += ".. code-block:: text\n\n" + "".join(f"   ruby-bluesky {each}\n" for each in calls)
+    for heading, rows in sections_of(command).items():
+        page += f"\n.. rubric:: {heading}\n\n.. list-table::\n   :widths: 2 3\n\n"
+        page += "".join(f"   * - ``{name}``\n     - {_plain(text)}\n" for name, text in rows)
+    return page + "\n"
 
 
 def _write_if_changed(path: Path, text: str) -> None:

@@ -10,30 +10,44 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import HelpSection, expand_groups
-from ruby_bluesky.cli._trouble import is_unsafe, reporting_trouble
+from ruby_bluesky.cli._groups import add_command
+from ruby_bluesky.cli._help import CommandGroup, HelpSection
+from ruby_bluesky.cli._trouble import reporting_trouble
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Rich would print a usage error, and the arguments that it quotes, past our filter for terminals.
+app = typer.Typer(
+    cls=CommandGroup,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _add_commands() -> None:
     """Add each public module here as a command.
 
-    It has a function or group of its own name, a ``SECTION``, and perhaps ``MOST_USED`` options.
+    It has a ``SECTION``, and a function or a group of commands of its own name. Its ``EXAMPLE``,
+    ``MOST_USED`` and ``WITHOUT`` are described at ``add_command``.
     """
-    names = [each.name for each in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    modules = {n: import_module(f"{__package__}.{n}") for n in names if not n.startswith("_")}
-    for section in HelpSection:
-        for name, module in modules.items():
-            if module.SECTION is section and isinstance(getattr(module, name), typer.Typer):
-                app.add_typer(getattr(module, name), name=name, rich_help_panel=section.value)
-            elif module.SECTION is section:
-                # So that -2 can be a run, and not an option.
-                settings = {
-                    "ignore_unknown_options": section is HelpSection.RUNS and name != "runs"
-                }
-                command = expand_groups(getattr(module, name), getattr(module, "MOST_USED", ()))
-                app.command(rich_help_panel=section.value, context_settings=settings)(command)
+    for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        if found.name.startswith("_"):
+            continue
+        module = import_module(f"{__package__}.{found.name}")
+        command, section = getattr(module, found.name), module.SECTION
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=found.name, rich_help_panel=section.value)
+            continue
+        takes_a_run = section is HelpSection.RUNS and found.name != "runs"
+        add_command(
+            app,
+            command,
+            getattr(module, "EXAMPLE", ""),
+            getattr(module, "MOST_USED", ()),
+            getattr(module, "WITHOUT", ()),
+            rich_help_panel=section.value,
+            context_settings={"ignore_unknown_options": takes_a_run},  # -2 is a run
+        )
 
 
 _add_commands()
@@ -51,10 +65,12 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Ruby fluorescence pressure, from files and from Bluesky runs.
+    """Measure the pressure in a diamond anvil cell, from spectrum files and from Bluesky runs.
 
-    Exit status: 0 if every row has a pressure, 1 if some have none or data is damaged or was left
-    out, 2 for a wrong call.
+    To start, try `ruby-bluesky demo`. For the options of a command, add --help to it.
+
+    The exit status is 0 if every row has a pressure, and 1 if some have none or data are damaged.
+    It is 2 if the call was wrong.
     """
 
 
@@ -65,7 +81,5 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # a Windows pipe has no λ
     # The RunEngine logs a traceback for each error that it also raises.
     logging.getLogger("bluesky").addHandler(logging.NullHandler())
-    # A usage error quotes the arguments, and rich would print them unmasked.
-    app.rich_markup_mode = None if any(map(is_unsafe, sys.argv)) else "rich"
     with reporting_trouble():
         app(prog_name="ruby-bluesky")

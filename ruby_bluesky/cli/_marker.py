@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 
     from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell, Tables
 
-EOS_HELP = "The marker's equation of state: dorogokupets2007, fei2007..."
-PONI_HELP = "pyFAI's calibration of the detector."
-MASK_HELP = "An image that is not 0 at each pixel to leave out."
-PONI_WAY_HELP = "dioptas (upside down, before 0.7) or pyfai. By default the rings decide."
-MASK_WAY_HELP = "dioptas (upside down) or pyfai. By default a .mask is Dioptas's."
-DATASET_HELP = "Which stack of images, in HDF5 files with several."
+EOS_HELP = "The marker's equation of state: see `standards list`."
+PONI_HELP = "The detector's calibration, from pyFAI or Dioptas."
+MASK_HELP = "A mask. Pixels where it is not 0 are left out."
+PONI_WAY_HELP = "dioptas (before version 0.7), pyfai, or auto to let the rings decide."
+MASK_WAY_HELP = "dioptas, pyfai, or auto to take only a .mask file as from Dioptas."
+DATASET_HELP = "The stack of images, if an HDF5 file has several."
 _COLUMNS = (
     "seq_num",
     "pressure_gpa",
@@ -39,7 +39,7 @@ class MarkerOptions:
     """Which marker to look for in a run's frames."""
 
     marker: Annotated[
-        str | None, _option(_PANEL, "--marker", "NAME", "Check each frame by its Au, Pt, MgO...")
+        str | None, _option(_PANEL, "--marker", "NAME", "The marker in the frames: Au, Pt, MgO...")
     ] = None
     poni: Annotated[Path | None, _option(_PANEL, "--poni", "FILE", PONI_HELP)] = None
     mask: Annotated[Path | None, _option(_PANEL, "--mask", "FILE", MASK_HELP)] = None
@@ -51,10 +51,11 @@ class MarkerOptions:
     ] = None
     eos: Annotated[str | None, _option(_PANEL, "--eos", "NAME", EOS_HELP)] = None
     detector: Annotated[
-        str | None, _option(_PANEL, "--detector", "KEY", "Which one, in a run with several.")
+        str | None, _option(_PANEL, "--detector", "KEY", "The detector, if a run has several.")
     ] = None
     frames_dir: Annotated[
-        Path | None, _option(_PANEL, "--frames-dir", "DIR", "Where the frames have moved to.")
+        Path | None,
+        _option(_PANEL, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
     ] = None
 
     def cross_check(self, run: "Run", options: "ReplayOptions") -> "pd.DataFrame | None":

@@ -13,15 +13,13 @@ if TYPE_CHECKING:
     from ruby_bluesky.gauge import GaugeSettings
     from ruby_bluesky.spectra import Spectrum
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON list of rows.")]
-Out = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write the rows there.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
-Store = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="The journal's folder: ./runs, or else the demo's."),
-]
+Json = Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the table.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing output files.")]
 
 DEMO_STORE = Path("ruby-demo")
+# Fields of GaugeOptions that matter only to a command which gives a measured line its σ.
+FINE_OPTIONS = ("guide", "temperature_sigma_k", "lambda0_sigma_nm")
 
 
 def chosen_store(store: Path | None) -> Path:
@@ -40,19 +38,33 @@ class FileOptions:
 
     raman_laser_nm: Annotated[
         float | None,
-        _option("Files", "--raman-laser", "NM", "The laser from which Raman shift is counted."),
+        _option(
+            "Spectrum files",
+            "--raman-laser",
+            "NM",
+            "The laser's exact wavelength, for Raman shift.",
+        ),
     ] = None
     axis_unit: Annotated[
         str | None,
-        _option("Files", "--axis-unit", "UNIT", "nm, nm_vacuum, wavenumber, raman, ev..."),
+        _option(
+            "Spectrum files",
+            "--axis-unit",
+            "UNIT",
+            "The unit of the axis: nm, raman, wavenumber...",
+        ),
     ] = None
     calibration: Annotated[
         Path | None,
-        _option("Files", "--calibration", "FILE", "Take the axis from this lamp calibration."),
+        _option(
+            "Spectrum files", "--calibration", "FILE", "Use this lamp calibration as the axis."
+        ),
     ] = None
     columns: Annotated[
         str | None,
-        _option("Files", "--columns", "X,Y", "The columns of the axis and the counts, from 1."),
+        _option(
+            "Spectrum files", "--columns", "X,Y", "The columns of the axis and counts, from 1."
+        ),
     ] = None
 
     def read(self, path: Path, kind: str | None = None) -> "list[Spectrum]":
@@ -98,45 +110,42 @@ class GaugeOptions:
 
     gauge: Annotated[
         str | None,
-        _option(
-            "Gauge", "--gauge", "KIND", "ruby, srb4o7, diamond, cbn, or others that `scales` lists."
-        ),
+        _option("Gauge", "--gauge", "KIND", "The kind of gauge: ruby, srb4o7, diamond, cbn..."),
     ] = None
     scale: Annotated[
         str | None,
-        _option("Gauge", "--scale", "NAME", "ruby2020, any that `scales` lists, or a FILE.json."),
+        _option("Gauge", "--scale", "NAME", "The pressure scale: a name from `scales`, or a file."),
     ] = None
     lambda0_nm: Annotated[
         float | None,
-        _option(
-            "Gauge", "--lambda0", "NM", "The line at ambient pressure; in cm⁻¹ for a Raman gauge."
-        ),
+        _option("Gauge", "--lambda0", "NM", "R1 at ambient pressure (for a Raman gauge, in cm⁻¹)."),
     ] = None
     reference: Annotated[
         Path | None,
-        _option("Gauge", "--reference", "FILE", "A spectrum at ambient pressure, in place of λ0."),
+        _option("Gauge", "--reference", "FILE", "A spectrum at ambient pressure, which gives λ0."),
     ] = None
     temperature_k: Annotated[
-        float | None, _option("Gauge", "--temperature", "K", "The gauge's temperature.")
+        float | None, _option("Gauge", "--temperature", "K", "The temperature of the sample.")
     ] = None
     temperature_sigma_k: Annotated[
-        float | None, _option("Gauge", "--temperature-sigma", "K", "1σ of the temperature.")
+        float | None,
+        _option("Gauge", "--temperature-sigma", "K", "The uncertainty (1σ) of the temperature."),
     ] = None
     lambda0_sigma_nm: Annotated[
         float | None,
-        _option("Gauge", "--lambda0-sigma", "NM", "1σ of a typed λ0; in cm⁻¹ for a Raman gauge."),
+        _option("Gauge", "--lambda0-sigma", "NM", "The uncertainty (1σ) of --lambda0."),
     ] = None
     reference_temperature_k: Annotated[
         float | None,
-        _option("Gauge", "--reference-temperature", "K", "The temperature at which λ0 holds."),
+        _option("Gauge", "--reference-temperature", "K", "The temperature of the reference."),
     ] = None
     temperature_model: Annotated[
         str | None,
-        _option("Gauge", "--temperature-model", "NAME", "Ruby's temperature shift: datchi2007..."),
+        _option("Gauge", "--temperature-model", "NAME", "The thermal shift: a name from `scales`."),
     ] = None
     medium: Annotated[
         str | None,
-        _option("Gauge", "--medium", "NAME", "Warn past the hydrostatic limit of He, Ne..."),
+        _option("Gauge", "--medium", "NAME", "The medium, to warn when it is not hydrostatic."),
     ] = None
     guide: Annotated[
         str | None,
@@ -144,7 +153,7 @@ class GaugeOptions:
             "Gauge",
             "--guide",
             "NM[,NM]",
-            "Fit the line near there, or in that window, even if the search refuses it.",
+            "Fit a refused line at this place, or in this window.",
         ),
     ] = None
 

@@ -126,10 +126,15 @@ def write_csv(rows: Sequence[Row], path: Path, *, overwrite: bool) -> None:
     print(f"Wrote {printable(path)}", file=sys.stderr)
 
 
-def write_figure(figure: "Figure", path: Path, *, overwrite: bool = False) -> None:
-    """Save a picture."""
+def write_figure(
+    figure: "Figure", path: Path, *, overwrite: bool = False, rows: tuple[int, int] = (1, 1)
+) -> None:
+    """Save a picture, and say so. ``rows`` is how many rows it shows, and how many there are."""
     with saving(path, overwrite=overwrite) as scratch:
         figure.savefig(scratch, dpi=110)
+    shown, total = rows
+    part = f" ({shown} of {total} rows)" if shown < total else ""
+    print(f"Wrote {printable(path)}{part}", file=sys.stderr)
 
 
 def exit_if_refused(rows: Sequence[Row]) -> None:

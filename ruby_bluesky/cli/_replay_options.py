@@ -16,17 +16,18 @@ class RefitOptions:
     reference_run: ReferenceRun = None
     search_nm: Annotated[
         tuple[float, float] | None,
-        _option("Fit", "--fit-range", "LOW HIGH", "Accept the line only between these, in nm."),
+        _option("Fit", "--fit-range", "LOW HIGH", "Look for the line only in this range, in nm."),
     ] = None
     min_snr: Annotated[
-        float | None, _option("Fit", "--min-snr", "RATIO", "The line's least height over noise.")
+        float | None, _option("Fit", "--min-snr", "RATIO", "The lowest signal-to-noise ratio.")
     ] = None
     refit: Annotated[
         bool | None,
-        _option("Fit", "--refit/--no-refit", "", "By default, not if only the conversion changes."),
+        _option("Fit", "--refit/--no-refit", "", "Fit again, or not. Default: when it is needed."),
     ] = None
     workers: Annotated[
-        int | None, _option("Fit", "--workers", "N", "Processes; by default one for each core.")
+        int | None,
+        _option("Fit", "--workers", "N", "The number of processes. Default: one a core."),
     ] = None
     scheduler: Annotated[
         str | None, _option("Fit", "--scheduler", "ADDRESS", "Fit on this dask cluster.")
@@ -35,13 +36,15 @@ class RefitOptions:
         str | None, _option(_FOREIGN, "--spectrum-key", "KEY", "The data key of the counts.")
     ] = None
     axis_key: Annotated[
-        str | None, _option(_FOREIGN, "--axis-key", "KEY", "That of the wavelengths, in nm.")
+        str | None, _option(_FOREIGN, "--axis-key", "KEY", "The data key of the axis, in nm.")
     ] = None
     temperature_key: Annotated[
-        str | None, _option(_FOREIGN, "--temperature-key", "KEY", "That of the temperature, in K.")
+        str | None,
+        _option(_FOREIGN, "--temperature-key", "KEY", "The data key of the temperature, in K."),
     ] = None
     saturation: Annotated[
-        float | None, _option(_FOREIGN, "--saturation", "COUNTS", "Where the detector clips.")
+        float | None,
+        _option(_FOREIGN, "--saturation", "COUNTS", "The count at which the detector clips."),
     ] = None
 
     def keywords(

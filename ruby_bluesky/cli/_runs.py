@@ -16,7 +16,7 @@ from ruby_bluesky.errors import InputError, StoreError
 if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
-RUN_HELP = "The start of a uid, a scan number, or -2 for the last but one."
+RUN_HELP = "A scan number, the start of a uid, or -1 for the latest run."
 LATEST = "-1"
 
 RunName = Annotated[str, typer.Argument(metavar="[RUN]", help=RUN_HELP)]
@@ -26,22 +26,22 @@ RunStore = Annotated[
     typer.Option(
         "--store",
         metavar="DIR",
-        help="A journal's folder (./runs, or else the demo's), or a Tiled URL or profile.",
+        help="The folder of runs, or a Tiled URL or profile. Default: runs, or else ruby-demo.",
     ),
 ]
 GaugeName = Annotated[
     str | None,
-    typer.Option("--gauge-name", metavar="NAME", help="Which gauge, in a run with several."),
+    typer.Option("--gauge-name", metavar="NAME", help="The gauge, if a run has several."),
 ]
-_CELL_HELP = "Every run of this cell. A cell has its sample's name, unless it was given one."
+_CELL_HELP = "Use all runs of this cell. A cell with no name has its sample's name."
 CellName = Annotated[str | None, typer.Option("--cell", metavar="NAME", help=_CELL_HELP)]
 Stream = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="Whose SEQ_NUM, in a run with frames in several streams."),
+    typer.Option(metavar="NAME", help="The point's stream, if several streams have frames."),
 ]
-AsRecorded = Annotated[bool, typer.Option("--as-recorded", help="Leave the amendments aside.")]
+AsRecorded = Annotated[bool, typer.Option("--as-recorded", help="Ignore the amendments.")]
 ReferenceRun = Annotated[
-    str | None, _option("Gauge", "--reference-run", "RUN", "Take the reference of another run.")
+    str | None, _option("Gauge", "--reference-run", "RUN", "Use the reference of this run.")
 ]
 
 
@@ -50,20 +50,25 @@ class SearchOptions:
     """Which runs of a store are meant."""
 
     sample: Annotated[
-        str | None, _option("Search", "--sample", "TEXT", "Part of the sample's name, in any case.")
+        str | None, _option("Search", "--sample", "TEXT", "A part of the sample's name.")
     ] = None
     plan: Annotated[str | None, _option("Search", "--plan", "NAME", "The plan's name.")] = None
     since: Annotated[
-        str | None, _option("Search", "--since", "DATE", "From 2026-03-14, or '2026-03-14 18:00'.")
+        str | None,
+        _option(
+            "Search", "--since", "DATE", "The earliest start: 2026-03-14, or '2026-03-14 18:00'."
+        ),
     ] = None
     until: Annotated[
-        str | None, _option("Search", "--until", "DATE", "Up to this time, or to this day's end.")
+        str | None,
+        _option("Search", "--until", "DATE", "The latest start. A date includes that day."),
     ] = None
     min_pressure_gpa: Annotated[
-        float | None, _option("Search", "--min-pressure", "GPA", "Runs that reached this.")
+        float | None, _option("Search", "--min-pressure", "GPA", "Runs that reached this pressure.")
     ] = None
     max_pressure_gpa: Annotated[
-        float | None, _option("Search", "--max-pressure", "GPA", "Runs that were at or below this.")
+        float | None,
+        _option("Search", "--max-pressure", "GPA", "Runs that were at or below this pressure."),
     ] = None
     cell: Annotated[str | None, _option("Search", "--cell", "NAME", _CELL_HELP)] = None
 

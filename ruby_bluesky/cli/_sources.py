@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
-Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Also draw it there.")]
+Plot = Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save a plot.")]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class RunOptions:
 
     runs: Annotated[
         list[str] | None,
-        typer.Option("--run", metavar="RUN", help=f"{RUN_HELP} Repeat it; the latest by default."),
+        typer.Option("--run", metavar="RUN", help=f"{RUN_HELP} You can repeat this."),
     ] = None
     cell: CellName = None
     store: RunStore = None

@@ -22,11 +22,6 @@ _MOST_CHARACTERS = 4000  # of a message, which may quote a file
 _UNSAFE = re.compile("(?!\r\\Z)[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def is_unsafe(text: str) -> bool:
-    """Tell whether a text could steer a terminal."""
-    return bool(_UNSAFE.search(text))
-
-
 class _SafeStream:
     """Masks what could steer a terminal, whichever command or library prints it."""
 

@@ -26,17 +26,9 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
 SECTION = HelpSection.RUNS
-MOST_USED = (
-    "why",
-    "sample",
-    "cell",
-    "lambda0_nm",
-    "temperature_k",
-    "exclude",
-    "listing",
-    "withdraw",
-    "store",
-)
+EXAMPLE = "amend 7 --temperature 296 --why 'typed 396 K for 296 K'"
+MOST_USED = ("why", "temperature_k", "sample", "cell", "exclude", "listing", "withdraw", "store")
+WITHOUT = ("calibration",)
 _PANEL = "Correction"
 
 
@@ -45,14 +37,14 @@ class Corrections:
     """What an amendment can change, besides the gauge's settings."""
 
     sample: Annotated[
-        str | None, _option(_PANEL, "--sample", "NAME", "The right name of the sample.")
+        str | None, _option(_PANEL, "--sample", "NAME", "The correct name of the sample.")
     ] = None
     cell: Annotated[
-        str | None, _option(_PANEL, "--cell", "NAME", "The cell that the run belongs to.")
+        str | None, _option(_PANEL, "--cell", "NAME", "The correct name of the cell.")
     ] = None
     exclude: Annotated[
         list[int] | None,
-        _option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. May be repeated."),
+        _option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. You can repeat this."),
     ] = None
     stream: Stream = None
 
@@ -61,27 +53,25 @@ def amend(
     corrections: Corrections,
     gauge: GaugeOptions,
     files: FileOptions,
-    names: Annotated[list[str] | None, typer.Argument(metavar="RUN...", help=RUN_HELP)] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="[RUN...]", help=RUN_HELP)] = None,
     why: Annotated[
-        str, typer.Option(metavar="TEXT", help="The reason. With no other option, it is a note.")
+        str, typer.Option(metavar="TEXT", help="Your reason. On its own, it adds a note.")
     ] = "",
     listing: Annotated[
-        bool, typer.Option("--list", help="List the run's amendments, or with no RUN the store's.")
+        bool, typer.Option("--list", help="List the amendments of RUN, or of all runs.")
     ] = False,
     withdraw: Annotated[
-        int | None, typer.Option(metavar="NUMBER", help="Put this amendment out of force.")
+        int | None, typer.Option(metavar="NUMBER", help="Undo this amendment.")
     ] = None,
     reference_run: ReferenceRun = None,
     store: RunStore = None,
     gauge_name: GaugeName = None,
     as_json: Json = False,
 ) -> None:
-    """Correct a run for every later command, with a reason. Its journal doesn't change."""
+    """Correct a run for all later commands. The recorded data do not change."""
     from ruby_bluesky.runs import list_amendments, withdraw_amendment
     from ruby_bluesky.runs.internal import all_runs
 
-    if files.calibration:
-        raise InputError("An amendment can't change the axis: use `replay --calibration --save`.")
     settings = gauge_changes(gauge, files, reference_run, store)
     changes = {name: v for name, v in (vars(corrections) | settings).items() if v is not None}
     if (listing or withdraw is not None) and changes:

@@ -20,27 +20,32 @@ from ruby_bluesky.cli._output import (
 from ruby_bluesky.errors import InputError, MeasurementError
 
 SECTION = HelpSection.FILES
+EXAMPLE = "calibrate neon.txt --centre 700 --span 55 --out neon.json"
+MOST_USED = ("centre_nm", "span_nm", "lamp", "out", "plot")
 
 
 def calibrate(
     path: Annotated[Path, typer.Argument(metavar="FILE", help="The spectrum of a lamp.")],
     centre_nm: Annotated[
         float,
-        typer.Option("--centre", metavar="NM", help="Roughly, the middle of the detector."),
+        typer.Option(
+            "--centre", metavar="NM", help="The rough wavelength at the detector's centre."
+        ),
     ],
     span_nm: Annotated[
-        float, typer.Option("--span", metavar="NM", help="Roughly, the range that it covers.")
+        float, typer.Option("--span", metavar="NM", help="The rough width of the whole spectrum.")
     ],
     lamp: Annotated[str, typer.Option(metavar="NAME", help="neon or argon.")] = "neon",
     columns: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="The columns of the axis and the counts.")
+        str | None, typer.Option(metavar="X,Y", help="The columns of the axis and counts, from 1.")
     ] = None,
     as_json: Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.json", help="Save it, for --calibration.")
+        Path | None, typer.Option(metavar="FILE.json", help="Save it, to use with --calibration.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Draw the lines and residuals there.")
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Save a plot of the lines and residuals."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -81,4 +86,3 @@ def calibrate(
         from ruby_bluesky.views.calibration import calibration_figure
 
         write_figure(calibration_figure(found, counts), plot, overwrite=overwrite)
-        print(f"Wrote {plot}", file=sys.stderr)

@@ -14,20 +14,21 @@ from ruby_bluesky.cli._output import exit_if_refused, print_json
 from ruby_bluesky.errors import InputError
 
 SECTION = HelpSection.BEAMLINE
+EXAMPLE = "check station.toml --light"
 
 
 def check(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")],
+    config: Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")],
     light: Annotated[
         bool, typer.Option("--light", help="Also light the laser, for one spectrum.")
     ] = False,
     image: Annotated[
         Path | None,
-        typer.Option(metavar="PNG", help="Draw the camera's image, to choose its rows from."),
+        typer.Option(metavar="FILE.png", help="Save the camera's image, to choose the rows."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Connect to each device of a station, and say what works and what to fix. Nothing moves."""
+    """Try each device of a station, and say what to fix. Nothing moves."""
     from ruby_bluesky.site.internal import check_station
 
     if image and image.suffix.lower() != ".png":

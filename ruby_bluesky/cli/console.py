@@ -24,16 +24,17 @@ SECTION = HelpSection.TRY
 def console(
     station_file: Annotated[
         Path | None,
-        typer.Argument(metavar="[STATION.toml]", help="With no file, a simulated beamline."),
+        typer.Argument(metavar="[STATION.toml]", help="The station file. Default: a simulator."),
     ] = None,
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The port, or 0 for any free one."),
     ] = None,
     no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Only print the address.")
+        bool, typer.Option("--no-browser", help="Print the address, and do not open it.")
     ] = False,
 ) -> None:
-    """Watch, set up, squeeze and review a cell in a browser, until Ctrl-C."""
+    """Open the browser page that measures and squeezes a cell. Ctrl-C ends it."""
     if station_file is None:
         pin_epics_to_loopback()
     from ruby_bluesky.console.internal import ConsoleOptions, require_console_extra

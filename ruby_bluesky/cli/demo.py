@@ -13,38 +13,44 @@ import typer
 from ruby_bluesky._loopback import pin_epics_to_loopback
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._groups import HelpSection
-from ruby_bluesky.cli._options import DEMO_STORE, FileOptions, GaugeOptions
+from ruby_bluesky.cli._options import DEMO_STORE, FINE_OPTIONS, FileOptions, GaugeOptions
 from ruby_bluesky.cli.replay import print_replay
 from ruby_bluesky.errors import InputError
 
 if TYPE_CHECKING:
-    from ruby_bluesky.gauge import Reading
     from ruby_bluesky.runs.internal import AnyRun
 
 SECTION = HelpSection.TRY
+EXAMPLE = "demo --gauge srb4o7"
+MOST_USED = ("store", "gauge", "epics", "spectra")
+WITHOUT = FINE_OPTIONS
 
 
 def demo(
     gauge: GaugeOptions,
     files: FileOptions,
-    store: Annotated[Path, typer.Option(metavar="DIR", help="Where all of it goes.")] = DEMO_STORE,
+    store: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the runs.")
+    ] = DEMO_STORE,
     epics: Annotated[
-        bool, typer.Option("--epics", help="Use the EPICS device classes, on a simulated IOC.")
+        bool, typer.Option("--epics", help="Use the EPICS drivers, on a simulated IOC.")
     ] = False,
     spectra: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE...", help="Run on these measured spectra instead."),
+        typer.Option(
+            metavar="FILE...", help="Use these measured spectra in place of the simulator."
+        ),
     ] = None,
     # An option takes one value, so the rest of `--spectra *.txt` arrives here.
     more_spectra: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
 ) -> None:
-    """Run a pressure scan on a simulated beamline, store it, open it and replay it."""
+    """Run a pressure scan on a simulated beamline, store it, and analyse it again."""
     if more_spectra and not spectra:
         raise InputError(f"To run the demo on {more_spectra[0]}, put --spectra before it.")
     if epics and spectra:
         raise InputError("--epics takes its spectra from a simulated IOC: leave out --spectra.")
     pin_epics_to_loopback()
-    from ruby_bluesky.runs import replay
+    from ruby_bluesky.runs import open_run, read_point, replay
     from ruby_bluesky.sim import demo_runs
     from ruby_bluesky.spectra.files import list_files
     from ruby_bluesky.views.scan import scan_figure
@@ -72,7 +78,9 @@ def demo(
     picture = store / f"demo-{uid[:8]}.png"
     kind = "Measured spectra" if spectra else "Simulated pressure scan"
     title = f"{kind}, run {uid[:8]}, on {settings.scale.name}"
-    figure = scan_figure(title, _readings(run), other_scale, list(table["pressure_gpa"]))
+    journal = open_run(store, uid)
+    readings = [read_point(journal, point)[0].reading for point in table["seq_num"]]
+    figure = scan_figure(title, readings, other_scale, list(table["pressure_gpa"]))
     _output.write_figure(figure, picture)
     _say_what_next(store, picture, other_scale, has_frames=not spectra)
     _output.exit_if_refused(table.to_dict("records"))
@@ -85,22 +93,11 @@ def _open(store: Path, uid: str) -> "AnyRun":
     print("\nOpening the stored run...", flush=True)
     try:
         run: AnyRun = open_catalog(store)[uid]
-    except MissingExtraError as error:
-        _output.print_paragraph(f"Replaying from the journal, without databroker: {error}")
+    except MissingExtraError:
+        print("Replaying from the journal. With the 'catalog' extra, databroker opens it too.")
         return open_run(store, uid)
     print(f"Through databroker: {run!r}")
     return run
-
-
-def _readings(run: "AnyRun") -> "list[Reading]":
-    """Fit the frames' spectra for their curves, which a run doesn't store."""
-    from ruby_bluesky.gauge.record import SpectrumRecord, measure_record
-    from ruby_bluesky.runs.internal import pick_gauge, start_and_events
-
-    start, events = start_and_events(run)
-    name, settings = pick_gauge(start, None)
-    records = (SpectrumRecord.from_event(e["data"], name) for stream, e in events if stream == name)
-    return [measure_record(record, settings) for record in records if record.role == "frame"]
 
 
 def _say_what_next(store: Path, picture: Path, scale: str, *, has_frames: bool) -> None:

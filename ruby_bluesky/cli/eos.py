@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ruby_bluesky.physics.standards import EosFit
 
 SECTION = HelpSection.STANDARDS
+EXAMPLE = "eos volumes.csv --cell Fe-2 --plot eos.png"
+WITHOUT = ("guide",)
 MOST_USED = ("cell", "store", "form", "fix", "plot", "out")
 
 _CHOICE = "Choice of points"
@@ -36,20 +38,24 @@ class PointOptions:
     """Which points are fitted."""
 
     min_pressure_gpa: Annotated[
-        float | None, _option(_CHOICE, "--min-pressure", "GPA", "None below this.")
+        float | None, _option(_CHOICE, "--min-pressure", "GPA", "Leave out points below this.")
     ] = None
     max_pressure_gpa: Annotated[
-        float | None, _option(_CHOICE, "--max-pressure", "GPA", "None above this.")
+        float | None, _option(_CHOICE, "--max-pressure", "GPA", "Leave out points above this.")
     ] = None
     phase: Annotated[
-        str | None, _option(_CHOICE, "--phase", "NAME", "Those with this in the column `phase`.")
+        str | None,
+        _option(_CHOICE, "--phase", "NAME", "Use only this value of the column `phase`."),
     ] = None
     direction: Annotated[
-        str | None, _option(_CHOICE, "--direction", "up|down", "Compression, or decompression.")
+        str | None,
+        _option(_CHOICE, "--direction", "up|down", "Use only compression or decompression."),
     ] = None
     exclude: Annotated[
         list[str] | None,
-        _option(_CHOICE, "--exclude", "POINT", "A point's number or name. May be repeated."),
+        _option(
+            _CHOICE, "--exclude", "POINT", "Leave out a row number or file. You can repeat this."
+        ),
     ] = None
 
 
@@ -69,42 +75,43 @@ def eos(
         Path | None,
         typer.Argument(
             metavar="[TABLE]",
-            help="pressure_gpa, or with --cell or --run each frame's file; volume_a3 or v_over_v0; "
-            "any pressure_sigma_gpa, volume_sigma_a3, phase.",
+            help="A table with the columns pressure_gpa and volume_a3. With --cell or --run, it "
+            "has the column file in place of the pressure.",
         ),
     ] = None,
     columns: Annotated[
         str | None,
         typer.Option(
-            metavar="P,V[,σP,σV]", help="Other columns, by title or number; or FILE,V[,σV]."
+            metavar="P,V[,σP,σV]", help="The columns, by title or number. With runs: FILE,V[,σV]."
         ),
     ] = None,
     from_scale: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Convert the table from this ruby scale to --scale."),
+        typer.Option(metavar="NAME", help="The table's ruby scale, to convert it to --scale."),
     ] = None,
-    unweighted: Annotated[bool, typer.Option("--unweighted", help="Leave every σ aside.")] = False,
+    unweighted: Annotated[bool, typer.Option("--unweighted", help="Ignore every σ.")] = False,
     form: Annotated[
         str, typer.Option(metavar="NAME", help="vinet, birch_murnaghan, ap2 or extended_vinet.")
     ] = "vinet",
     fix: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Hold v0, k0_gpa or k0_prime. May be repeated."),
+        typer.Option(metavar="NAME=VALUE", help="Fix v0, k0_gpa or k0_prime. You can repeat this."),
     ] = None,
     electrons: Annotated[
-        float | None, typer.Option(metavar="N", help="For ap2: those in the volume given.")
+        float | None,
+        typer.Option(metavar="N", help="For ap2, the number of electrons in the volume."),
     ] = None,
     as_json: Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write the points and residuals.")
+        Path | None, typer.Option(metavar="FILE.csv", help="Save the points and residuals.")
     ] = None,
     eosfit: Annotated[
-        Path | None, typer.Option(metavar="FILE.dat", help="Write the points for EosFit7.")
+        Path | None, typer.Option(metavar="FILE.dat", help="Save the points for EosFit7.")
     ] = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit an equation of state: to a table, or to volumes at the pressures of their frames."""
+    """Fit an equation of state to a table of volumes, or to a marker in the frames."""
     _output.check_outputs(out, plot, overwrite=overwrite)
     if eosfit:
         if eosfit.suffix.lower() != ".dat":

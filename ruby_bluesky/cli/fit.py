@@ -15,7 +15,8 @@ from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 
 SECTION = HelpSection.FILES
-MOST_USED = ("gauge", "scale", "lambda0_nm", "reference", "temperature_k", "plot", "out")
+EXAMPLE = "fit spectra/ --reference ambient.spe --out pressures.csv"
+MOST_USED = ("reference", "lambda0_nm", "temperature_k", "scale", "plot", "out")
 
 
 def fit(
@@ -27,11 +28,11 @@ def fit(
     as_json: Json = False,
     out: Out = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Draw the fits and residuals there.")
+        Path | None, typer.Option(metavar="FILE.png", help="Save a plot of the fits and residuals.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Fit the gauge's line in spectrum files, and give the pressures."""
+    """Fit spectrum files, and give their pressures."""
     from ruby_bluesky.gauge import Reading, measure
     from ruby_bluesky.spectra.files import list_files
     from ruby_bluesky.views.fits import MAX_PANELS, fits_figure
@@ -71,9 +72,8 @@ def fit(
         _output.write_csv(rows, out, overwrite=overwrite)
     # Where not all fit on the page, the refusals are the ones to look at.
     if plot and (panels := sorted((refused + answered)[:MAX_PANELS], key=lambda each: each[0])):
-        _output.write_figure(fits_figure([each for _, each in panels]), plot, overwrite=overwrite)
-        part = f" ({len(panels)} of {len(rows)} rows)" if len(panels) < len(rows) else ""
-        print(f"Wrote {plot}{part}", file=sys.stderr)
+        figure = fits_figure([each for _, each in panels])
+        _output.write_figure(figure, plot, overwrite=overwrite, rows=(len(panels), len(rows)))
     _output.exit_if_refused(rows)
 
 

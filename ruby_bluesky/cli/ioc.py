@@ -15,11 +15,11 @@ SECTION = HelpSection.TRY
 def ioc(
     port: Annotated[
         int,
-        typer.Option(min=5001, max=65534, help="The Channel Access port. It uses the next too."),
+        typer.Option(min=5001, max=65534, metavar="N", help="The port. It also uses the next one."),
     ] = 5064,
-    seed: Annotated[int, typer.Option(min=0, help="Of the noise.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the noise.")] = 0,
 ) -> None:
-    """Serve the simulated beamline over EPICS Channel Access, on 127.0.0.1, until Ctrl-C."""
+    """Serve simulated instruments over EPICS, on this computer only. Ctrl-C ends it."""
     pin_epics_to_loopback()
     require_extra("The simulated IOC", "epics", "caproto")
     from ruby_bluesky.sim.ioc.server import PREFIXES, environment, serve
@@ -32,7 +32,7 @@ def ioc(
         for name, value in environment(port).items():
             print(f"  export {name}={value}")
         print(
-            "\nprofiles/beamline/rehearsal.toml is a station's file for it. Ctrl-C stops it.",
+            "\nprofiles/beamline/rehearsal.toml is a station file for it. Ctrl-C stops it.",
             flush=True,
         )
 

@@ -3,10 +3,8 @@
 import glob
 import os
 import sys
-from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -27,9 +25,11 @@ from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.flags import Flag
 
 if TYPE_CHECKING:
-    from ruby_bluesky.diffraction import Integrator, Pattern
+    from ruby_bluesky.diffraction import Pattern
 
 SECTION = HelpSection.STANDARDS
+EXAMPLE = "marker sample.chi --material Au --xray-wavelength 0.3344"
+MOST_USED = ("material", "xray_wavelength", "poni", "near", "temperature", "plot", "out")
 _COLUMNS = (
     "file",
     "lattice_angstrom",
@@ -41,28 +41,29 @@ _COLUMNS = (
     "flags",
 )
 _MOST_DRAWN = 8
-_PATTERN_SUFFIXES = (".chi", ".xy", ".xye", ".dat", ".txt", ".csv")
-_Reader = Callable[[], "Pattern"]
 
 
 def marker(
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATTERN...", help=".chi, .xy or .xye files; frames with --poni."),
+        typer.Argument(
+            metavar="FILE...", help="Patterns (.chi, .xy, .xye), or frames with --poni."
+        ),
     ],
     material: Annotated[
         str, typer.Option(metavar="NAME", help="The marker: Au, Pt, MgO, Ta, Ne, NaCl-B2...")
     ],
     xray_wavelength: Annotated[
-        float | None, typer.Option(metavar="ANGSTROM", help="If the file states none.")
+        float | None,
+        typer.Option(metavar="ANGSTROM", help="The X-ray wavelength, if the file has none."),
     ] = None,
     temperature: Annotated[
-        float | None, typer.Option(metavar="K", help="The marker's; 298.15 by default.")
+        float | None, typer.Option(metavar="K", help="The marker's temperature. Default: 298.15.")
     ] = None,
     eos: Annotated[str | None, typer.Option(metavar="NAME", help=EOS_HELP)] = None,
     near: Annotated[
         float | None,
-        typer.Option(metavar="GPA", help="The rough pressure, to choose between two lattices."),
+        typer.Option(metavar="GPA", help="The rough pressure. It guards against a wrong phase."),
     ] = None,
     axis_unit: Annotated[
         str | None,
@@ -76,13 +77,15 @@ def marker(
     as_json: Json = False,
     out: Out = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE.png", help="Draw the lines and the gamma plot.")
+        Path | None,
+        typer.Option(metavar="FILE.png", help="Save a plot of the lines and the stress."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find a cubic marker in diffraction patterns or frames, and give its pressure and stress."""
+    """Give the pressure of a cubic marker, such as gold, from diffraction data."""
     from ruby_bluesky.diffraction import Integrator, MarkerReading, measure_marker
     from ruby_bluesky.diffraction.internal import cubic_standard
+    from ruby_bluesky.runs.internal import pattern_readers
 
     _output.check_outputs(out, plot, overwrite=overwrite)
     standard = cubic_standard(material, eos)
@@ -101,7 +104,7 @@ def marker(
 
     rows: list[_output.Row] = []
     drawn: list[tuple[str, Pattern, MarkerReading]] = []
-    for name, read in _readers(paths, integrator, dataset, xray_wavelength, axis_unit):
+    for name, read in pattern_readers(paths, integrator, dataset, xray_wavelength, axis_unit):
         try:
             pattern = read()
         except FileError as error:
@@ -128,9 +131,8 @@ def marker(
     if plot and drawn:
         from ruby_bluesky.views.marker import marker_figure
 
-        _output.write_figure(marker_figure(drawn), plot, overwrite=overwrite)
-        part = f" ({len(drawn)} of {len(rows)} rows)" if len(drawn) < len(rows) else ""
-        print(f"Wrote {plot}{part}", file=sys.stderr)
+        figure = marker_figure(drawn)
+        _output.write_figure(figure, plot, overwrite=overwrite, rows=(len(drawn), len(rows)))
     _output.exit_if_refused(rows)
 
 
@@ -140,60 +142,3 @@ def _expanded(path: Path) -> list[Path]:
         raise FileError(f"{path} is a folder. Name the files in it, as in {path / '*.chi'}.")
     found = [] if os.path.lexists(path) else sorted(glob.glob(str(path)))  # noqa: PTH207
     return [Path(each) for each in found] or [path]
-
-
-def _readers(
-    paths: list[Path],
-    integrator: "Integrator | None",
-    dataset: str | None,
-    wavelength_angstrom: float | None,
-    axis_unit: str | None,
-) -> Iterator[tuple[str, _Reader]]:
-    from ruby_bluesky.diffraction import read_pattern
-    from ruby_bluesky.diffraction.internal import calibrated
-
-    if integrator:
-        stated = calibrated(integrator).wavelength_angstrom
-        if wavelength_angstrom is not None and not abs(wavelength_angstrom / stated - 1) < 3e-4:
-            raise InputError(
-                f"The .poni was calibrated at {stated:g} Å, not {wavelength_angstrom:g} Å. Leave "
-                "out --xray-wavelength, or calibrate again."
-            )
-        wavelength_angstrom = stated
-    for path in paths:
-        if integrator and path.suffix.lower() not in _PATTERN_SUFFIXES:
-            yield from _frame_readers(path, integrator, dataset)
-        else:
-            yield str(path), partial(read_pattern, path, wavelength_angstrom, axis_unit=axis_unit)
-
-
-def _frame_readers(
-    path: Path, integrator: "Integrator", dataset: str | None
-) -> list[tuple[str, _Reader]]:
-    from ruby_bluesky.runs.internal import (
-        HDF5_SUFFIXES,
-        TIFF_SUFFIXES,
-        StackPart,
-        find_stack,
-        missing_part,
-        read_frame,
-        tiff_times,
-    )
-
-    def read(part: StackPart, index: int) -> "Pattern":
-        if part.count is None:
-            raise missing_part(path, part)
-        place: Any = {"file": path, "frame_index": index, "dataset": part.dataset, "found": True}
-        return integrator.integrate(read_frame(place), str(path))
-
-    def refuse(error: FileError) -> "Pattern":
-        raise error
-
-    suffix = path.suffix.lower()
-    parts = [StackPart("", len(tiff_times(path)) if suffix in TIFF_SUFFIXES else 1, path)]
-    try:
-        parts = find_stack(path, dataset) if suffix in HDF5_SUFFIXES else parts
-    except FileError as error:
-        return [(str(path), partial(refuse, error))]
-    readers = [partial(read, part, index) for part in parts for index in range(part.count or 1)]
-    return [(f"{path} [{n}]" if len(readers) > 1 else str(path), r) for n, r in enumerate(readers)]

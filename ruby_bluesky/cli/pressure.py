@@ -6,10 +6,13 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky.cli._groups import HelpSection
-from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json
+from ruby_bluesky.cli._options import FINE_OPTIONS, FileOptions, GaugeOptions, Json
 from ruby_bluesky.cli._output import exit_if_refused, print_json, print_readings
 
 SECTION = HelpSection.FILES
+EXAMPLE = "pressure 699.25 --lambda0 694.31"
+MOST_USED = ("lambda0_nm", "temperature_k", "scale", "gauge")
+WITHOUT = FINE_OPTIONS
 
 
 def pressure(
@@ -17,14 +20,14 @@ def pressure(
         list[float],
         typer.Argument(
             metavar="WAVELENGTH_NM...",
-            help="R1, or another gauge's line. In cm⁻¹ for a Raman gauge.",
+            help="The position of R1, or of another gauge's line. For a Raman gauge, in cm⁻¹.",
         ),
     ],
     gauge: GaugeOptions,
     files: FileOptions,
     as_json: Json = False,
 ) -> None:
-    """Convert the position of a gauge's line to pressure."""
+    """Convert the wavelength of ruby's R1 line to pressure."""
     from ruby_bluesky.gauge import convert
     from ruby_bluesky.physics.numbers import finite
 

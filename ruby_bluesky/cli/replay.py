@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import ReplayOptions, Run, StoredCell
 
 SECTION = HelpSection.RUNS
+EXAMPLE = "replay 12 --scale mao1986 --out scan12.csv"
 MOST_USED = ("store", "cell", "scale", "lambda0_nm", "temperature_k", "out")
 _COMPARISON = ("recorded_pressure_gpa", "difference_gpa", "flags")
 _POINT = ["stream", "seq_num"]
@@ -46,20 +47,20 @@ def replay(
     options: RefitOptions,
     search: SearchOptions,
     marker: MarkerOptions,
-    names: Annotated[list[str] | None, typer.Argument(metavar="RUN", help=RUN_HELP)] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="[RUN...]", help=RUN_HELP)] = None,
     store: RunStore = None,
-    every: Annotated[bool, typer.Option("--all", help="Every run that has frames.")] = False,
+    every: Annotated[bool, typer.Option("--all", help="Use every run that has frames.")] = False,
     gauge_name: GaugeName = None,
     save: Annotated[bool, typer.Option("--save", help="Store the result as a new run.")] = False,
     save_to: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The same, in another journal's folder.")
+        Path | None, typer.Option(metavar="DIR", help="Store it in this folder instead.")
     ] = None,
     as_recorded: AsRecorded = False,
     as_json: Json = False,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Analyse stored runs again, on any scale, reference or axis. The latest run by default."""
+    """Analyse the latest run again, or others, with another scale or reference."""
     from ruby_bluesky.runs.internal import ReplayOptions
 
     for name in names or ():

@@ -29,6 +29,7 @@ from ruby_bluesky.cli._runs import (
 )
 
 SECTION = HelpSection.RUNS
+EXAMPLE = "report --cell Fe-2"
 MOST_USED = ("store", "cell", "scale", "out")
 
 
@@ -43,11 +44,11 @@ def report(
     as_recorded: AsRecorded = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.html", help="By default report-UID.html or report-CELL.html."),
+        typer.Option(metavar="FILE.html", help="Default: report-UID.html or report-CELL.html."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write one HTML page about a run or a cell, with plots and a methods paragraph for a paper."""
+    """Write an HTML page about a run or a cell, with plots and a methods paragraph."""
     from ruby_bluesky.runs.internal import ReplayOptions, open_cell
     from ruby_bluesky.views.report import write_cell_report, write_report
 

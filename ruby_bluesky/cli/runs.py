@@ -9,6 +9,8 @@ from ruby_bluesky.cli._output import print_json, print_table
 from ruby_bluesky.cli._runs import AsRecorded, RunStore, SearchOptions, print_notes
 
 SECTION = HelpSection.RUNS
+EXAMPLE = "runs --sample gold --min-pressure 20"
+MOST_USED = ("store", "cell", "sample")
 _COLUMNS = (
     *("uid", "scan_id", "time", "plan_name", "sample", "cell", "frames"),
     *("min_pressure_gpa", "max_pressure_gpa", "status", "replay_of"),

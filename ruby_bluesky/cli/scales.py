@@ -13,10 +13,10 @@ SECTION = HelpSection.LOOK_UP
 
 
 def scales(
-    gauge: Annotated[str, typer.Option(metavar="KIND", help="Whose scales to list.")] = "ruby",
+    gauge: Annotated[str, typer.Option(metavar="KIND", help="List its scales.")] = "ruby",
     as_json: Json = False,
 ) -> None:
-    """List the kinds of gauge, their pressure scales, and ruby's temperature models."""
+    """List the pressure scales, the temperature models and the kinds of gauge."""
     from ruby_bluesky._plugins import plugin_names
     from ruby_bluesky.gauge.internal import get_kind
     from ruby_bluesky.physics import TEMPERATURE_MODELS

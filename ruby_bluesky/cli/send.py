@@ -16,16 +16,16 @@ _AMENDED = "  It is amended, and the server has it as recorded. Copy the store t
 
 
 def send(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")],
+    config: Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")],
     run: Annotated[
         str | None,
-        typer.Option("--run", metavar="RUN", help="Only this one: a scan number, a uid, or -1."),
+        typer.Option("--run", metavar="RUN", help="Send only this scan number or uid."),
     ] = None,
     store: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Another journal than the station's.")
+        Path | None, typer.Option(metavar="DIR", help="The folder of runs. Default: the station's.")
     ] = None,
 ) -> None:
-    """Send a station's Tiled server the runs that it lacks. It is safe to repeat."""
+    """Send any missing runs to a station's Tiled server. It is safe to repeat."""
     from ruby_bluesky.runs.internal import empty_store, open_stored_run, stored_runs, view_of
     from ruby_bluesky.site.internal import Config, ServerError, TiledConnection
 

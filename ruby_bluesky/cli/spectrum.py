@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
 SECTION = HelpSection.RUNS
+EXAMPLE = "spectrum 7 --point 3 --plot point.png"
+MOST_USED = ("point", "number", "store", "plot", "out")
 
 
 def spectrum(
@@ -37,11 +39,11 @@ def spectrum(
     files: FileOptions,
     run: RunName = LATEST,
     point: Annotated[
-        int | None, typer.Option(metavar="SEQ_NUM", help="The spectra behind this point.")
+        int | None, typer.Option(metavar="SEQ_NUM", help="Show the spectra of this point.")
     ] = None,
     stream: Stream = None,
     number: Annotated[
-        int | None, typer.Option(metavar="N", help="Any spectrum, by its number in the list.")
+        int | None, typer.Option(metavar="N", help="Show this spectrum of the list.")
     ] = None,
     store: RunStore = None,
     gauge_name: GaugeName = None,
@@ -49,12 +51,12 @@ def spectrum(
     as_json: Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.txt", help="Write the axis, counts, fit and residual as text."),
+        typer.Option(metavar="FILE.txt", help="Save the axis, counts, fit and residual."),
     ] = None,
     plot: Plot = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Look at a stored spectrum with its fit and its reason, or list a run's spectra."""
+    """List the spectra of a run, or show one with its fit."""
     from ruby_bluesky.runs import read_point, read_spectrum
 
     if point is not None and number is not None:

@@ -9,33 +9,32 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._calibrate_scale import calibrate
-from ruby_bluesky.cli._groups import HelpSection, expand_groups
-from ruby_bluesky.cli._options import Json, Out, Overwrite
+from ruby_bluesky.cli._groups import HelpSection, add_command
+from ruby_bluesky.cli._help import CommandGroup
+from ruby_bluesky.cli._options import FINE_OPTIONS, Json, Out, Overwrite
 from ruby_bluesky.cli._sources import Plot
 from ruby_bluesky.errors import InputError
 
 SECTION = HelpSection.STANDARDS
 
 standards = typer.Typer(
-    no_args_is_help=True, help="Calibrate and compare ruby scales, and check the papers."
+    cls=CommandGroup, no_args_is_help=True, help="Convert, compare and calibrate ruby scales."
 )
-standards.command()(expand_groups(calibrate))
 
 _COMPARED_GPA = (10.0, 25.0, 50.0, 100.0, 150.0)
-_SCALE_HELP = "A name that `scales` lists, or a saved scale's FILE.json."
 
 
-@standards.command()
-@expand_groups
 def compare(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCALE]...", help=f"{_SCALE_HELP} All published ones by default."),
+        typer.Argument(
+            metavar="[SCALE...]", help="Names from `scales`, or files. Default: all scales."
+        ),
     ] = None,
-    against: Annotated[str, typer.Option(metavar="SCALE", help="The baseline.")] = "ruby2020",
+    against: Annotated[str, typer.Option(metavar="SCALE", help="Compare with this.")] = "ruby2020",
     at_gpa: Annotated[
         list[float] | None,
-        typer.Option("--at", metavar="GPA", help="A pressure on the baseline. Repeat for more."),
+        typer.Option("--at", metavar="GPA", help="Compare at this pressure. You can repeat this."),
     ] = None,
     as_json: Json = False,
     out: Out = None,
@@ -66,7 +65,7 @@ def compare(
         _output.print_json(rows)
     else:
         _output.print_table(lines, list(lines[0]))
-        print(f"\nEach scale less {baseline.name}, in GPa. * is past the scale's calibration.")
+        print(f"\nEach scale minus {baseline.name}, in GPa. * is past the scale's calibration.")
     if out:
         _output.write_csv(rows, out, overwrite=overwrite)
     if plot:
@@ -76,12 +75,12 @@ def compare(
         _output.write_figure(figure, plot, overwrite=overwrite)
 
 
-@standards.command()
-@expand_groups
 def convert(
-    pressures_gpa: Annotated[list[float], typer.Argument(metavar="GPA...", help="As published.")],
-    from_scale: Annotated[str, typer.Option("--from", metavar="SCALE", help=_SCALE_HELP)],
-    to_scale: Annotated[str, typer.Option("--to", metavar="SCALE", help="Likewise.")] = "ruby2020",
+    pressures_gpa: Annotated[list[float], typer.Argument(metavar="GPA...", help="The pressures.")],
+    from_scale: Annotated[str, typer.Option("--from", metavar="SCALE", help="Their scale.")],
+    to_scale: Annotated[
+        str, typer.Option("--to", metavar="SCALE", help="The new scale.")
+    ] = "ruby2020",
     as_json: Json = False,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -111,7 +110,6 @@ def convert(
         _output.write_csv(rows, out, overwrite=overwrite)
 
 
-@standards.command("list")
 def list_(as_json: Json = False) -> None:
     """List the markers' equations of state that are built in."""
     from ruby_bluesky.physics.standards import list_standards
@@ -129,11 +127,10 @@ def list_(as_json: Json = False) -> None:
     print("Ne, Ar, NaCl, NaCl-B2, KCl, cBN, and others' equations, as in Au with --eos fei2007.")
 
 
-@standards.command()
 def papers(
     as_json: Json = False, out: Out = None, plot: Plot = None, overwrite: Overwrite = False
 ) -> None:
-    """Compute the papers' published figures again, and redraw their comparisons."""
+    """Calculate the papers' figures again, and show them beside the published ones."""
     from ruby_bluesky.physics.standards.internal import results
 
     _output.check_outputs(out, plot, overwrite=overwrite)
@@ -167,3 +164,16 @@ def _converted(
         "difference_gpa": read_gpa - given_gpa,
         "flags": Flag.SCALE_EXTRAPOLATED.value if is_past else "",
     }
+
+
+add_command(standards, convert, "standards convert 50 100 --from mao1986")
+add_command(standards, compare, "standards compare mao1986 dewaele2008 --at 80")
+add_command(
+    standards,
+    calibrate,
+    "standards calibrate points.csv --out mine.json",
+    most_used=("runs", "marker", "poni", "out", "plot"),
+    without=FINE_OPTIONS,
+)
+add_command(standards, list_, "", name="list")
+add_command(standards, papers, "standards papers --plot papers.png")

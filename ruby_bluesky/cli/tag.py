@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ruby_bluesky.runs.internal import Run
 
 SECTION = HelpSection.RUNS
+EXAMPLE = "tag --cell Fe-2 --out fe.csv"
 MOST_USED = ("store", "cell", "scale", "out", "poni")
 _COLUMNS = ("pressure_gpa", "pressure_sigma_gpa", "scale_uncertainty_gpa", "flags")
 _FRAMES, _PATTERNS = "Frames", "Patterns"
@@ -48,22 +49,24 @@ class FrameOptions:
     """Which frames are meant, and where they are."""
 
     detector: Annotated[
-        str | None, _option(_FRAMES, "--detector", "KEY", "Only this detector, by its data key.")
+        str | None,
+        _option(_FRAMES, "--detector", "KEY", "Use only the detector with this data key."),
     ] = None
     frames_dir: Annotated[
-        Path | None, _option(_FRAMES, "--frames-dir", "DIR", "Where the run's files have moved to.")
+        Path | None,
+        _option(_FRAMES, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
     ] = None
     frames: Annotated[
         list[Path] | None,
-        _option(_FRAMES, "--frames", "PATH...", "Tag these files or folders by time instead."),
+        _option(_FRAMES, "--frames", "PATH...", "Frames from outside Bluesky, matched by time."),
     ] = None
     spectra: Annotated[
         Path | None,
-        _option(_FRAMES, "--spectra", "DIR", "With --frames: spectrum files, in place of a run."),
+        _option(_FRAMES, "--spectra", "DIR", "For --frames, use these spectra and not a run."),
     ] = None
     dataset: Annotated[str | None, _option(_FRAMES, "--dataset", "NAME", DATASET_HELP)] = None
     clock_offset_s: Annotated[
-        float, _option(_FRAMES, "--clock-offset", "S", "Add this to the detector's times.")
+        float, _option(_FRAMES, "--clock-offset", "S", "Add these seconds to the frames' times.")
     ] = 0.0
 
 
@@ -72,22 +75,24 @@ class PatternOptions:
     """Whether and how to integrate the frames."""
 
     poni: Annotated[
-        Path | None, _option(_PATTERNS, "--poni", "FILE", "Integrate each frame with pyFAI.")
+        Path | None,
+        _option(_PATTERNS, "--poni", "FILE", "Integrate each frame with this calibration."),
     ] = None
     patterns: Annotated[
-        Path | None, _option(_PATTERNS, "--patterns", "DIR", "Where they go: ./patterns.")
+        Path | None, _option(_PATTERNS, "--patterns", "DIR", "Their folder. Default: patterns.")
     ] = None
-    fxye: Annotated[bool, _option(_PATTERNS, "--fxye", "", "GSAS's .fxye, in place of .xye.")] = (
-        False
-    )
+    fxye: Annotated[
+        bool, _option(_PATTERNS, "--fxye", "", "Write .fxye for GSAS-II, and not .xye.")
+    ] = False
     mask: Annotated[
-        Path | None, _option(_PATTERNS, "--mask", "FILE", "An image, not 0 at pixels to leave out.")
+        Path | None,
+        _option(_PATTERNS, "--mask", "FILE", "Leave out the pixels where this is not 0."),
     ] = None
     polarization: Annotated[
         float | None, _option(_PATTERNS, "--polarization", "FACTOR", "About 0.99 at a synchrotron.")
     ] = None
     bins: Annotated[
-        int | None, _option(_PATTERNS, "--bins", "N", "Points in a pattern; 5 a pixel by default.")
+        int | None, _option(_PATTERNS, "--bins", "N", "The number of points. Default: 5 a pixel.")
     ] = None
     poni_orientation: Annotated[
         str, _option(_PATTERNS, "--poni-orientation", "WAY", PONI_WAY_HELP)
@@ -128,11 +133,11 @@ def tag(
     as_json: Json = False,
     out: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Also write a .csv or a NeXus .nxs; twice for both."),
+        typer.Option(metavar="FILE", help="Save it as .csv or .nxs. You can repeat this."),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Give each X-ray frame its pressure: as a table, NeXus, or patterns for GSAS-II."""
+    """Give each X-ray frame its pressure, as a table, NeXus or patterns for GSAS-II."""
     from ruby_bluesky.runs.export import write_nexus, write_patterns
 
     for path in out or ():

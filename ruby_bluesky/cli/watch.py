@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from ruby_bluesky.views.live import LiveFigure
 
 SECTION = HelpSection.FILES
+EXAMPLE = "watch spectra/ --reference ambient.spe"
+MOST_USED = ("reference", "lambda0_nm", "temperature_k", "scale", "plot")
 _POLL_S = 0.3
 # A file that can't be read may be half written, or locked. It is reported after this many polls.
 _PATIENCE = 7
@@ -32,10 +34,10 @@ def watch(
     files: FileOptions,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.png", help="Keep this picture up to date, with no window."),
+        typer.Option(metavar="FILE.png", help="Update this picture, and open no window."),
     ] = None,
     seconds: Annotated[
-        float, typer.Option(metavar="S", help="Stop after this long.", show_default="Ctrl-C")
+        float, typer.Option(metavar="S", help="Stop after this time.", show_default=False)
     ] = math.inf,
     overwrite: Overwrite = False,
 ) -> None:

@@ -19,17 +19,16 @@ from ruby_bluesky.runs.export._patterns import read_frame
 from ruby_bluesky.runs.finding._copies import copy_notes, version_notes
 from ruby_bluesky.runs.finding._search import RunSearch, all_runs, view_of
 from ruby_bluesky.runs.frames._finder import FrameFinder
-from ruby_bluesky.runs.frames._formats import HDF5_SUFFIXES, TIFF_SUFFIXES, tiff_times
 from ruby_bluesky.runs.frames._rows import Row, blank_row, exposure_rows
-from ruby_bluesky.runs.frames._stacks import StackPart, find_stack, missing_part
 from ruby_bluesky.runs.frames._tag import FrameSelection, has_frames, tag_run
 from ruby_bluesky.runs.replaying._options import ReplayOptions
 from ruby_bluesky.runs.replaying._pipeline import replay_each, replay_run
 from ruby_bluesky.runs.replaying._replay import joined
 from ruby_bluesky.runs.replaying._stored_spectra import fitted_again, list_spectra
-from ruby_bluesky.runs.standards._columns import TextTable, read_columns
+from ruby_bluesky.runs.standards._columns import read_columns
 from ruby_bluesky.runs.standards._eos_table import CELL_LABEL, Rescaling, fit_table, read_volumes
-from ruby_bluesky.runs.standards._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
+from ruby_bluesky.runs.standards._pattern_files import pattern_readers
+from ruby_bluesky.runs.standards._scale_table import scale_from_table
 from ruby_bluesky.runs.store._codec import pack, unpack
 from ruby_bluesky.runs.store._documents import (
     documents_of,
