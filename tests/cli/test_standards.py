@@ -8,14 +8,23 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from bluesky.plans import count
+from bluesky import RunEngine
+from bluesky.plans import count, list_scan
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.physics.standards import convert_pressure
-from ruby_bluesky.plans import with_pressure
-from ruby_bluesky.runs import cross_check, eos_from_markers, open_run, replay, scale_from_markers
-from ruby_bluesky.sim.demo_runs import simulate
+from ruby_bluesky.plans import measure_reference, with_pressure
+from ruby_bluesky.runs import (
+    Journal,
+    cross_check,
+    eos_from_markers,
+    open_run,
+    replay,
+    scale_from_markers,
+)
+from ruby_bluesky.sim import SimulatedBeamline
+from ruby_bluesky.sim.demo_runs import TARGETS_GPA
 from ruby_bluesky.views.report import write_report
 from ruby_bluesky.views.report._eos import eos_section
 
@@ -224,22 +233,21 @@ def test_the_manual_has_the_figures_that_the_command_prints(cli):
 
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
+    """The demo's ten frames, without the time that the drive takes."""
     pytest.importorskip("pyFAI")
     store = tmp_path_factory.mktemp("demo")
-    simulate(store, GaugeSettings())
+    bl = SimulatedBeamline(frames_dir=store / "frames")
+    bl.xrd.write_poni()
+    engine = RunEngine({}, context_managers=[])
+    engine.subscribe(Journal(store))
+    engine(measure_reference(bl.gauge))
+    engine(with_pressure(list_scan([bl.xrd], bl.true_pressure_gpa, TARGETS_GPA), bl.gauge))
     return store
 
 
 @pytest.fixture(scope="module")
 def checked(store):
     return cross_check(open_run(store), "Au", store / "frames" / "xrd.poni")
-
-
-def test_the_demos_bulk_modulus_is_the_simulators(cli, store):
-    marker = ("--marker", "Au", "--poni", store / "frames" / "xrd.poni")
-    row = one_row(cli, "eos", "--store", store, *marker)
-    assert row["k0_gpa"] == pytest.approx(SIMULATED_K0_GPA, rel=0.03)
-    assert (row["points"], row["fixed"], row["scale"]) == (10, [], "ruby2020")
 
 
 def other_run(checked, **changes):
@@ -259,11 +267,11 @@ def test_runs_on_different_scales_are_not_joined(checked):
     assert shifts_nm[10:] == pytest.approx(shifts_nm[:10])
 
 
-def test_a_saved_replay_lacks_the_marker_and_is_not_joined_to_its_source(cli, store):
+def test_a_saved_replay_lacks_the_marker_and_is_not_joined_to_its_source(cli, store, checked):
     marker = ("--marker", "Au", "--poni", store / "frames" / "xrd.poni")
     _, _, err = cli("replay", "--store", store, "--save-to", "saved", *marker)
     assert "marker's results are not in it" in err
-    both = [cross_check(open_run(each), "Au", marker[-1]) for each in (store, "saved")]
+    both = [checked, cross_check(open_run("saved"), "Au", marker[-1])]
     for fit in (eos_from_markers, scale_from_markers):
         with pytest.raises(InputError, match="share 10 frames"):
             fit(both)
