@@ -3,7 +3,8 @@
 import math
 
 from ruby_bluesky.plans.drive_logic._gain import CurvePoint, Gain, LastAnswer
-from ruby_bluesky.plans.drive_logic._rules import DriveRules, Hold
+from ruby_bluesky.plans.drive_logic._rules import LOADED_GPA, DriveRules, Hold
+from ruby_bluesky.plans.drive_logic._trend import Trend
 
 # Whatever the limit, unanswered travel may be worth no more than this past the target. The plateau
 # of a transition takes most of it.
@@ -12,13 +13,15 @@ _SPARE_GPA, _SPARE_SHARE = 8.0, 0.25
 _DOUBT_AT_LIMIT = 1.04
 # Should the gain also jump where the ruby stops following, the cell stays under this share of its
 # limit. A target near a low limit needs room for a few measurable rises above it.
-_JUMP_OF_LIMIT, _JUMP_LEAST_RISES = 1.085, 4
+_JUMP_OF_LIMIT, _JUMP_LEAST_RISES = 1.06, 4
 # On the way down, friction holds up to this share of the load. What is left then carries all of
 # the pressure, so the cell is steeper than it was on the way up.
 _FRICTION_SHARE, _STEEPER_DOWN = 0.8, 3.0
 # A frame whose sample may be this far above its ruby gets a warning.
 _DOUBT_GPA, _DOUBT_TOLERANCES = 0.7, 4
-_LOADED_GPA = 0.3
+# A ruby that stays this near to ambient pressure shows no load of screws, so the dead zone should be
+# short. It may also lie outside the sample chamber, where it will never answer.
+_AMBIENT_GPA, _STILL_GPA, _STILL_SIGMAS = 0.1, 0.02, 5
 _FALL_GPA, _FALL_SHARE, _FALL_SIGMAS = 0.3, 0.02, 6
 # Creep from the way up goes on for a while on the way down.
 _CREEP_ON_SHARE = 0.15
@@ -59,8 +62,7 @@ class LoadBranch:
         self.gain.has_moved = up < 0  # the travel that friction holds is allowed for below
         self.highest_gpa = -math.inf
         self._free_to, self._answers_before, self._is_dead_zone_stated = -math.inf, 0, False
-        # A cell that is found under load has most likely left its dead zone.
-        is_loaded = rules.is_loaded(position) and pressure_gpa > _LOADED_GPA
+        is_loaded = rules.is_loaded(position) and pressure_gpa > LOADED_GPA
         is_new = not (up > 0 and is_loaded and rules.bar_per_unit and rules.max_pressure_gpa)
         if last and up > 0:
             self.gain.restore(last)
@@ -77,7 +79,7 @@ class LoadBranch:
     def use_rules(self, rules: DriveRules, travel: float, *, is_new: bool = False) -> None:
         """Take the rules of another plan. Only a stated ``dead_zone`` allows a new one."""
         self._rules = self.gain.rules = rules
-        first, self.end = sorted(limit * self.forward for limit in rules.limits)
+        self._unloaded, self.end = sorted(limit * self.forward for limit in rules.limits)
         if self.up < 0:
             self.end += rules.release_range
         if self.up > 0 and rules.stop_at is not None:
@@ -86,15 +88,15 @@ class LoadBranch:
             if is_new:
                 self._free_to = travel + _FRICTION_SHARE * (self.end - travel)
         elif rules.dead_zone is not None or is_new:
-            self._free_to = travel + rules.dead_travel(travel - first)
+            self._free_to = travel + rules.dead_travel(travel - self._unloaded)
             self._answers_before = self.gain.answers
             self._is_dead_zone_stated = rules.dead_zone is not None
 
     def trusted_step(
-        self, travel: float, pressure_gpa: float, target_gpa: float, *, is_drifting: bool
+        self, travel: float, trend: Trend, target_gpa: float, *, is_drifting: bool
     ) -> float:
         """Give the travel that is still harmless if the ruby has stopped following the sample."""
-        gain, limit_gpa = self.gain, self._rules.max_pressure_gpa
+        gain, limit_gpa, pressure_gpa = self.gain, self._rules.max_pressure_gpa, trend.level_gpa
 
         def step_to(ceiling_gpa: float) -> float:
             room_gpa = ceiling_gpa - pressure_gpa
@@ -110,8 +112,13 @@ class LoadBranch:
             least_gpa = target_gpa + _JUMP_LEAST_RISES * gain.least_rise_gpa
             room_gpa = max(_JUMP_OF_LIMIT * limit_gpa, least_gpa) - gain.proven.pressure_gpa
             to_limit = min(to_limit, gain.proven.travel + room_gpa / gain.after_jump - travel)
-        if gain.has_moved and not self._is_dead_zone_stated:
-            free = min(free, to_limit)  # a soft start is not exempt from the limit
+        if not self._is_dead_zone_stated:
+            start_gpa = gain.trusted.pressure_gpa
+            still_gpa = max(_STILL_GPA, _STILL_SIGMAS * trend.noise_gpa)
+            if gain.has_moved:
+                free = min(free, to_limit)  # a soft start is not exempt from the limit
+            elif start_gpa < _AMBIENT_GPA and pressure_gpa - start_gpa < still_gpa:
+                free = min(free, self._unloaded + self._rules.ambient_dead_travel - travel)
         return max(min(step, to_limit), free)
 
     def doubt(self, travel: float, pressure_gpa: float) -> str:

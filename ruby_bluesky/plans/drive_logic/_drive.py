@@ -223,7 +223,7 @@ class Drive:
         gap_gpa = self._target_gpa * branch.up - trend.level_gpa
         if not self._is_drifting:
             self._response.check_for_slip(trend, rules)
-            if gap_gpa > 0 and self._response.is_awaited(time_s, watched_s, trend, lag):
+            if gap_gpa > 0 and self._response.is_awaited(time_s, watched_s, trend, lag, rules):
                 return None
 
         tolerance_gpa = max(rules.tolerance_gpa, 2 * trend.noise_gpa)
@@ -269,9 +269,7 @@ class Drive:
             gain.learn(point, trend.noise_gpa)
             lag.learn_creep()
             self.doubt = branch.doubt(point.travel, trend.level_gpa)
-        trusted = branch.trusted_step(
-            travel, trend.level_gpa, target_gpa, is_drifting=self._is_drifting
-        )
+        trusted = branch.trusted_step(travel, trend, target_gpa, is_drifting=self._is_drifting)
         is_at_end = travel >= branch.end
         if is_at_end or trusted < min(size, rules.tolerance_gpa / gain.for_limit) / 4:
             if watched_s < 2 * (lag.lag_s or lag.slow_s):

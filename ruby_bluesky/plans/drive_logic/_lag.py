@@ -12,11 +12,14 @@ logger = logging.getLogger(__name__)
 # An answer's "steepness" is its slope times its age, over its size. It starts at 1 and falls to 0.
 _MOSTLY_OVER, _BENDING = 0.3, 0.6
 _CLEAR_SIGMAS = 4
+# A lag is not judged while the noise could hide a further rise of this many tolerances.
+_HIDDEN_TOLERANCES = 2
 _AGREEMENT = 0.2
 # Creep that does not slow down goes on through the last watch and the frame.
 _CREEP_OUTLASTS = 1.25
 _LEAST_LAG_SETTLES = 0.6
-_FIRST_CREEP_SHARE, _LEAST_CREEP_SHARE = 1.0, 0.15
+# Creep as a share of the recent rise: the least, the most, and that of a cell that is not yet known.
+_LEAST_CREEP_SHARE, _MOST_CREEP_SHARE, _FIRST_CREEP_SHARE = 0.15, 1.0, 0.6
 # After this many lags, what still moves is creep.
 _LAGS_TO_CREEP = 3
 _FORGET_LAGS = 10
@@ -103,20 +106,24 @@ class Lag:
     def learn_creep(self) -> None:
         """Keep the share of creep that a watch has shown, now that the watch ends."""
         if self._share_now is not None:
-            share = min(self._share_now, _FIRST_CREEP_SHARE)
+            share = min(self._share_now, _MOST_CREEP_SHARE)
             self.creep_share = max(share, self.creep_share / 2, _LEAST_CREEP_SHARE)
 
     def rest(self, time_s: float, trend: Trend) -> None:
         """Note where the cell is left for a frame."""
         self._rest = TimedPressure(time_s, trend.level_gpa, trend.level_sigma_gpa)
 
-    def is_still_answering(self, began_s: float, began_gpa: float, trend: Trend) -> bool:
+    def is_still_answering(
+        self, began_s: float, began_gpa: float, trend: Trend, tolerance_gpa: float
+    ) -> bool:
         """Tell whether a step's answer must be watched further. If it is over, learn the lag."""
         age_s, rise_gpa = trend.middle_s - began_s, trend.middle_gpa - began_gpa
         if rise_gpa < _CLEAR_SIGMAS * trend.noise_gpa:
             return False
         steepness = (max(trend.slope, 0.0) + trend.slope_sigma) * age_s / rise_gpa
         is_late = age_s > self.slow_s
+        if not is_late and trend.slope_sigma * self.slow_s > _HIDDEN_TOLERANCES * tolerance_gpa:
+            return True
         if steepness > (_BENDING if is_late else _MOSTLY_OVER):
             return not is_late or trend.slope > 3 * trend.slope_sigma
         lag_s = age_s / _lags_for(steepness)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ruby_bluesky.plans.drive_logic._drive import Drive
-from ruby_bluesky.plans.drive_logic._rules import Arrived, DriveRules, Hold, Step, Stop
+from ruby_bluesky.plans.drive_logic._rules import LOADED_GPA, Arrived, DriveRules, Hold, Step, Stop
 from ruby_bluesky.plans.drive_logic._target_list import target_list_from
 
 _TICK_S = 1.0
@@ -15,7 +15,6 @@ _LEAST_SIGMA_GPA = 1e-4
 _TARGETS_TO_REHEARSE = 20
 # A typical cell's dead zone is this share of the one that the drive allows.
 _TYPICAL_DEAD_SHARE = 0.25
-_LOADED_GPA = 0.3
 
 Frame = tuple[float, float, float, float, float, str]
 
@@ -133,7 +132,7 @@ def typical_scan_s(
     rehearsal = Rehearsal(
         cell,
         rules,
-        zero + start_gpa / gain if start_gpa > _LOADED_GPA else rules.limits[0],
+        zero + start_gpa / gain if start_gpa > LOADED_GPA else rules.limits[0],
         slew_per_s=slew_per_s,
         spectrum_s=spectrum_s,
         sigma_gpa=rules.tolerance_gpa / 10,

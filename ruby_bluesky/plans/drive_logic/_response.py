@@ -97,7 +97,9 @@ class StepResponse:
                 "the first steps were sized for: raise settle_s next time."
             )
 
-    def is_awaited(self, time_s: float, watched_s: float, trend: Trend, lag: Lag) -> bool:
+    def is_awaited(
+        self, time_s: float, watched_s: float, trend: Trend, lag: Lag, rules: DriveRules
+    ) -> bool:
         """Tell whether the last step must be watched on, so that no step is stacked on a lag."""
         if self._still_gpa is None:
             self._still_gpa = trend.level_gpa
@@ -114,7 +116,7 @@ class StepResponse:
         if lag.lag_s and time_s - move.began_s < lag.lag_s:
             return True
         before_s = lag.slow_s
-        if lag.is_still_answering(move.began_s, move.began_gpa, trend):
+        if lag.is_still_answering(move.began_s, move.began_gpa, trend, rules.tolerance_gpa):
             return True
         move.is_timed = False
         if lag.slow_s > _SURPRISING_LAG * before_s:

@@ -1,5 +1,6 @@
 """What the drive is allowed, and what it can decide."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from ruby_bluesky.physics.numbers import finite, positive
 DEFAULT_SETTLE_S = 5.0
 # A cell that is not yet known is given this many `settle_s` as its lag, and so is all creep.
 SLOW_SETTLES = 12
+# Above this pressure, a cell whose membrane is filled has most likely left its dead zone.
+LOADED_GPA = 0.3
 
 # The defaults are stated for a membrane of 200 bar. Any other positioner's range counts as that.
 _FULL_RANGE_BAR = 200.0
@@ -19,6 +22,7 @@ _STEEP_GPA_PER_BAR = 1.0  # what a cell that has seemed soft may turn out to giv
 _USUAL_GPA_PER_BAR = 0.6  # the top of the range of ordinary cells
 _DOUBLED_GPA_PER_BAR = 1.2  # such a cell, once its medium has frozen
 _DEAD_ZONE_BAR = 50.0  # the load of tight screws, which the membrane must first take over
+_AMBIENT_DEAD_ZONE_BAR = 28.0  # with no such load, it only has to reach the piston
 _DEAD_ZONE_OF_RANGE = 0.3
 _SOFT_START_BAR = 25.0  # helium is soft for about the first 20
 _MAX_STEP_OF_RANGE = 0.05
@@ -111,6 +115,14 @@ class DriveRules:
         if self.bar_per_unit:
             return max(_DEAD_ZONE_BAR / self.bar_per_unit - load, 0.0)
         return _DEAD_ZONE_OF_RANGE * self.span
+
+    @property
+    def ambient_dead_travel(self) -> float:
+        """The dead zone of a cell that shows no pressure: what its limit allows, if that is more."""
+        if not (self.bar_per_unit and self.max_pressure_gpa):
+            return math.inf
+        usual = _AMBIENT_DEAD_ZONE_BAR / self.bar_per_unit
+        return max(usual, self.max_pressure_gpa / self.usual_gain)
 
     def is_loaded(self, position: float) -> bool:
         """Tell whether the membrane is clearly away from its unloaded end."""
