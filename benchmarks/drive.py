@@ -85,6 +85,16 @@ def by_operator(kind: str, seed: int) -> Outcome:
     return judged(cell, frames)
 
 
+def at_the_worst_moment(seed: int) -> float:
+    """Give the highest pressure of a steep cell whose gain doubles just where its ruby fails."""
+    rng, cell = random.Random(seed), model_cell("long creep" if seed % 2 else "plain", seed)
+    at_gpa, share = rng.uniform(1, 15), rng.choice((0, 0.1))
+    cell.curve = lambda bar: 0.6 * bar + max(0.6 * bar - at_gpa, 0)
+    cell.shown = lambda gpa: min(gpa, at_gpa + share * (gpa - at_gpa))
+    rehearse_drive(cell, [LIMIT_GPA], seed=seed)
+    return cell.curve(cell.history[-1][1])
+
+
 def summary(name: str, outcomes: Sequence[Outcome], within_gpa: float = 0.1) -> str:
     """Give one row of the table."""
     errors_gpa = [abs(error) for each in outcomes for error in each.errors_gpa]
@@ -114,6 +124,10 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
     print(summary("a careful operator", [by_operator(k, seed) for k in HONEST for seed in seeds]))
     low = [driven("preloaded", seed, limits=(0, 60), targets=(6, 7)) for seed in seeds]
     print(summary("preloaded, 60 bar membrane", low))
+    noisy = [driven("lag", seed, sigma_gpa=0.03, targets=(1, 2, 3)) for seed in seeds]
+    print(summary("lag and noise", noisy, 0.12))
+    many = [driven("plain", first_seed + n, targets=[1]) for n in range(10 * cells)]
+    print(summary(f"{len(many)} plain, one target", many))
     for kind in UNAVOIDABLE:
         print(summary(kind, [driven(kind, seed) for seed in seeds]))
     print("\nThe highest true pressure, in GPa, with a limit of 16, of 10, and with none:")
@@ -123,6 +137,10 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
             for limit in (LIMIT_GPA, 10, None)
         ]
         print(f"{kind:30}", *(f"{gpa:7.1f}" for gpa in highest))
+    print(f"{'and the gain doubles there':30} {max(map(at_the_worst_moment, seeds)):7.1f}")
+    outside = ModelCell(curve=lambda bar: 0.6 * bar, shown=lambda gpa: 0.0)
+    rehearse_drive(outside, [1])
+    print(f"{'ruby outside the chamber':30} {outside.history[-1][2]:7.1f}")
     held = sum(bool(driven(LYING[2], seed).held) for seed in seeds)
     print(f"{LYING[2]:30} {held} of {cells} held")
 

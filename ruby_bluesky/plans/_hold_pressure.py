@@ -128,9 +128,13 @@ class _Isobar:
     def restore(self, done: float) -> Plan[float]:
         """Bring the pressure to the target, at a temperature that stands."""
         now_gpa = yield from self._approach.read()
-        return (
-            yield from self._approach.to(self._target_gpa, done, lowering=self._lowers(now_gpa))
-        )
+        # A cell that has come down to its target is still on the way down.
+        is_down = self._approach.recorder.direction == "down" and not self._is_low(now_gpa)
+        lowering = self._decompress and (is_down or self._lowers(now_gpa))
+        return (yield from self._approach.to(self._target_gpa, done, lowering=lowering))
+
+    def _is_low(self, now_gpa: float) -> bool:
+        return now_gpa < self._target_gpa - self._approach.rules.tolerance_gpa
 
     def _lowers(self, now_gpa: float) -> bool:
         return self._decompress and now_gpa > self._target_gpa + self._approach.rules.tolerance_gpa
@@ -161,9 +165,7 @@ class _Isobar:
             now_gpa = yield from approach.read()
             if is_last:
                 return
-            if self._lowers(now_gpa) or (
-                correct and now_gpa < self._target_gpa - rules.tolerance_gpa
-            ):
+            if self._lowers(now_gpa) or (correct and self._is_low(now_gpa)):
                 yield from approach.to(self._target_gpa, lowering=self._lowers(now_gpa))
             else:
                 yield from bps.sleep(max(min(rules.settle_s, soaked_s - time.monotonic()), 0.0))

@@ -64,7 +64,10 @@ def pressure_ramp(
     require_gauge(gauge)
     points = PointPlan(gauge, detectors, [membrane, options.get("release")], None)
     (target_gpa,) = _checks.checked_targets([target_gpa], gauge)
-    options["max_rate_gpa_per_min"] = positive(rate_gpa_per_min, "rate_gpa_per_min")
+    rate_gpa_per_min = positive(rate_gpa_per_min, "rate_gpa_per_min")
+    if (most := options.get("max_rate_gpa_per_min")) is not None:
+        rate_gpa_per_min = min(rate_gpa_per_min, positive(most, "max_rate_gpa_per_min"))
+    options["max_rate_gpa_per_min"] = rate_gpa_per_min
     frame_period_s = positive(frame_period_s, "frame_period_s", or_zero=True)
     if must_move(gauge):
         raise InputError(
@@ -182,7 +185,7 @@ class _Ramp:
             is_quick = self._gauge.spectrometer.exposure_s.get() <= frame_s
             if self._recorder.has_read_past(frame.end) or not is_quick:
                 yield from self._save_frame(frame)
-        is_due = self._last and not self._is_over and self._recorder.now() >= self._next_frame
+        is_due = not self._is_over and self._recorder.now() >= self._next_frame
         if self._frame is None and is_due and self._last:
             yield from bps.checkpoint()
             yield from move(self._gauge, published(self._recorder, self._last))

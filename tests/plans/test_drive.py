@@ -77,7 +77,7 @@ def test_a_ruby_that_follows_by_a_tenth_after_a_soft_start_is_not_believed():
 def test_a_ruby_that_lies_at_the_worst_moment(curve, from_gpa, share):
     cell = cell_with(curve, shown=lambda gpa: min(gpa, from_gpa + share * (gpa - from_gpa)))
     assert "does not answer" in rehearse_drive(cell, [15]).attrs["held"]
-    assert curve(truth_of(cell)[1].max()) < 1.1 * 16
+    assert curve(truth_of(cell)[1].max()) < 1.07 * 16
 
 
 def test_a_tenth_of_a_doubled_gain_does_not_pass_for_stiffening():
@@ -125,6 +125,26 @@ def test_the_dead_zone_has_an_option():
     assert "dead_zone" in rehearse_drive(held, [6]).attrs["held"]
     assert truth_of(held)[1].max() == pytest.approx(50, abs=0.5)
     assert list(rehearse_drive(cell(), [6], dead_zone=80).pressure_gpa.round(1)) == [6]
+
+
+@pytest.mark.parametrize("sigma_gpa", [0.004, 0.03])
+def test_a_ruby_outside_the_chamber_keeps_the_cell_within_its_limit(sigma_gpa):
+    cell = cell_with(lambda bar: 0.6 * bar, shown=lambda gpa: 0.0)
+    assert "dead_zone" in rehearse_drive(cell, [3], sigma_gpa=sigma_gpa).attrs["held"]
+    assert truth_of(cell)[2].max() < 1.06 * 16
+
+
+def test_the_softest_start_after_a_long_dead_zone_is_crossed():
+    cell = cell_with(lambda bar: 0.0075 * max(bar - 20, 0) + 0.1425 * max(bar - 40, 0))
+    assert rehearse_drive(cell, [1]).attrs["held"] == ""
+
+
+@pytest.mark.parametrize("lag", ["lag_s", "gas_lag_s"])
+def test_noise_does_not_make_a_long_lag_look_short(lag):
+    for seed in range(12):
+        cell = cell_with(lambda bar: 0.6 * max(bar - 4, 0), **{"lag_s": 0, lag: 45})
+        rehearse_drive(cell, [1], sigma_gpa=0.03, seed=seed)
+        assert truth_of(cell)[2].max() < 1.1
 
 
 def test_a_gain_that_was_given_far_too_low_does_not_break_the_cell():

@@ -20,8 +20,9 @@ class DriveOptions(TypedDict, total=False):
             does. Default: 1.
         stop_at: The furthest value that the membrane may reach, in its unit. Default: its limit.
         dead_zone: How far the membrane may travel from here before the pressure must follow, in
-            its unit. Default: up to 50 bar of gas, or 30 % of another positioner's range. Going
-            down, it is 80 % of the load.
+            its unit. Default: up to 50 bar of gas, or 30 % of another positioner's range. A cell
+            that has a limit and shows no pressure at all gets 28 bar, or more if its limit allows.
+            Going down, it is 80 % of the load.
         max_step: The largest step, in the membrane's unit. Default: 5 % of its range.
         max_gain_gpa: The highest gain that your cell could have, in GPa per unit. **Give it if
             that is over 2.5 GPa per bar.** A low value crosses a dead zone faster, but until the

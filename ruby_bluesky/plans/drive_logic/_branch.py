@@ -19,8 +19,8 @@ _JUMP_OF_LIMIT, _JUMP_LEAST_RISES = 1.06, 4
 _FRICTION_SHARE, _STEEPER_DOWN = 0.8, 3.0
 # A frame whose sample may be this far above its ruby gets a warning.
 _DOUBT_GPA, _DOUBT_TOLERANCES = 0.7, 4
-# A ruby that stays this near to ambient pressure shows no load of screws, so the dead zone should be
-# short. It may also lie outside the sample chamber, where it will never answer.
+# A ruby that stays this near to ambient pressure shows that the screws carry no load, so the dead
+# zone should be short. Or the ruby lies outside the sample chamber, and will never answer.
 _AMBIENT_GPA, _STILL_GPA, _STILL_SIGMAS = 0.1, 0.02, 5
 _FALL_GPA, _FALL_SHARE, _FALL_SIGMAS = 0.3, 0.02, 6
 # Creep from the way up goes on for a while on the way down.
@@ -137,7 +137,7 @@ class LoadBranch:
 
     def no_answer(self, travel: float, pressure_gpa: float, *, is_at_end: bool) -> Hold:
         """Say why no more travel is harmless."""
-        rules, trusted = self._rules, self.gain.trusted
+        rules, gain, trusted = self._rules, self.gain, self.gain.trusted
         moved = rules.amount(travel - trusted.travel)
         facts = (
             f"{moved} changed the pressure by only {pressure_gpa - trusted.pressure_gpa:z.2f} GPa"
@@ -147,13 +147,11 @@ class LoadBranch:
         cure = (
             "If the cell is only slow to start, pass a dead_zone; if it is this soft, max_gain_gpa"
         )
-        if self.gain.has_moved and self.up > 0:
-            worst_gpa = pressure_gpa + self.gain.for_limit * self.gain.unanswered(
-                travel, pressure_gpa
+        if gain.has_moved and self.up > 0:
+            worst_gpa = max(
+                pressure_gpa + gain.for_limit * gain.unanswered(travel, pressure_gpa),
+                gain.proven.pressure_gpa + gain.after_jump * (travel - gain.proven.travel),
             )
-            proven = self.gain.proven
-            jumped_gpa = proven.pressure_gpa + self.gain.after_jump * (travel - proven.travel)
-            worst_gpa = max(worst_gpa, jumped_gpa)
             facts += f", and the sample could be at up to {worst_gpa:.1f} GPa"
             cure = "If X-rays show that the ruby is right, pass the travel to allow as dead_zone"
         back = "lower" if self.forward > 0 else "raise"

@@ -122,9 +122,7 @@ class Drive:
             self._rate = None
             self._response.restart()
             self._lag.turn()
-        if target_gpa is not None:
-            way = "down" if lowering else "up"
-            logger.info("Going %s to %g GPa, from %g.", way, target_gpa, self.position)
+        logger.debug("The target is %s GPa, with the membrane at %g.", target_gpa, self.position)
         if self._rate is None and self.rules.max_rate_gpa_per_min:
             self._rate = RateLimit(self.rules.max_rate_gpa_per_min)
         self._window.restart(time_s)
@@ -302,9 +300,8 @@ class Drive:
         self._lag.rest(self._window.last_s, trend)
         self._response.arrived(watched_s, trend, self._lag, self.rules)
         hidden = self._lag.hidden_travel(trend.middle_s)
-        if (
-            not self._response.move
-        ):  # else the cell runs on an unknown lag, which would pass for gain
+        # If a step is still followed, the cell moves on an unknown lag, which would pass for gain.
+        if not self._response.move:
             branch.gain.learn(CurvePoint(travel - hidden, hidden, trend.level_gpa), trend.noise_gpa)
         self.doubt = branch.doubt(travel - hidden, trend.level_gpa)
         if self.doubt:

@@ -1,4 +1,4 @@
-"""How steep a cell is, and how far it may have gone if the ruby no longer tells."""
+"""The cell's gain, and how high its pressure may be if the ruby has stopped following."""
 
 import logging
 from collections import deque
@@ -25,7 +25,8 @@ _SOFT, _SOFT_COLLAPSE = 0.28, 0.65
 # Under this share of the usual gain, a cell may still be in its dead zone. With no limit to keep,
 # a softer cell is believed.
 _FAINT, _FAINT_WITHOUT_LIMIT = 0.1, 0.025
-# On gas the ordinary gains are known: these lie below them all, and above a tenth of any.
+# With gas, ordinary gains are 0.15 to 0.6 GPa per bar. These shares of the usual gain lie below
+# that range, and above what a ruby shows that follows by a tenth.
 _FAINT_ON_GAS, _FAINT_ON_GAS_LATER = 0.17, 0.13
 # A gain may fall below that only after this many answers: the first can be far too low. On gas,
 # it must also have lasted at this share of the usual gain.
@@ -80,9 +81,10 @@ class Gain:
         recent: The highest gain among its last few such answers; 0 before the first.
         steepest: The highest gain that lasted, unlike a jump's; 0 until one is known.
         trusted: Where the cell last answered as expected, or else where the branch began.
-        proven: Where that answer began. The ruby rose after it, so it was surely right there.
+        proven: Where that answer began. The ruby rose after that point, so it was right there.
         has_moved: Whether the pressure has risen by more than it does in a dead zone.
-        onset: The travel at which it began to.
+        onset: The travel at which the pressure began to rise.
+        least_rise_gpa: The smallest rise over which a gain is measured.
     """
 
     def __init__(self, rules: DriveRules, start: CurvePoint, least: float) -> None:
@@ -90,7 +92,7 @@ class Gain:
         self.answers, self.recent = 0, 0.0
         self.steepest, self.trusted = 0.0, start
         self.proven, self.has_moved, self.onset = start, False, start.travel
-        self._latest, self._least_rise_gpa = 0.0, _LEAST_RISE_GPA
+        self._latest, self.least_rise_gpa = 0.0, _LEAST_RISE_GPA
         self._points = deque([start], maxlen=200)
         self._answers: deque[CurvePoint] = deque(maxlen=200)
 
@@ -101,18 +103,18 @@ class Gain:
 
     @property
     def for_step(self) -> float:
-        """The most that the next step may give."""
+        """The gain that sizes the next step: the highest that the cell may have now."""
         feared = 0.0 if self.steepest else self.rules.feared_gain
         return max(self._least, feared, self._seen)
 
     @property
     def for_lag(self) -> float:
-        """The most that the travel may give which an unknown lag could hide."""
+        """The gain at which travel is counted whose effect the lag still hides."""
         return max(self.rules.usual_gain, self._seen)
 
     @property
     def for_limit(self) -> float:
-        """The most that travel may have given which the ruby has not shown."""
+        """The gain at which unanswered travel is counted against the cell's limit."""
         return max(self.rules.usual_gain, _UNSEEN_RISE * max(self.steepest, self.trusted.gain))
 
     @property
@@ -122,11 +124,6 @@ class Gain:
         jumped = min(2 * _UNSEEN_RISE * present, rules.doubled_gain)
         is_early = present and self.proven.travel - self.onset < rules.soft_start
         return max(jumped, rules.usual_gain) if is_early else jumped
-
-    @property
-    def least_rise_gpa(self) -> float:
-        """The smallest rise over which a gain is measured."""
-        return self._least_rise_gpa
 
     @property
     def likely(self) -> float:
@@ -174,7 +171,7 @@ class Gain:
 
     def learn(self, point: CurvePoint, noise_gpa: float) -> None:
         """Measure the gain over the shortest stretch, ending here, whose rise is clear."""
-        least_gpa = self._least_rise_gpa = max(_LEAST_RISE_GPA, _LEAST_RISE_SIGMAS * noise_gpa)
+        least_gpa = self.least_rise_gpa = max(_LEAST_RISE_GPA, _LEAST_RISE_SIGMAS * noise_gpa)
         if not self._points:
             self._credit_unwatched_rise(point)
         if not (self.has_moved or self.has_answered):
@@ -190,10 +187,10 @@ class Gain:
                 point = point._replace(gain=max(rise_gpa / travel, least_gain))
                 self._latest = point.gain
                 self.steepest = max(self.steepest, min(point.gain, start.gain))
-                self._judge(start, point, least_gpa)
+                self._judge(start, point)
                 break
             if not self._answers:
-                self._judge(start, point._replace(gain=least_gain), least_gpa)
+                self._judge(start, point._replace(gain=least_gain))
         self._points.append(point)
 
     def _find_onset(self, point: CurvePoint, noise_gpa: float) -> None:
@@ -212,11 +209,11 @@ class Gain:
         """Accept what the cell gained while the drive was not watching, as in a move by hand."""
         trusted = self.trusted
         rise_gpa, travel = point.pressure_gpa - trusted.pressure_gpa, point.travel - trusted.travel
-        if rise_gpa >= max(self._least_rise_gpa, self._least_expected() * travel):
+        if rise_gpa >= max(self.least_rise_gpa, self._least_expected() * travel):
             answered = min(rise_gpa / self._expected, travel)
             self.trust(CurvePoint(trusted.travel + answered, 0.0, point.pressure_gpa))
 
-    def _judge(self, start: CurvePoint, point: CurvePoint, least_rise_gpa: float) -> None:
+    def _judge(self, start: CurvePoint, point: CurvePoint) -> None:
         """Trust the ruby up to this point, if the stretch from ``start`` rose as expected."""
         least_gain, rise_gpa = self._least_expected(), point.pressure_gpa - start.pressure_gpa
         if point.gain < least_gain:
@@ -232,7 +229,7 @@ class Gain:
         self.proven, self.has_moved = start, True
         self._answers.append(point)
         self.answers += 1
-        since_gpa = point.pressure_gpa - _RECENT_RISES * least_rise_gpa
+        since_gpa = point.pressure_gpa - _RECENT_RISES * self.least_rise_gpa
         recent = max(
             each.gain
             for age, each in enumerate(reversed(self._answers))

@@ -18,7 +18,7 @@ _AGREEMENT = 0.2
 # Creep that does not slow down goes on through the last watch and the frame.
 _CREEP_OUTLASTS = 1.25
 _LEAST_LAG_SETTLES = 0.6
-# Creep as a share of the recent rise: the least, the most, and that of a cell that is not yet known.
+# Creep as a share of the recent rise: the least, the most, and that of an unknown cell.
 _LEAST_CREEP_SHARE, _MOST_CREEP_SHARE, _FIRST_CREEP_SHARE = 0.15, 1.0, 0.6
 # After this many lags, what still moves is creep.
 _LAGS_TO_CREEP = 3

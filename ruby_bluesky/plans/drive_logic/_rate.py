@@ -15,9 +15,10 @@ _USUAL_LAG_SETTLES = 2
 
 
 class RateLimit:
-    """Two bounds. The travel keeps an even pace, which is safe with any lag at the known gain.
+    """Shortens steps, so that the pressure never changes faster than a given rate.
 
-    And the last minute's rise leaves room for each step, should the gain jump.
+    The travel keeps an even pace, which is safe with any lag while the gain stays as it is. In
+    case the gain jumps, each step must also fit into what the last minute's rise has left.
     """
 
     def __init__(self, gpa_per_min: float) -> None:

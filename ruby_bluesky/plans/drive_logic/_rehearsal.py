@@ -1,4 +1,4 @@
-"""The drive with a membrane, a gauge and a clock, none of them real."""
+"""Run the drive on a model of the membrane and the gauge, in virtual time."""
 
 import math
 import random

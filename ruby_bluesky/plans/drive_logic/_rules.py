@@ -118,7 +118,7 @@ class DriveRules:
 
     @property
     def ambient_dead_travel(self) -> float:
-        """The dead zone of a cell that shows no pressure: what its limit allows, if that is more."""
+        """The dead zone of a cell that shows no pressure. A high limit allows a longer one."""
         if not (self.bar_per_unit and self.max_pressure_gpa):
             return math.inf
         usual = _AMBIENT_DEAD_ZONE_BAR / self.bar_per_unit
