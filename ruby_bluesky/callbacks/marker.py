@@ -73,41 +73,44 @@ class MarkerCheck:
         self._comparer = Comparer(material, poni, eos, tolerance_gpa)
         self._folder = None if folder is None else Path(folder).expanduser().absolute()
         self._detector, self._gauge_name = detector, gauge_name
-        self._run: _CheckedRun | None = None
+        self._runs: dict[str, _CheckedRun] = {}  # a per_step may open a run inside another
         self._rows: list[Row] = []
 
     @property
     def table(self) -> pd.DataFrame:
         """The frames checked so far in the latest run that had any, with ``marker_`` columns."""
-        return pd.DataFrame(sorted(self._rows, key=lambda row: row["time"]))
+        return _table(self._rows)
 
     def __call__(self, name: str, doc: Doc) -> None:
         """Take a document."""
         try:
             if name == "start" and recorded_gauges(doc):
-                self._finish()
-                self._run = _CheckedRun(doc, self._comparer, self._detector, self._gauge_name)
-            elif self._run and doc.get("run_start", self._run.uid) in (self._run.uid, ""):
-                self._run.take(name, doc)
-                self._rows = self._run.rows if self._run.frames else self._rows
-                if name == "stop":
-                    self._finish()
+                run = _CheckedRun(doc, self._comparer, self._detector, self._gauge_name)
+                self._runs[doc["uid"]] = run
+            for uid, run in list(self._runs.items()):
+                if doc.get("run_start", uid) in (uid, ""):
+                    frames = run.frames
+                    run.take(name, doc)
+                    self._rows = run.rows if run.frames > frames else self._rows
+                    if name == "stop":
+                        self._finish(self._runs.pop(uid))
         except Exception as error:  # the RunEngine would end the plan
-            self._run = None
+            self._runs.clear()
             logger.warning("The marker check stops here; replay the run for it. %s", error)
 
-    def _finish(self) -> None:
-        run, self._run = self._run, None
-        if run is None:
-            return
+    def _finish(self, run: "_CheckedRun") -> None:
         run.finish()
         if self._folder and run.rows:
             path = self._folder / f"{run.stem}.csv"
-            rows = self.table.to_dict("records")
+            rows = _table(run.rows).to_dict("records")
             with saving(path, overwrite=False) as scratch:
                 text = csv_text([rows[0], *(row.values() for row in rows)])
                 scratch.write_bytes(text.encode(errors="replace"))
             self.path = path
+
+
+def _table(rows: list[Row]) -> pd.DataFrame:
+    return pd.DataFrame(sorted(rows, key=lambda row: row["time"]))
 
 
 class _CheckedRun:
@@ -119,8 +122,7 @@ class _CheckedRun:
         self._gauge, settings = pick_gauge(start, gauge_name)
         self._is_room = settings.temperature_source == "none"
         self._comparer, self._detector = comparer, detector
-        self.uid = start["uid"]
-        self.stem = file_stem(recorded_sample(start), self.uid[:8], "marker")
+        self.stem = file_stem(recorded_sample(start), start["uid"][:8], "marker")
         self.rows: list[Row] = []
         self.frames = 0
         self._finder = FrameFinder()

@@ -86,7 +86,7 @@ def identify(
     near = [each for each in credible if near_gpa is not None and is_near(gpa[each], near_gpa)]
     chosen, doubts = near, near
     if len(near) != 1:
-        chosen, doubts = _by_company(best, gpa, standard, temperature_k)
+        chosen, doubts = _by_companions(best, gpa, standard, temperature_k)
     listing = " or ".join(f"{each:.1f}" for each in sorted(gpa[e] for e in {*doubts, *chosen}))
     note = f"{standard.material} could be at {listing} GPa." if len(doubts) > 1 else ""
     if len(chosen) > 1:
@@ -160,23 +160,23 @@ def _best_host(phase: Phase, rivals: list[Phase], peaks: Peaks) -> tuple[float, 
     return best
 
 
-def _by_company(
+def _by_companions(
     best: list[Phase], gpa: dict[Phase, float], standard: Standard, temperature_k: float
 ) -> tuple[list[Phase], list[Phase]]:
-    """Prefer a lattice at whose pressure the others are known phases.
+    """Prefer a lattice at whose pressure the other lattices are known solids, such as neon.
 
-    Give those that are left of the best, and all that can't be ruled out.
+    Give the preferred ones among ``best``, and every lattice that can't be ruled out.
     """
 
-    def company(marker: Phase) -> list[set[str]]:
+    def companions(marker: Phase) -> list[set[str]]:
         others = (each.lattice_angstrom for each in best if each is not marker)
         return [_solids(standard, a, gpa[marker], temperature_k) for a in others]
 
-    companies = {each: company(each) for each in gpa}
-    consistent = [each for each in gpa if all(companies[each])]
+    named = {each: companions(each) for each in gpa}
+    consistent = [each for each in gpa if all(named[each])]
     chosen = [each for each in consistent if each in best] or best
     # An unknown sample may pass for a metal by chance, but hardly for neon, which is so soft.
-    is_plain = all("Ne" in {standard.material, *solids} for solids in companies[chosen[0]])
+    is_plain = all("Ne" in {standard.material, *solids} for solids in named[chosen[0]])
     return chosen, list({*chosen, *consistent, *([] if is_plain else best)})
 
 

@@ -14,6 +14,7 @@ from ruby_bluesky.errors import FileError
 MAX_PIXELS = 100_000_000  # an Eiger 16M has 18 million
 _MAX_IMAGE_BYTES = 4_000_000_000
 _MAX_PONI_BYTES = 1_000_000
+_LONGEST_DISTANCE_M, _LONGEST_WAVE_M = 40.0, 1e-8
 
 
 def check_pixels(shape: tuple[int, ...], name: object) -> None:
@@ -57,8 +58,11 @@ def read_poni(path: Path) -> tuple[Any, bool]:
     cure = "Give the .poni file that pyFAI-calib2 or Dioptas saved."
     lines = read_bounded(path, _MAX_PONI_BYTES, "a .poni").decode("latin-1").lower().splitlines()
     entries = {key: value for key, _, value in (line.partition(":") for line in lines)}
-    # pyFAI would fill in a distance of 1 m and a beam in the corner.
-    if lacking := {"distance", "poni1", "poni2"} - entries.keys():
+    # pyFAI would fill in a distance of 1 m, a beam in the corner and no tilt. The wavelength is
+    # written last, so a file that has neither it nor the tilts was cut short.
+    needed = {"distance", "poni1", "poni2"}
+    needed |= set() if "wavelength" in entries else {"rot1", "rot2", "rot3"}
+    if lacking := needed - entries.keys():
         raise FileError(f"{path} is no calibration: it lacks {', '.join(sorted(lacking))}. {cure}")
     try:
         geometry = pyFAI.load(str(path))
@@ -68,6 +72,8 @@ def read_poni(path: Path) -> tuple[Any, bool]:
         place = [geometry.poni1, geometry.poni2, geometry.rot1, geometry.rot2, geometry.rot3]
         if not np.isfinite(lengths + place).all():
             raise ValueError("one of its numbers is not finite")
+        if geometry.dist > _LONGEST_DISTANCE_M or (geometry.wavelength or 0) > _LONGEST_WAVE_M:
+            raise ValueError("its distance or its wavelength is not in metres")
     except Exception as error:  # pyFAI's parser raises all kinds
         raise FileError(f"pyFAI can't use {path} ({error}). {cure}") from error
     return geometry, "orientation" in entries.get("detector_config", "")

@@ -17,7 +17,7 @@ from ruby_bluesky.physics import lattice_strain
 from ruby_bluesky.physics.numbers import kelvin, positive
 from ruby_bluesky.physics.standards import Standard, get_standard
 
-ROOM_K = 298.15
+_DEFAULT_K = 298.15
 # Stress is flagged once it costs this much pressure.
 _STRESS_GPA, _STRESS_SHARE = 0.2, 0.01
 
@@ -112,7 +112,9 @@ def measure_marker(
             a result far from it is flagged.
     """
     standard = cubic_standard(material, eos)
-    temperature_k = ROOM_K if temperature_k is None else kelvin(temperature_k, "The temperature")
+    temperature_k = kelvin(
+        _DEFAULT_K if temperature_k is None else temperature_k, "The temperature"
+    )
     if near_gpa is not None:
         near_gpa = positive(near_gpa, "The rough pressure", or_zero=True)
     blank = MarkerReading(standard.material, standard.name, temperature_k)

@@ -21,6 +21,8 @@ _ANGSTROM = r"(?<![a-z])[aå](?![a-z])|angst"
 # The first that matches a line of the header names the axis.
 _LABELS = (
     (r"\b(r_m?m|d\*2\w*|chi_(deg|rad)|radial distance|azimuth|tof|channels?)\b", "other"),
+    # As a column's title, and not as a setting with a value.
+    (r"^\W*(energy\W+kev|theta\b|θ|1/d\b|s\W+1/)(?!.*([:=]|\s[\d.]+$|2\W?(th|θ)))", "other"),
     (r"(2|two)[-_ *]?(th|θ)[a-z]*[\W_]*rad", "2th_rad"),
     (r"(2|two)[-_ *]?(th(eta)?|θ)(?![a-z])|\btth", "2th_deg"),
     (rf"\bq(?![a-z]).{{0,12}}({_NM})", "q_nm^-1"),
@@ -30,7 +32,10 @@ _LABELS = (
     (r"^\W*(unit\W+)?d([-_ ]?spacing|_a\b|\s*[(\[/,;\t]|\s+i)", "d_A"),
 )
 _PATH = re.compile(r"\\|\.(chi|xye?|tiff?|cbf|edf|h5|mar\d*|mccd|img)\b|^\W*(file|sample|note)\b")
-_WAVELENGTH = re.compile(r"wavelength[^\d\n]{0,16}(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[ \t]*(nm)?")
+_WAVELENGTH = re.compile(  # Lambda is also the name of a detector
+    r"(?:wavelength1?|(?:lambda|λ)(?=\s*[=(]))[^\d\n]{0,16}"
+    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[ \t]*(nm)?"
+)
 _LARGEST_Q_PER_ANGSTROM = 25
 
 
@@ -126,6 +131,11 @@ def _table(path: Path) -> tuple[list[str], Floats, Floats]:
         raise FileError(
             f"The first column of {path} doesn't rise or fall steadily. Give one pattern in a "
             "file, with its axis first and not rounded."
+        )
+    if abs(np.sign(np.diff(intensity)).sum()) == len(steps):
+        raise FileError(
+            f"The second column of {path} only rises or falls, so it is no intensity. Keep one "
+            "axis as the first column, and the intensity as the second."
         )
     return header, axis, intensity
 

@@ -36,6 +36,7 @@ def written(tmp_path, header, axis=ANGLES, row="{:.7e} {:.4f}", encoding="utf-8"
         ("q I\n", Q),
         ("q I\n", 10 * Q),
         ("2θ (°)  counts\n", ANGLES),
+        ("# Detector: Lambda 2M\n# Energy (keV): 31\n# theta = 0\n", ANGLES),
         ("# a quartz standard, d = 3.34\n", ANGLES),
     ],
 )
@@ -66,6 +67,8 @@ def test_a_spreadsheets_copy_reads_the_same(tmp_path, options):
         '#   "wavelength": 4.066e-11,\n',
         "# Wavelength (A) = 0.4066\n",
         "# wavelength 0.04066 nm\n",
+        "# wavelength1 = 0.4066\n",
+        "# lambda = 0.4066 A\n",
         "0.4066\n",
     ],
 )
@@ -86,6 +89,9 @@ def test_the_unit_can_be_named(tmp_path):
     ("header", "axis", "message"),
     [
         ("# r_mm I\n", ANGLES, "not 2θ, q or d"),
+        ("Energy (keV) counts\n", ANGLES, "not 2θ, q or d"),
+        ("theta (deg) I\n", ANGLES, "not 2θ, q or d"),
+        ("1/d (1/A) I\n", 1 / D, "not 2θ, q or d"),
         ("", ANGLES + 690, "can't be 2th_deg"),
         ("", np.tile(ANGLES[:30], 2), "one pattern in a file"),
         ("\0\1\2" * 200, ANGLES, "--poni"),
@@ -95,6 +101,15 @@ def test_the_unit_can_be_named(tmp_path):
 def test_what_is_no_pattern_is_named(tmp_path, header, axis, message):
     with pytest.raises(FileError, match=message):
         read_pattern(written(tmp_path, header, axis), 0.4)
+
+
+def test_an_empty_file_and_a_second_axis_are_named(tmp_path):
+    (path := tmp_path / "pattern.xy").touch()
+    with pytest.raises(FileError, match="holds no pattern"):
+        read_pattern(path, 0.4)
+    np.savetxt(path, np.column_stack([ANGLES, D, COUNTS]), header="2theta d I")
+    with pytest.raises(FileError, match=r"second column .* is no intensity"):
+        read_pattern(path, 0.4)
 
 
 def test_a_missing_wavelength_is_asked_for(tmp_path):

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from bluesky import RunEngine
+from bluesky.plan_stubs import one_nd_step
 from bluesky.plans import count, list_scan
 
 from ruby_bluesky.callbacks import MarkerCheck
 from ruby_bluesky.diffraction import Integrator
 from ruby_bluesky.errors import FileError
-from ruby_bluesky.plans import measure_reference, with_pressure
+from ruby_bluesky.plans import measure_reference, pressure_scan, with_pressure
 from ruby_bluesky.runs import Journal, cross_check, open_run
 from ruby_bluesky.sim import SimulatedBeamline
 
@@ -65,6 +66,8 @@ def test_a_calibration_that_does_not_suit_is_named(store, poni, tmp_path):
     for changed, message in (
         (text.replace("512", "256"), "512 × 512 pixels"),
         (text.partition("Wavelength")[0], "no wavelength"),
+        (text.partition("Rot2")[0], "lacks rot2, rot3"),
+        (text.partition("Wavelength")[0] + "Wavelength: 0.3344", "not in metres"),
     ):
         other.write_text(changed)
         with pytest.raises(FileError, match=message):
@@ -97,6 +100,16 @@ def test_a_live_disagreement_is_logged(engine, bl, caplog):
     engine(with_pressure(count([bl.xrd]), bl.gauge), check)
     assert "Point 1: Au gives 5.0" in caplog.text
     assert list(check.table["marker_disagrees"]) == [True]
+
+
+def test_a_run_inside_another_does_not_end_the_outer_runs_check(engine, bl):
+    def with_a_map(detectors, step, pos_cache):
+        yield from count([bl.stage.x])
+        yield from one_nd_step(detectors, step, pos_cache)
+
+    check = MarkerCheck("Au", bl.xrd.write_poni())
+    engine(pressure_scan([bl.xrd], bl.gauge, bl.membrane, [0], per_step=with_a_map), check)
+    assert list(check.table["marker_pressure_gpa"]) == pytest.approx([0], abs=0.1)
 
 
 def test_a_frame_that_is_late_is_checked_and_one_that_is_lost_ends_nothing(engine, docs, bl):

@@ -29,7 +29,7 @@ def decode(data: bytes) -> str:
         raise UnreadableError(
             "is not text, nor a binary format that is read. Export it from its program as text."
         )
-    check_size(len(data), MAX_TEXT_BYTES, " for text")
+    check_size(len(data), MAX_TEXT_BYTES, "text")
     # DOS ends text with Ctrl-Z, and a file that is still being written may end in zeros.
     text = _characters(data).rstrip("\0\x1a")
     if not text.isascii():

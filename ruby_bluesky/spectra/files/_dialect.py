@@ -95,7 +95,7 @@ def _sample(lines: list[str]) -> _Sample:
     # A long table is judged by its start, and by lines spread evenly over the rest.
     lines = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SPREAD_LINES * 2 + 1]
     forms = "\n".join(lines).translate(_DIGITS_AS_0).split("\n")
-    example = dict(zip(forms, lines, strict=True))
+    example = dict(zip(forms, lines, strict=False))  # no lines give one empty form
     sample: _Sample = Counter()
     for form, count in Counter(forms).most_common():
         if "0" in form and not is_comment(form):

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from functools import lru_cache
 
-from ._units import in_vacuum
+from ._raw import RawSpectrum
+from ._units import closer_unit, in_vacuum
 
 _PER_CM = r"cm ?\^?[({]?-1|1 ?/ ?cm|/cm|\bwave ?numbers?\b"
 # The first pattern that matches gives the unit.
@@ -16,24 +18,26 @@ _UNITS = (
     ("ev", r"\bev\b|electron.?volt"),
     ("nm", r"\bnm\b|nanomet"),
     ("angstrom", r"\bå\b|[aå]ngstr|[(\[] ?(a|aa|ang) ?[)\]]|(length|lambda) a$"),
+    ("other", r"\b(μm|um|mev|[tg]hz)\b|micro(n|met)|[(\[]m[)\]]"),
     ("pixel", r"^\W*(pixels?|px|channels?|column|index)( ?(number|no|nr|index))?\W*$"),
     ("wavelength", r"wave ?length|\blambda\b|λ"),
 )
 _COUNTS = re.compile(r"intens|count|signal|\bcps\b|\bcts\b")
+_STORED = r"(stored )?(dark|dunkel\w*|background|bkg|bgd?|ref(erence|erenz)?|white)"
+_STORED_BESIDE = re.compile(rf"^\W*{_STORED}\b")
 _NOT_COUNTS = re.compile(
-    r"^\W*(err(or)?|sigma|σ|std(ev)?|uncertainty|dark|background|baseline|residuals?|fit(ted)?|"
-    r"time|temperature|roi|region|frame|row|[xy] ?(width|height)|exposure|ref(erence)?|white)\b"
+    rf"^\W*({_STORED}|err(or)?|sigma|σ|std(ev)?|uncertainty|baseline|residuals?|fit(ted)?|"
+    r"time|temperature|roi|region|frame|row|[xy] ?(width|height)|exposure)\b"
 )
-_SAMPLE = re.compile(r"^\W*(sample|scope|raw)\W*(counts|spectrum|data)?\W*$")
-_DERIVED = re.compile(r"corrected|subtracted|minus|processed|transmi|reflect|absorb|irradiance")
-_STORED_BESIDE = re.compile(r"^\W*(dark|background|ref(erence)?|white)\b")
+_SAMPLE = re.compile(r"^\W*(sample|scope|raw)\W*(counts|spectrum|data)?[\W\d]*$")
+_CORRECTED = r"corrected|subtracted|minus"
+_DERIVED = re.compile(rf"{_CORRECTED}|processed|transmi|%tr?\b|reflect|absorb|irradiance")
 _JAZ_TITLES = {"W": "wavelength", "D": "dark", "R": "reference", "S": "sample", "P": "processed"}
 _VACUUM = re.compile(r"\b(va[ck]\b|va[ck]uum|vide\b)")
-_VACUUM_NOTE = re.compile(
-    r"^\W*(?:(?:all |the )?wavelengths?(?: medium| type| scale)?\W+(?:are |is )?(?:given )?"
-    r"(?:in )?vac(?:uum)?|vacuum wavelengths?(?:\W+(?:yes|true|on|1))?)\W*$",
-    re.I,
-)
+# A line of a header puts the axis in vacuum if it names the axis and has no other words than these.
+# So "Vacuum: 1e-6 mbar" and "Vacuum wavelength: no" do not.
+_AXIS_WORD = re.compile(r"wavelengths?|wl|lambda|λ|medium|nm")
+_FILLER_WORD = re.compile(r"all|the|are|is|given|in|x|axis|type|scale|units?|meas|yes|true|on|1")
 _AXIS_SETTING = re.compile(
     r"^\W*(?:axisunit\[1\]|x[ _-]?(?:axis)?[ _-]?(?:mode|units?|label)|x[ _-]?axis)"
     r"\s*[:=;,\t](.*)",
@@ -55,7 +59,7 @@ _MAX_LINE_LENGTH = 200
 
 def _words(label: str) -> str:
     text = unicodedata.normalize("NFKC", label[:_MAX_LINE_LENGTH]).replace("−", "-")
-    return text.replace("_", " ").casefold().strip()
+    return re.sub(r"_|(?<=[a-z])(?=Vac)", " ", text).casefold().strip()
 
 
 @lru_cache(maxsize=256)  # a batch repeats its titles
@@ -92,25 +96,39 @@ def names_extra(label: str) -> bool:
     """Whether a column's title says that it is neither the axis nor a spectrum."""
     words = _words(label)
     # A "reference ruby" is one that the user measured, and not a program's stored lamp.
-    return bool(_NOT_COUNTS.search(words)) and not re.match(r"\W*ref\w* rub[yi]", words)
+    is_spectrum = re.search(rf"^\W*ref\w* rub[yi]|^\W*{_STORED}\W*({_CORRECTED})", words)
+    return bool(_NOT_COUNTS.search(words)) and not is_spectrum
 
 
 def _setting(pattern: re.Pattern[str], lines: list[str]) -> re.Match[str] | None:
     return next(filter(None, (pattern.match(line[:_MAX_LINE_LENGTH]) for line in lines)), None)
 
 
-def stated_unit(lines: list[str]) -> str | None:
-    """The unit in a setting such as LabSpec's `#AxisUnit[1]=nm` or OceanView's `XAxis mode:`."""
-    found = _setting(_AXIS_SETTING, lines)
-    return unit_of_label(found[1]) if found else None
+def with_header(spectra: list[RawSpectrum], lines: list[str]) -> list[RawSpectrum]:
+    """Give the spectra the unit and the laser that the lines of a header state."""
+    # Such as LabSpec's "#AxisUnit[1]=nm", or OceanView's "XAxis mode: Wavelengths".
+    setting = _setting(_AXIS_SETTING, lines)
+    stated = unit_of_label(setting[1]) if setting else None
+    is_vacuum = any(_states_vacuum(line) for line in lines if "vac" in line.lower())
+    laser_nm, is_nominal = _stated_laser(lines)
+
+    def unit(spectrum: RawSpectrum) -> str | None:
+        closer = closer_unit(spectrum.unit, stated)
+        return in_vacuum(closer) if is_vacuum else closer
+
+    return [
+        replace(each, unit=unit(each), laser_nm=laser_nm, laser_is_nominal=is_nominal)
+        for each in spectra
+    ]
 
 
-def states_vacuum(lines: list[str]) -> bool:
-    """Whether a line of the header says that the wavelengths are in vacuum."""
-    return _setting(_VACUUM_NOTE, lines) is not None
+def _states_vacuum(line: str) -> bool:
+    words = {word for word in re.findall(r"\w+", _words(line)) if not _FILLER_WORD.fullmatch(word)}
+    others = {word for word in words if not _AXIS_WORD.fullmatch(word)}
+    return others != words and others in ({"vac"}, {"vacuum"})
 
 
-def stated_laser(lines: list[str]) -> tuple[float | None, bool]:
+def _stated_laser(lines: list[str]) -> tuple[float | None, bool]:
     """The laser in nm, and whether it is inexact: a round number, or one of several."""
     found = list(filter(None, (_LASER_SETTING.match(line[:_MAX_LINE_LENGTH]) for line in lines)))
     if not found:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ruby_bluesky._plugins import load_plugins
+from ruby_bluesky._reading import read_bounded
 from ruby_bluesky.errors import FileError, InputError, RubyError
 
 from ._raw import (
@@ -22,7 +22,6 @@ from ._raw import (
     Reader,
     UnreadableError,
     check_count,
-    check_size,
     damaged,
 )
 from ._units import STATED_UNITS
@@ -30,7 +29,7 @@ from ._unread import unread_format
 
 logger = logging.getLogger(__name__)
 
-MAX_FILE_BYTES = 256_000_000
+_MAX_FILE_BYTES = 256_000_000
 # These take nearly anything, so every other reader is asked first.
 _GENERAL_READERS = ("json", "text")
 
@@ -51,7 +50,9 @@ def read_raw(path: str | os.PathLike[str], *, columns: Columns | None = None) ->
         )
     name = os.fspath(path)
     with naming(name):
-        spectra = _parse(_contents(Path(name)), Path(name).suffix.lower(), columns)
+        if not (data := read_bounded(Path(name), _MAX_FILE_BYTES, "a spectrum")):
+            raise UnreadableError("is empty. If it is still being written, try again.")
+        spectra = _parse(data, Path(name).suffix.lower(), columns)
         check_count(len(spectra))
         if not spectra or any(np.isfinite(item.axis).sum() < MIN_POINTS for item in spectra):
             raise damaged(f"it holds no spectrum of at least {MIN_POINTS} points")
@@ -70,26 +71,6 @@ def naming(source: str) -> Iterator[None]:
         raise FileError(f"{source} {error}") from None
     except MemoryError:
         raise FileError(f"{source} doesn't fit in memory. Export fewer frames.") from None
-
-
-def _contents(path: Path) -> bytes:
-    try:
-        status = path.stat()
-        # Opening a pipe or a device could wait for ever.
-        if not stat.S_ISREG(status.st_mode):
-            raise UnreadableError("is not a file. Name a spectrum file.")
-        check_size(status.st_size, MAX_FILE_BYTES)
-        data = path.read_bytes()
-    except FileNotFoundError:
-        raise UnreadableError("doesn't exist. Check the name and the folder.") from None
-    except (OSError, ValueError) as error:
-        raise UnreadableError(
-            f"can't be opened ({getattr(error, 'strerror', error)}). Check its name and "
-            "permissions, and close any program that holds it."
-        ) from None
-    if not data:
-        raise UnreadableError("is empty. If it is still being written, try again.")
-    return data
 
 
 @cache

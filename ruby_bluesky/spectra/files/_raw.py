@@ -34,8 +34,8 @@ class RawSpectrum:
         axis: The file's values; pixel numbers if it has none.
         counts: One value per point, NaN where the file has none.
         unit: What the file says that the axis is: a unit that `axis_unit` takes, "per_cm"
-            (absolute or Raman shift), "wavelength" (nm or Å), "diffraction", or None if it doesn't
-            say.
+            (absolute or Raman shift), "wavelength" (nm or Å), "diffraction", "other", or None if it
+            doesn't say.
         laser_nm: The exciting laser, if the file gives it.
         laser_is_nominal: The laser is a round number, such as 633 for 632.817.
         saturation: The count at which the detector clips, if the file tells.
@@ -89,11 +89,11 @@ def part_name(*parts: tuple[str, int, int]) -> str:
     return ", ".join(f"{kind} {index + 1}" for kind, index, count in parts if count > 1)
 
 
-def check_size(size: int, limit: int, kind: str = "") -> None:
+def check_size(size: int, limit: int, kind: str) -> None:
     """Refuse more bytes than the limit."""
     if size > limit:
         raise UnreadableError(
-            f"has {size / 1e6:,.0f} MB, and the limit{kind} is {limit / 1e6:.0f} MB. "
+            f"has {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:.0f} MB. "
             "Export fewer frames, or only the lit rows."
         )
 

@@ -17,7 +17,6 @@ from ._grid import Grid, read_grid
 from ._image import image_spectra
 from ._raw import MIN_POINTS, Columns, RawSpectrum, Reader, UnreadableError, check_count, damaged
 from ._table import Table, is_even, table_spectra
-from ._units import closer_unit, in_vacuum
 
 _MAX_LINES = 2_000_000
 _TITLE_LINES, _TITLE_CHARACTERS = 3, 100_000
@@ -85,18 +84,7 @@ def _spectra(text: str, columns: Columns | None) -> list[RawSpectrum]:
         raise damaged(f"its header announces {points} points, but it holds {held}")
     if _labels.states_image(notes):
         spectra = _as_image(spectra, "")
-    stated, is_vacuum = _labels.stated_unit(notes), _labels.states_vacuum(notes)
-    laser_nm, nominal = _labels.stated_laser(notes)
-    units = [closer_unit(item.unit, stated) for item in spectra]
-    return [
-        replace(
-            item,
-            unit=in_vacuum(unit) if is_vacuum else unit,
-            laser_nm=laser_nm,
-            laser_is_nominal=nominal,
-        )
-        for item, unit in zip(spectra, units, strict=True)
-    ]
+    return _labels.with_header(spectra, notes)
 
 
 def _no_table() -> UnreadableError:

@@ -17,7 +17,7 @@ AXIS_UNITS = (
     "pixel",
     *(unit + VACUUM for unit in _IN_AIR_OR_VACUUM),
 )
-STATED_UNITS = (*AXIS_UNITS, "per_cm", "wavelength", "diffraction", None)
+STATED_UNITS = (*AXIS_UNITS, "per_cm", "wavelength", "diffraction", "other", None)
 
 # What a silicon detector sees, with room for axes that run past it.
 NM_RANGE = (150.0, 1250.0)
@@ -47,7 +47,8 @@ _NAMES = {
 }
 _NAMES |= {unit + VACUUM: f"{_NAMES[unit]} in vacuum" for unit in _IN_AIR_OR_VACUUM}
 # The units that a file's vaguer statements leave open.
-_LEFT_OPEN = {"per_cm": ("wavenumber", "raman"), "wavelength": AXIS_UNITS, None: AXIS_UNITS}
+_LEFT_OPEN: dict[str | None, tuple[str, ...]] = {"per_cm": ("wavenumber", "raman")}
+_LEFT_OPEN |= dict.fromkeys(("wavelength", "other", None), AXIS_UNITS)
 _LASER_OPTION = "--raman-laser NM (raman_laser_nm=)"
 _UNIT_OPTION = "--axis-unit (axis_unit=)"
 
@@ -79,6 +80,11 @@ def wavelength_nm(raw: RawSpectrum, axis_unit: str | None, raman_laser_nm: float
     """The axis in nm in air. Wavenumbers and eV count from that too, as spectrometers do."""
     if raw.unit == "diffraction":
         raise UnreadableError("is an X-ray diffraction pattern, not a ruby spectrum. Leave it out.")
+    if raw.unit == "other" and not axis_unit:
+        raise UnreadableError(
+            "says that its axis is in m, µm, meV or a frequency, which is not read. Export it in "
+            f"nm, or give the right unit with {_UNIT_OPTION}."
+        )
     unit = _chosen_unit(raw, axis_unit) if axis_unit else _evident_unit(raw, raman_laser_nm)
     if unit == "pixel":
         cause = raw.no_axis_reason or "its axis is in pixels"

@@ -202,5 +202,5 @@ def test_a_file_past_the_size_limit_is_refused_unread(write):
     path = write(b"")
     with path.open("wb") as file:
         file.truncate(300_000_000)
-    with pytest.raises(FileError, match="300 MB, and the limit is 256 MB"):
+    with pytest.raises(FileError, match="300 MB, and the limit for a spectrum is 256 MB"):
         read_spectra(path)

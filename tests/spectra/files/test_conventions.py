@@ -1,5 +1,7 @@
 """Each program's own conventions, in text."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -18,6 +20,8 @@ AVANTES = (
     "Wave ;Sample ;Dark ;Reference;Scope Corrected for Dark\n[nm];" + "[counts];" * 3 + "[%]\n"
 )
 JAZ = ">>>>>Begin Processed Spectral Data<<<<<\nW\tD\tR\tS\tP\n"
+STORED = "nm;Bkg;Stored reference;Counts\n"
+BWTEK = "Wavelength,Dark,Reference,Raw data #1,Dark Subtracted #1,%TR #1\n"
 
 
 def vacuum(header):
@@ -30,6 +34,15 @@ ONE_SPECTRUM = {
     "vacuum in the title": vacuum("Vacuum wavelength (nm);Counts\n"),
     "vacuum above a plain title": vacuum("#XAxisUnit;nm_vac\nWavelength;Counts\n"),
     "vacuum in a note": vacuum("# Wavelengths are in vacuum\nnm;counts\n"),
+    "vacuum as the medium": vacuum("#Medium=vacuum\nnm;counts\n"),
+    "vacuum in a sentence": vacuum("# x: wavelength in vacuum (nm)\n# y: counts\n"),
+    "vacuum in one word": vacuum("WavelengthVac(nm);Counts\n"),
+    "vacuum in JSON": json.dumps({"x": [*VACUUM_NM], "y": COUNTS.tolist(), "x_unit": "nm_vac"}),
+    "a stored reference": table("{};{};{};{}", NM, DARK, AMBIENT, COUNTS, header=STORED),
+    "B&W Tek": table("{}," * 5 + "{}", NM, DARK, AMBIENT, COUNTS, AMBIENT, DARK, header=BWTEK),
+    "only corrected counts": table(
+        "{},{},{}", range(len(NM)), NM, COUNTS, header="Pixel,nm,Dark subtracted\n"
+    ),
     "a pump's vacuum": table("{};{}", header="Vacuum: on\nVacuum wavelength: no\n"),
     "vacuum wavenumbers": table("{},{}", 1e7 / VACUUM_NM, COUNTS, header="cm-1 (vac),Counts\n"),
     "vacuum above wavenumbers": table(
@@ -66,6 +79,12 @@ def test_either_the_user_or_the_file_may_say_vacuum(read, header, unit):
 def test_an_axis_in_ev_is_doubted_aloud(read, caplog):
     read(ONE_SPECTRUM["eV"])
     assert "LabSpec uses 1240" in caplog.text
+
+
+@pytest.mark.parametrize("title", ["Frequency (THz)", "Energy (meV)", "Wavelength (µm)"])
+def test_a_unit_that_is_not_read_is_not_taken_for_another(read, title):
+    with pytest.raises(FileError, match="which is not read"):
+        read(table("{};{}", header=f"{title};Counts\n"), raman_laser_nm=532.1)
 
 
 def test_two_spectra_of_small_counts_are_not_thousands(read):

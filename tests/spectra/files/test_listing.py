@@ -32,7 +32,7 @@ def test_wildcards_expand(folder):
 def test_paths_that_hold_nothing_say_so(folder):
     with pytest.raises(FileError, match="no spectrum files"):
         list_files([folder / "old"])
-    with pytest.raises(FileError, match=r"absent\.txt doesn't exist"):
+    with pytest.raises(FileError, match=r"no file .*absent\.txt"):
         read_spectra(folder / "absent.txt")
-    with pytest.raises(FileError, match="old is not a file"):
+    with pytest.raises(FileError, match="old is a folder"):
         read_spectra(folder / "old")

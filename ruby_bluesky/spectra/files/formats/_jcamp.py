@@ -97,8 +97,9 @@ def _spectrum(block: _Block, most: int) -> RawSpectrum:
     unit = _labels.unit_of_label(block.get("XUNITS", ""))
     if unit == "per_cm" and "RAMAN" in block.get("DATATYPE", "").upper() and axis.min() < 1e4:
         unit = "raman"
-    laser_nm, is_nominal = _labels.stated_laser([f"{k}={v[:80]}" for k, v in block.items()])
-    return RawSpectrum(axis, counts * _number(block, "YFACTOR", 1), unit, laser_nm, is_nominal)
+    spectrum = RawSpectrum(axis, counts * _number(block, "YFACTOR", 1), unit)
+    header = [f"{label}={value[:80]}" for label, value in block.items()]
+    return _labels.with_header([spectrum], header)[0]
 
 
 def _pairs(table: str) -> tuple[Floats, Floats]:

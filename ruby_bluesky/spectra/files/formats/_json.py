@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ruby_bluesky.spectra.files._decode import decode, first_characters
+from ruby_bluesky.spectra.files._labels import with_header
 from ruby_bluesky.spectra.files._raw import (
     MIN_POINTS,
     Columns,
@@ -38,18 +39,21 @@ def read_json(data: bytes, columns: Columns | None = None) -> list[RawSpectrum]:
         )
     return [
         replace(item, source=", ".join(filter(None, [place * (len(tables) > 1), item.source])))
-        for place, table in tables
-        for item in table_spectra(table, columns)
+        for place, table, header in tables
+        for item in with_header(table_spectra(table, columns), header)
     ]
 
 
-def _tables(node: Any, place: str) -> Iterator[tuple[str, Table]]:
-    arrays = {key: value for key, value in _arrays(node).items() if _is_numbers(value)}
+def _tables(node: Any, place: str) -> Iterator[tuple[str, Table, list[str]]]:
+    """Give each table with its place in the file, and the texts beside its arrays as a header."""
+    members = _arrays(node)
+    arrays = {key: value for key, value in members.items() if _is_numbers(value)}
     longest = max(map(len, arrays.values()), default=0)
     arrays = {key: value for key, value in arrays.items() if len(value) == longest}
     if len(arrays) > 1:
-        keys = list(arrays)
-        yield place, Table(np.array(list(arrays.values()), dtype=float).T, lambda _: keys, keys)
+        keys, values = list(arrays), np.array(list(arrays.values()), dtype=float).T
+        header = [f"{key}: {value}" for key, value in members.items() if isinstance(value, str)]
+        yield place, Table(values, lambda _: keys, keys), header
     elif isinstance(node, dict | list):
         for key, child in node.items() if isinstance(node, dict) else enumerate(node, start=1):
             if isinstance(child, dict | list):

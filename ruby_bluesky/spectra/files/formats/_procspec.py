@@ -48,7 +48,7 @@ def _document(data: bytes) -> bytes:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             (member,) = (each for each in archive.infolist() if _DOCUMENT.fullmatch(each.filename))
-            check_size(member.file_size, MAX_TEXT_BYTES, " for its unpacked text")
+            check_size(member.file_size, MAX_TEXT_BYTES, "its unpacked text")
             with archive.open(member) as file:
                 return file.read(member.file_size)
     except (zipfile.BadZipFile, ValueError):

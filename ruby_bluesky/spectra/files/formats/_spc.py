@@ -52,7 +52,7 @@ def read_spc(data: bytes) -> list[RawSpectrum]:
     unit, scale = _UNITS.get(header.axis_type), 1
     if header.axis_type == _MICROMETRES:
         unit, scale = "nm", 1000
-    if header.flags & _OWN_LABELS:
+    elif header.flags & _OWN_LABELS:
         unit = unit_of_label(header.label.partition(b"\0")[0].decode("latin-1")) or unit
     return [
         RawSpectrum(axis * scale, counts, unit, source=part_name(("trace", index, len(traces))))

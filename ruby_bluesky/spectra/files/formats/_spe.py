@@ -7,7 +7,7 @@ the version 2 header.
 import struct
 from dataclasses import dataclass
 from typing import Any
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -24,9 +24,9 @@ from ruby_bluesky.spectra.files._raw import (
     part_name,
     pixel_numbers,
 )
+from ruby_bluesky.spectra.files.formats._xml import parse_xml
 
 _HEADER_BYTES = 4100
-_MAX_FOOTER_BYTES = 32_000_000
 _SIGNATURE = 0x01234567
 # Header field: (offset, struct format)
 _FIELDS = {
@@ -198,11 +198,8 @@ def _layout_v3(data: bytes) -> _Layout:
     end = _field(data, "footer_offset")
     if not _HEADER_BYTES <= end < len(data):
         raise damaged("the XML footer that describes its frames is missing")
-    footer = data[end:].rstrip(b"\0")
-    if len(footer) > _MAX_FOOTER_BYTES or b"<!DOCTYPE" in footer:
-        raise damaged("its XML footer is not one that LightField writes")
+    root = parse_xml(data[end:])
     try:
-        root = ElementTree.fromstring(footer)
         frame = root.findall("{*}DataFormat/{*}DataBlock")[0]
         if frame.attrib["pixelFormat"] not in _V3_TYPES:
             raise UnreadableError(
@@ -223,11 +220,11 @@ def _layout_v3(data: bytes) -> _Layout:
             offset += int(block.attrib["stride"])
         stride = int(frame.attrib["stride"])
         return _Layout(dtype, int(frame.attrib["count"]), stride, regions, end, stride - 1)
-    except (ElementTree.ParseError, LookupError, ValueError):
+    except (LookupError, ValueError):
         raise damaged("its XML footer is incomplete") from None
 
 
-def _axis_v3(linked: dict[str, ElementTree.Element], width: int) -> tuple[Floats | None, str]:
+def _axis_v3(linked: dict[str, Element], width: int) -> tuple[Floats | None, str]:
     mapping = linked.get("WavelengthMapping")
     if mapping is None:
         return None, ""
@@ -249,7 +246,7 @@ def _axis_v3(linked: dict[str, ElementTree.Element], width: int) -> tuple[Floats
     return None, f"its {len(wavelength_nm)} wavelengths don't match its {width} pixels"
 
 
-def _turns(element: ElementTree.Element) -> set[str]:
+def _turns(element: Element) -> set[str]:
     """The changes of orientation that move the wavelength axis."""
     names = element.get("orientation", "").replace(",", " ").split()
     return {name for name in names if name != "Normal" and "Vertical" not in name}

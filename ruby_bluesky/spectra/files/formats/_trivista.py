@@ -33,7 +33,7 @@ def _images(document: Element, frames: list[Element]) -> list[RawSpectrum]:
     images = []
     for frame in frames:
         counts = counted((frame.text or "").replace(";", " ").split(), None)
-        if not len(axis_nm) or str(len(counts) / len(axis_nm)) != f"{frame.get('yDim', 1)}.0":
+        if not len(axis_nm) or len(counts) != len(axis_nm) * int(frame.get("yDim", 1)):
             raise damaged(f"a frame has {len(counts)} counts for {len(axis_nm)} wavelengths")
         images.append(RawSpectrum(axis_nm, counts.reshape(-1, len(axis_nm)), "nm"))
     return images
