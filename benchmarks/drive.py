@@ -129,7 +129,7 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
     many = [driven("plain", first_seed + n, targets=[1]) for n in range(10 * cells)]
     print(summary(f"{len(many)} plain, one target", many))
     for kind in UNAVOIDABLE:
-        print(summary(kind, [driven(kind, seed) for seed in seeds]))
+        print(summary(kind, [driven(kind, seed, targets=(1, 2, 3)) for seed in seeds]))
     print("\nThe highest true pressure, in GPa, with a limit of 16, of 10, and with none:")
     for kind in LYING[:2]:
         highest = [

@@ -101,13 +101,13 @@ def _stiffening(gain: float, dead: float, over_gpa: float) -> Curve:
     return curve
 
 
-def _changes(kind: str, gain: float, dead: float, rng: random.Random) -> dict[str, Any]:
-    """Give what sets a kind apart from a plain cell."""
+def _kinds(gain: float, dead: float, rng: random.Random) -> dict[str, dict[str, Any]]:
+    """Give, for each kind of cell, what sets it apart from a plain one."""
     uniform, flat, rest = rng.uniform, (0.0, dead), (gain, math.inf)
     at_gpa, soft = uniform(2, 8), gain / uniform(4, 20)
     first = (gain, at_gpa / gain)
     down = {"friction": uniform(0.3, 0.6), "targets_gpa": (12, *range(11, 2, -1))}
-    kinds: dict[str, dict[str, Any]] = {
+    return {
         "plain": {},
         "soft start": {"curve": _slopes(0, (soft, 20), rest)},
         "plateau": {"curve": _slopes(0, flat, first, (soft, uniform(2, 6)), rest)},
@@ -134,29 +134,9 @@ def _changes(kind: str, gain: float, dead: float, rng: random.Random) -> dict[st
         "stick-slip": {"slip_gpa": uniform(0.2, 0.6)},
         "lag of minutes": {"gas_lag_s": uniform(120, 300)},
     }
-    if kind not in kinds:
-        raise unknown_name("kind of cell", kind, kinds)
-    return kinds[kind]
 
 
-CELL_KINDS = (
-    "plain",
-    "soft start",
-    "plateau",
-    "freezing",
-    "stiffening",
-    "preloaded",
-    "lag",
-    "long creep",
-    "noisy",
-    "decompression",
-    "decompression with recovery",
-    "frozen ruby",
-    "ruby that follows by a tenth",
-    "shut valve",
-    "stick-slip",
-    "lag of minutes",
-)
+CELL_KINDS = tuple(_kinds(1.0, 0.0, random.Random(0)))
 
 
 def model_cell(kind: str = "plain", seed: int = 0) -> ModelCell:
@@ -165,6 +145,8 @@ def model_cell(kind: str = "plain", seed: int = 0) -> ModelCell:
     A plain cell gives 0.15 to 0.6 GPa per bar after a dead zone of 5 to 25 bar. It has a lag of 1
     to 8 s, and 5 to 15 % of its answer creeps in over 15 to 60 s. Other kinds change one thing.
     """
+    if kind not in CELL_KINDS:
+        raise unknown_name("kind of cell", kind, CELL_KINDS)
     rng = random.Random(f"{kind} {seed}")
     gain, dead = rng.uniform(0.15, 0.6), rng.uniform(5, 25)
     plain: dict[str, Any] = {
@@ -172,4 +154,4 @@ def model_cell(kind: str = "plain", seed: int = 0) -> ModelCell:
         rng.choice(("gas_lag_s", "lag_s")): rng.uniform(1, 8),
         "creep": [(rng.uniform(0.05, 0.15), rng.uniform(15, 60))],
     }
-    return ModelCell(**plain | _changes(kind, gain, dead, rng))
+    return ModelCell(**plain | _kinds(gain, dead, rng)[kind])

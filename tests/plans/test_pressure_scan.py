@@ -284,7 +284,7 @@ def test_to_150_gpa_with_a_fading_drifting_ruby_and_a_grating_move(engine, docs,
     assert (bl.stage.x.position, bl.stage.y.position) == (0, 0)
     assert set(docs.column("ruby_laser_power_mw", "ruby")) == {10}
     assert bl.spectrometer.exposure_s.get() == 0.01
-    assert list(replay(docs)["difference_gpa"]) == [0, 0, 0]
+    assert list(replay(docs)["difference_gpa"]) == [0, 0]
 
 
 def test_a_target_out_of_view_is_warned_of_and_never_approached(engine, docs, tmp_path, caplog):

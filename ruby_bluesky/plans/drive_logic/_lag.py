@@ -118,10 +118,11 @@ class Lag:
     ) -> bool:
         """Tell whether a step's answer must be watched further. If it is over, learn the lag."""
         age_s, rise_gpa = trend.middle_s - began_s, trend.middle_gpa - began_gpa
-        if rise_gpa < _CLEAR_SIGMAS * trend.noise_gpa:
-            return False
-        steepness = (max(trend.slope, 0.0) + trend.slope_sigma) * age_s / rise_gpa
         is_late = age_s > self.slow_s
+        if rise_gpa < _CLEAR_SIGMAS * trend.noise_gpa:
+            # A lag that was measured once may be wrong, so a faint answer is waited for.
+            return self.lag_s is not None and not is_late
+        steepness = (max(trend.slope, 0.0) + 2 * trend.slope_sigma) * age_s / rise_gpa
         if not is_late and trend.slope_sigma * self.slow_s > _HIDDEN_TOLERANCES * tolerance_gpa:
             return True
         if steepness > (_BENDING if is_late else _MOSTLY_OVER):
