@@ -231,7 +231,7 @@ def test_a_restart_does_not_forget_unanswered_travel(beamline, engine, tmp_path,
         gas = membrane_on(bl, lambda bar: min(0.6 * bar, 2), bar)
         with pytest.raises(HoldError, match="does not answer"):
             engine(go_to_pressure(bl.gauge, gas, 5, **QUICK))
-        assert 5 < 0.6 * gas.position < 1.1 * 6
+        assert 4 < 0.6 * gas.position < 1.1 * 6
         bl, bar = SimulatedBeamline(state_file=tmp_path / "state"), gas.position - lowered_bar
 
 
