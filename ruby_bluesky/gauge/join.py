@@ -22,6 +22,7 @@ NEAR_S = 2.0
 _CREEP_GPA_PER_S = 0.01
 # Refused spectra at a frame's ends are passed over while the rest covers this much of it.
 _LEAST_COVER = 0.75
+_MOST_SLOWING = 8.0
 JOIN_FLAGS = frozenset({Flag.PRESSURE_CHANGED, Flag.UNREAD_MOVE, Flag.UNKNOWN_EXPOSURE})
 
 
@@ -47,6 +48,11 @@ class TimedReading(NamedTuple):
     def time(self) -> float:
         """The middle of the spectrum."""
         return (self.start_time + self.end_time) / 2
+
+    @property
+    def last_move_time(self) -> float:
+        """The later of ``move_time`` and ``turn_time``; NaN if nothing moved."""
+        return self.move_time if math.isnan(self.turn_time) else self.turn_time
 
 
 def around(times: Sequence[float], interval: Interval) -> range:
@@ -165,6 +171,7 @@ class _Path:
         # Beyond the first reading and the last, the pressure may go on as it did beside them.
         rates = [rate_gpa_per_s(*pair) for pair in (readings[:2], readings[-2:]) if len(pair) == 2]
         first_rate, last_rate = rates or (0.0, 0.0)
+        first_rate *= _faster_before(readings)
         self._pieces = [_Piece(-math.inf, self._times[0], 0, 0, first_rate)]
         for index, (before, after) in enumerate(pairwise(readings)):
             change = before.time
@@ -213,6 +220,18 @@ class _Path:
                 yield piece, interval, 1.0
 
 
+def _faster_before(readings: Sequence[TimedReading]) -> float:
+    """Give how much faster a cell changed before the first reading than after it.
+
+    Just after a move it slows down quickly. The rate is taken to fall as 1/t² from the move on.
+    """
+    first = readings[0]
+    if len(readings) < 2 or not first.last_move_time < first.time:
+        return 1.0
+    slowing = (readings[1].time - first.last_move_time) / (first.time - first.last_move_time)
+    return min(2 * slowing, _MOST_SLOWING)  # as seen from half way between the move and it
+
+
 def _jump_spread(start: float, end: float) -> float:
     """Give the σ in this part of a gap, if a unit jump lies anywhere in the gap."""
     middle = (start + end) / 2
@@ -254,9 +273,8 @@ def _unread_share(readings: Sequence[TimedReading], interval: Interval) -> float
         if each.turn_time > each.move_time
     ]
     first = readings[0]
-    last_move = first.move_time if math.isnan(first.turn_time) else first.turn_time
-    if first.time > interval.start and last_move > interval.start:
-        spans.append(Interval(-math.inf, last_move))
+    if first.time > interval.start and first.last_move_time > interval.start:
+        spans.append(Interval(-math.inf, first.last_move_time))
     return min(sum(span.share_of(interval) for span in spans), 1.0)
 
 

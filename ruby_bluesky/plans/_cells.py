@@ -6,7 +6,14 @@ from dataclasses import replace
 import bluesky.plan_stubs as bps
 
 from ruby_bluesky.devices import Cell, RubyGauge
-from ruby_bluesky.devices.internal import Loading, State, gauges_on
+from ruby_bluesky.devices.internal import (
+    Loading,
+    State,
+    gauges_on,
+    mount,
+    share_state_file,
+    state_of,
+)
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans.common._remote import remote_plan
@@ -69,10 +76,10 @@ def new_cell(
             "measure_reference."
         )
     along, staying = _others(gauge, alone=alone)
-    for each, before in [(each, each._state) for each in (*along, gauge)]:
+    for each, before in [(each, state_of(each)) for each in (*along, gauge)]:
         references = before.mounted.references if keep_reference else {}
         loading = Loading(cell, references, described_to=gauge.name)
-        each._mount(loading if each is gauge else _within_own_limit(each, before, loading))
+        mount(each, loading if each is gauge else _within_own_limit(each, before, loading))
         _say(each, before, "is on a new cell", gauge)
     if medium and gauge.settings.hydrostatic_limit_gpa is None:
         print(f"No hydrostatic limit is known for {medium!r}: give hydrostatic_limit_gpa for one.")
@@ -93,14 +100,14 @@ def switch_cell(gauge: RubyGauge, name: str, *, alone: bool = False) -> Plan[Non
     require_gauge(gauge)
     if (yield from is_dry_run()):
         return
-    known = gauge._state.named(name)
+    known = state_of(gauge).named(name)
     along, staying = _others(gauge, alone=alone)
-    for each, before in [(each, each._state) for each in (*along, gauge)]:
+    for each, before in [(each, state_of(each)) for each in (*along, gauge)]:
         if known.cell.name in each.cells:
-            each._mount(known.cell.name)
+            mount(each, known.cell.name)
         else:
             loading = Loading(known.cell, described_to=gauge.name)
-            each._mount(_within_own_limit(each, before, loading))
+            mount(each, _within_own_limit(each, before, loading))
         _say(each, before, "is back on the cell", gauge)
     yield from _finish(staying)
 
@@ -109,8 +116,7 @@ def _others(gauge: RubyGauge, *, alone: bool) -> tuple[list[RubyGauge], list[Rub
     """Give the gauges on this spectrometer that go along to the next cell, and those that stay."""
     others = sorted(set(gauges_on(gauge.spectrometer)) - {gauge}, key=lambda each: each.name)
     # Gauges that share a state file follow it by themselves.
-    path = gauge._state_file.path
-    others = [each for each in others if path is None or each._state_file.path != path]
+    others = [each for each in others if not share_state_file(gauge, each)]
     along = [
         each
         for each in others
@@ -141,7 +147,7 @@ def _say(gauge: RubyGauge, before: State, what: str, called_on: RubyGauge) -> No
     who = gauge.name if gauge is called_on else f"{gauge.name}, on the same spectrometer,"
     named = repr(cell.name) if cell.name else "with no name"
     print(f"{who} {what} {named}: {', '.join(filter(None, facts))}.")
-    for line in (*_in_force(gauge), *_dropped(before, gauge._state)):
+    for line in (*_in_force(gauge), *_dropped(before, state_of(gauge))):
         print(f"  {line}")
 
 

@@ -6,12 +6,9 @@ import bluesky.plan_stubs as bps
 
 from ruby_bluesky.devices import RubyGauge
 from ruby_bluesky.gauge import Reading
-from ruby_bluesky.plans._cells import new_cell
 from ruby_bluesky.plans.common._messages import Plan, require_gauge
 from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
-
-__all__ = ["new_cell", "read_pressure"]
 
 
 @remote_plan

@@ -16,7 +16,7 @@ from ruby_bluesky.plans.common._messages import Plan, is_dry_run, require_gauge
 from ruby_bluesky.plans.common._progress import Progress
 from ruby_bluesky.plans.common._remote import remote_plan
 from ruby_bluesky.plans.recording import Recorder, recorded_run
-from ruby_bluesky.plans.recording._finder import Cell, Point, RubyFinder, new_ruby_id, raster
+from ruby_bluesky.plans.recording._finder import Node, Point, RubyFinder, new_ruby_id, raster
 
 _AROUND = [(di, dj) for di in (-1, 0, 1) for dj in (-1, 0, 1) if di or dj]
 
@@ -125,7 +125,7 @@ def _survey(recorder: Recorder, stage: RubyStage, points: list[Point] | None) ->
     found: dict[Point, Reading] = {}
     for rough in points if points is not None else (yield from _bright_spots(finder, stage)):
         yield from bps.checkpoint()
-        seen: dict[Cell, float] = {}
+        seen: dict[Node, float] = {}
         yield from finder.look(stage, rough, (0, 0), seen)
         point, _ = yield from finder.centre(stage, rough, (0, 0), seen)
         if all(math.dist(point, other) > stage.step for other in found):
@@ -148,11 +148,11 @@ def _survey(recorder: Recorder, stage: RubyStage, points: list[Point] | None) ->
 
 def _bright_spots(finder: RubyFinder, stage: RubyStage) -> Plan[list[Point]]:
     origin = yield from finder.position(stage)
-    seen: dict[Cell, float] = {}
-    cells, progress = raster(stage), Progress()
-    for cell in cells:
-        yield from finder.look(stage, origin, cell, seen)
-        progress.show("of the raster", len(seen) / len(cells))
+    seen: dict[Node, float] = {}
+    nodes, progress = raster(stage), Progress()
+    for node in nodes:
+        yield from finder.look(stage, origin, node, seen)
+        progress.show("of the raster", len(seen) / len(nodes))
     progress.clear()
     return [
         (origin[0] + i * stage.step, origin[1] + j * stage.step)

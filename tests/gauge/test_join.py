@@ -34,6 +34,17 @@ def test_a_creeping_cell_gives_its_mean_and_its_change():
     assert tag.reading.flags == ("pressure_changed",)
 
 
+@given(st.floats(1, 5), st.floats(0.3, 1), st.floats(0.5, 1))
+def test_two_sigma_reach_back_along_a_cell_that_is_settling(lag_s, first_lags, share):
+    def gpa(time):
+        return 5 - 2 * math.exp(-time / lag_s)
+
+    first_s = first_lags * lag_s
+    readings = [at(first_s, gpa(first_s), move_time=0), at(4 * first_s, gpa(4 * first_s))]
+    reading = join(readings, Interval.at(share * first_s), RUBY, "averaged").reading
+    assert abs(reading.pressure_gpa - gpa(share * first_s)) <= 2 * reading.pressure_sigma_gpa
+
+
 def test_a_quiet_cell_stays_put_until_the_move():
     readings = [at(0, 2), at(5.1, 4, move_time=5), at(10, 4)]
     assert join(readings, Interval(0, 10), RUBY).reading.pressure_gpa == pytest.approx(3, abs=0.02)

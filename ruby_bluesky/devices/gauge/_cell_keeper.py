@@ -274,6 +274,22 @@ class CellKeeper:
             logger.warning("The %s of %s is still %s.", words, self.name, now)
 
 
+def state_of(gauge: CellKeeper) -> State:
+    """Give all that the gauge remembers."""
+    return gauge._state
+
+
+def mount(gauge: CellKeeper, loading: Loading | str) -> None:
+    """Mount a new cell, or one that is known by this name."""
+    gauge._mount(loading)
+
+
+def share_state_file(gauge: CellKeeper, other: CellKeeper) -> bool:
+    """Tell whether two gauges keep their cells in one file."""
+    path = gauge._state_file.path
+    return path is not None and path == other._state_file.path
+
+
 def keep_scan(gauge: CellKeeper, targets_gpa: Sequence[float] | None, finished: int = 0) -> None:
     """Note how far a scan of the mounted cell has come; with None, that none is under way."""
     scan = None if targets_gpa is None else (tuple(map(float, targets_gpa)), int(finished))

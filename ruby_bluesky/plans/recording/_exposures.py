@@ -109,7 +109,9 @@ class DetectorExposure:
         if taken in self.spectra:
             return False
         is_together = taken.asked_time >= max(self.start - TOGETHER_S, changed_at)
-        return is_together or taken.record.mid_time >= self.start
+        # Only this spectrum tells of the moves that were made while it was taken.
+        times = taken.record.mid_time, taken.record.move_time, taken.record.turn_time
+        return is_together or any(time >= self.start for time in times)
 
     def next_spectrum_time(self, changed_at: float, steady_s: float, *, is_settling: bool) -> float:
         """Give when the spectrum after its first ones is due; infinity if it needs no more.

@@ -16,7 +16,7 @@ from ruby_bluesky.plans.recording._pauses import once
 from ruby_bluesky.plans.recording._recorder import Recorder
 
 Point = tuple[float, float]
-Cell = tuple[int, int]
+Node = tuple[int, int]  # of the raster, in steps from its origin
 
 _NEIGHBOURS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 _DIMMED = 0.6  # of the light at the last centring
@@ -68,14 +68,14 @@ class RubyFinder:
             is_lost: Pass over any ruby whose pressure can't be that of the last one.
         """
         origin = yield from self.position(stage)
-        seen: dict[Cell, float] = {}
+        seen: dict[Node, float] = {}
         self._refused = []
-        for cell in raster(stage):
-            if self._is_refused(stage, _point(stage, origin, cell)):
+        for node in raster(stage):
+            if self._is_refused(stage, _point(stage, origin, node)):
                 continue
-            if not (yield from self.look(stage, origin, cell, seen)):
+            if not (yield from self.look(stage, origin, node, seen)):
                 continue
-            point, reading = yield from self.centre(stage, origin, cell, seen)
+            point, reading = yield from self.centre(stage, origin, node, seen)
             if is_lost and not self._fits_last(reading):
                 self._refused.append(point)
                 yield from self._recorder.note("another_ruby", reading.pressure_gpa, _text(point))
@@ -106,33 +106,33 @@ class RubyFinder:
         return self._recorder.direction != ("down" if change_gpa > 0 else "up")
 
     def centre(
-        self, stage: RubyStage, origin: Point, cell: Cell, seen: dict[Cell, float]
+        self, stage: RubyStage, origin: Point, node: Node, seen: dict[Node, float]
     ) -> Plan[tuple[Point, Reading]]:
-        """Climb to the brightest cell, and go to the peak between it and its neighbours."""
+        """Climb to the brightest node, and go to the peak between it and its neighbours."""
         while True:
-            around = [(cell[0] + di, cell[1] + dj) for di, dj in _NEIGHBOURS]
+            around = [(node[0] + di, node[1] + dj) for di, dj in _NEIGHBOURS]
             for each in around:
                 yield from self.look(stage, origin, each, seen)
             best = max(around, key=seen.__getitem__)
-            if seen[best] <= seen[cell] or math.hypot(*best) * stage.step > 1.5 * stage.radius:
+            if seen[best] <= seen[node] or math.hypot(*best) * stage.step > 1.5 * stage.radius:
                 break
-            cell = best
+            node = best
         right, left, up, down = (seen[each] for each in around)
-        peak = (cell[0] + _vertex(left, seen[cell], right), cell[1] + _vertex(down, seen[cell], up))
+        peak = (node[0] + _vertex(left, seen[node], right), node[1] + _vertex(down, seen[node], up))
         point = _point(stage, origin, peak)
         yield from self.go(stage, point)
         return point, (yield from self._recorder.measure("search"))
 
     def look(
-        self, stage: RubyStage, origin: Point, cell: Cell, seen: dict[Cell, float]
+        self, stage: RubyStage, origin: Point, node: Node, seen: dict[Node, float]
     ) -> Plan[float]:
-        """Give the line's light at one cell of a raster; 0 beyond a motor's limits."""
-        if cell not in seen:
-            point, seen[cell] = _point(stage, origin, cell), 0.0
+        """Give the line's light at one node of a raster; 0 beyond a motor's limits."""
+        if node not in seen:
+            point, seen[node] = _point(stage, origin, node), 0.0
             if all(map(_is_within_limits, (stage.x, stage.y), point)):
                 yield from self.go(stage, point)
-                seen[cell] = self._light((yield from self._recorder.measure("search")))
-        return seen[cell]
+                seen[node] = self._light((yield from self._recorder.measure("search")))
+        return seen[node]
 
     def position(self, stage: RubyStage) -> Plan[Point]:
         """Give where the stage was sent."""
@@ -161,16 +161,16 @@ def new_ruby_id() -> str:
     return uuid.uuid4().hex[:8]
 
 
-def raster(stage: RubyStage) -> list[Cell]:
-    """Give the cells of a round raster, nearest first."""
+def raster(stage: RubyStage) -> list[Node]:
+    """Give the nodes of a round raster, nearest first."""
     reach = stage.radius / stage.step + 1e-9
     span = range(-int(reach), int(reach) + 1)
-    cells = (cell for cell in itertools.product(span, span) if math.hypot(*cell) <= reach)
-    return sorted(cells, key=lambda cell: (math.hypot(*cell), math.atan2(*cell)))
+    nodes = (node for node in itertools.product(span, span) if math.hypot(*node) <= reach)
+    return sorted(nodes, key=lambda node: (math.hypot(*node), math.atan2(*node)))
 
 
-def _point(stage: RubyStage, origin: Point, cell: tuple[float, float]) -> Point:
-    return origin[0] + cell[0] * stage.step, origin[1] + cell[1] * stage.step
+def _point(stage: RubyStage, origin: Point, node: tuple[float, float]) -> Point:
+    return origin[0] + node[0] * stage.step, origin[1] + node[1] * stage.step
 
 
 def _text(point: Point) -> str:
