@@ -1,8 +1,10 @@
 """A motor record whose moves end, and say why if they end short."""
 
 import threading
+from importlib import import_module
 from typing import Any
 
+import ophyd
 from ophyd.utils import StatusTimeoutError
 
 from ruby_bluesky.devices.common._ophyd_private import LockedMotor
@@ -14,6 +16,19 @@ from ruby_bluesky.physics.numbers import positive
 _SLOWER = 3.0  # than its speed says: backlash moves and retries take time too
 _SHORT = 0.02  # of the way
 _ROUNDING = 1e-9
+
+
+def _open_monitored_fields(prefix: str) -> None:
+    """Open the PVs to which ophyd's motor subscribes, and mend a race in pyepics 3.5.
+
+    A PV that connects while it is being made can keep an unknown type, and then fails to subscribe.
+    """
+    if ophyd.get_cl().name == "pyepics":
+        ca = import_module("epics.ca")
+        for field in ("RBV", "DMOV", "HLM", "LLM"):
+            pv = ophyd.get_cl().get_pv(f"{prefix}.{field}")
+            if ca.isConnected(pv.chid):
+                pv.ftype = ca.promote_type(pv.chid, use_time=True)
 
 
 class RecordMotor(LockedMotor):
@@ -32,6 +47,7 @@ class RecordMotor(LockedMotor):
         self._handover = threading.RLock()
         self._orders = 0  # moves and stops from here
         self._mode, self._deadband = link.signal(prefix, ".SPMG"), link.signal(prefix, ".RDBD")
+        _open_monitored_fields(prefix)
         super().__init__(prefix, name=name, **kwargs)
 
     @property

@@ -1,3 +1,4 @@
+import epics
 import pytest
 
 from ruby_bluesky.devices.epics import RecordMotor
@@ -125,6 +126,13 @@ def test_the_pace_gives_its_supply_and_its_effort(rig):
     wait_for(lambda: membrane.read_effort_percent() == 100)
     assert membrane.read_supply_pressure() == 0
     membrane.stop()
+
+
+def test_a_field_that_connected_while_pyepics_made_it_can_be_read(rig):
+    done_moving = epics.get_pv("SIM:m3.DMOV", connect=True, timeout=PATIENCE_S)
+    done_moving.ftype = epics.ca.promote_fieldtype(-1, use_time=True)  # as that race leaves it
+    RecordMotor("SIM:m3", name="y")
+    assert done_moving.get(use_monitor=False, timeout=PATIENCE_S) == 1
 
 
 @pytest.mark.parametrize(

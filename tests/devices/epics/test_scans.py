@@ -9,6 +9,7 @@ from bluesky.plans import count, list_scan
 from ophyd import EpicsMotor, EpicsSignal, EpicsSignalRO
 
 from ruby_bluesky.devices import Thermometer
+from ruby_bluesky.devices.epics import RecordMotor
 from ruby_bluesky.errors import DeviceError, InputError, MeasurementError
 from ruby_bluesky.plans import pressure_scan, read_pressure, with_pressure
 from ruby_bluesky.runs import Journal, open_run, replay
@@ -18,6 +19,11 @@ from tests.devices.waits import PATIENCE_S, wait_for
 def connected(device):
     device.wait_for_connection(timeout=PATIENCE_S)
     return device
+
+
+def plain_motor():
+    RecordMotor("SIM:m1", name="first")  # which opens its PVs past a race in pyepics
+    return connected(EpicsMotor("SIM:m1", name="gearbox"))
 
 
 @pytest.fixture
@@ -79,12 +85,12 @@ def test_an_unsafe_motor_is_refused(rig, engine, field, value, words):
     gauge = rig.gauge()
     rig.put(f"SIM:m1.{field}", value)
     with pytest.raises(InputError, match=words):
-        engine(pressure_scan([], gauge, connected(EpicsMotor("SIM:m1", name="gearbox")), [1.0]))
+        engine(pressure_scan([], gauge, plain_motor(), [1.0]))
     assert rig.truth("HighestPressure") == 0
 
 
 def test_a_motor_without_backlash_is_driven(rig, engine, docs, truth):
-    gauge, motor = rig.gauge(), connected(EpicsMotor("SIM:m1", name="gearbox"))
+    gauge, motor = rig.gauge(), plain_motor()
     engine(pressure_scan([truth], gauge, motor, [0.5], 0.1, settle_s=0.02, max_gain_gpa=80))
     assert docs.column("truth") == pytest.approx([0.5], abs=0.1)
     assert rig.truth("HighestPressure") < 0.6
