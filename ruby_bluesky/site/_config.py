@@ -4,17 +4,14 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ruby_bluesky.console.internal import ConsoleOptions, PvOptions
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.site._keys import checked, keys_of, nearest
+from ruby_bluesky.site._keys import Keys, checked, keys_of, named_keys, nearest
 from ruby_bluesky.site._tiled import TiledServer
 from ruby_bluesky.site._toml import read_toml
-
-T = TypeVar("T")
 
 TABLES = (
     *("store", "gauge", "spectrometer", "laser", "shutter", "membrane", "temperature"),
@@ -23,21 +20,12 @@ TABLES = (
 )
 
 
-@dataclass(frozen=True)
-class _StoreKeys:
-    folder: Path
-
-
-@dataclass(frozen=True)
-class _LiveViewKeys:
-    picture: Path | None = None
-
-
 class Config:
     """A station's file. Reading it imports no driver and touches no instrument.
 
     Attributes:
         path: The file.
+        folder: Its folder, where relative paths start.
         tables: What it holds.
         store: The journal's folder.
         tiled: The site's server, if it names one.
@@ -48,6 +36,7 @@ class Config:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
+        self.folder = self.path.parent
         self.tables: dict[str, dict[str, Any]] = read_toml(self.path)
         for name, table in self.tables.items():
             if isinstance(table, dict) and name not in TABLES:
@@ -59,13 +48,13 @@ class Config:
                     f"{self.path}: {name} is outside any table. Put it below one of "
                     f"{', '.join(f'[{each}]' for each in TABLES)}."
                 )
-        self.store = self._build("store", _StoreKeys, folder="runs").folder
-        self.tiled = self._build("tiled", TiledServer) if "tiled" in self.tables else None
-        self.live_view = (
-            self._build("live_view", _LiveViewKeys).picture or "live_view" in self.tables
-        )
-        self.console = self._build("console", ConsoleOptions) if "console" in self.tables else None
-        self.pvs = self._build("pvs", PvOptions) if "pvs" in self.tables else None
+        folder = self.values("store", named_keys(folder=Path | None)).get("folder")
+        self.store: Path = folder or self.folder / "runs"
+        picture = self.values("live_view", named_keys(picture=Path | None)).get("picture")
+        self.live_view: bool | Path = picture or "live_view" in self.tables
+        self.tiled: TiledServer | None = self._build("tiled", TiledServer)
+        self.console: ConsoleOptions | None = self._build("console", ConsoleOptions)
+        self.pvs: PvOptions | None = self._build("pvs", PvOptions)
 
     @contextmanager
     def table(self, name: str, part: str = "") -> Iterator[dict[str, Any]]:
@@ -78,9 +67,14 @@ class Config:
         except InputError as error:
             raise InputError(f"{self.path}: [{name}] {_with_key(str(error), table)}") from error
 
-    def _build(self, name: str, cls: type[T], **defaults: Any) -> T:
+    def values(self, name: str, keys: Keys) -> dict[str, Any]:
+        """Give a table that has only these keys, each with a value of the right type."""
         with self.table(name) as table:
-            return cls(**checked(defaults | table, keys_of(cls), self.path.parent))
+            return checked(table, keys, self.folder)
+
+    def _build(self, name: str, cls: type) -> Any:
+        with self.table(name) as table:
+            return cls(**checked(table, keys_of(cls), self.folder)) if name in self.tables else None
 
 
 def _with_key(message: str, table: dict[str, Any]) -> str:

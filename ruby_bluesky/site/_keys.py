@@ -6,14 +6,15 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from inspect import Parameter
 from pathlib import Path
-from types import SimpleNamespace, UnionType
+from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._toml import BACKSLASH_CURE
 
-Keys = dict[str, inspect.Parameter]
+Keys = dict[str, Parameter]
 
 _WORDS: dict[object, tuple[str, tuple[type, ...]]] = {
     bool: ("true or false", (bool,)),
@@ -53,6 +54,19 @@ def keys_of(cls: type, without: Iterable[str] = ()) -> Keys:
         if not any(p.kind is p.VAR_KEYWORD for p in parameters):
             break
     return {name: each for name, each in keys.items() if name not in without}
+
+
+def named_keys(**annotations: Any) -> Keys:
+    """Give keys that are no class's arguments. One that may be None may be left out."""
+    return {
+        name: Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            annotation=annotation,
+            default=None if NoneType in get_args(annotation) else Parameter.empty,
+        )
+        for name, annotation in annotations.items()
+    }
 
 
 def checked(table: Mapping[str, Any], keys: Keys, folder: Path) -> dict[str, Any]:

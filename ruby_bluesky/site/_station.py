@@ -22,7 +22,7 @@ from ruby_bluesky.errors import InputError
 from ruby_bluesky.physics.numbers import kelvin
 from ruby_bluesky.site._config import Config
 from ruby_bluesky.site._drivers import construct, driver_class
-from ruby_bluesky.site._keys import checked, keys_of
+from ruby_bluesky.site._keys import checked, keys_of, named_keys
 from ruby_bluesky.site._owner import instrument_addresses
 from ruby_bluesky.site._surroundings import (
     build_by_hand,
@@ -35,6 +35,7 @@ from ruby_bluesky.site._surroundings import (
 from ruby_bluesky.site._tiled import TiledServer
 from ruby_bluesky.spectra.fit import FitOptions
 
+_TEMPERATURE_SOURCES = named_keys(pv=str | None, fixed_k=float | None, driver=str | None)
 _FOR_REGISTRIES = ("registry", "labels")
 # Arguments that have tables or keys of their own, or that only Python can give.
 _GAUGE_OBJECTS = (
@@ -135,39 +136,29 @@ def build_device(config: Config, kind: str, shutter: Shutter | None = None) -> A
     if kind not in config.tables:
         return None
     with config.table(kind) as table:
-        cls = driver_class(
-            kind.removeprefix("release_"), table.pop("driver", None), config.path.parent
-        )
+        cls = driver_class(kind.removeprefix("release_"), table.pop("driver", None), config.folder)
         if issubclass(cls, ShutterOnlyLaser) and not shutter:
             raise InputError("is run by hand, so the file needs a [shutter] too.")
         keys = keys_of(cls, without=["shutter", *_FOR_REGISTRIES])
         defaults = {"name": kind, "calibrations_dir": "calibrations"}
         table = {key: value for key, value in defaults.items() if key in keys} | table
-        arguments = checked(table, keys, config.path.parent)
+        arguments = checked(table, keys, config.folder)
         return construct(cls, arguments | ({"shutter": shutter} if shutter else {}))
-
-
-@dataclass(frozen=True)
-class _TemperatureKeys:
-    pv: str | None = None
-    fixed_k: float | None = None
-    driver: str | None = None
 
 
 def build_temperature(config: Config) -> Thermometer | float | None:
     """Build the thermometer, or give the fixed temperature in K."""
     if "temperature" not in config.tables:
         return None
-    folder = config.path.parent
     with config.table("temperature") as table:
         sensor_keys = keys_of(Thermometer, without=["signal"])
-        keys = keys_of(_TemperatureKeys) | sensor_keys
+        keys = _TEMPERATURE_SOURCES | sensor_keys
         cls = ophyd.EpicsSignalRO
         if "driver" in table:
-            cls = driver_class("temperature", table["driver"], folder)
+            cls = driver_class("temperature", table["driver"], config.folder)
             keys |= keys_of(cls, without=["name"])
-        values = checked(table, keys, folder)
-        if len(values.keys() & keys_of(_TemperatureKeys)) != 1:
+        values = checked(table, keys, config.folder)
+        if len(values.keys() & _TEMPERATURE_SOURCES) != 1:
             raise InputError("needs exactly one of pv, fixed_k and driver.")
         if "fixed_k" in values:
             if others := values.keys() - {"fixed_k"}:
@@ -190,9 +181,9 @@ def build_gauge(
         fit_keys = keys_of(FitOptions, without=["any_ratio"])  # the kind decides that
         keys = keys_of(RubyGauge, without=_GAUGE_OBJECTS)
         auto = table.pop("auto_exposure", False)
-        values = checked(table, keys | fit_keys, config.path.parent)
+        values = checked(table, keys | fit_keys, config.folder)
         if isinstance(auto, dict):
-            options = checked(auto, keys_of(AutoExposure), config.path.parent)
+            options = checked(auto, keys_of(AutoExposure), config.folder)
             values["auto_exposure"] = AutoExposure(**options)
         elif not isinstance(auto, bool):
             raise InputError(f"auto_exposure must be true, false or a table, not {auto!r}.")

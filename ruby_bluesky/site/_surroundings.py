@@ -1,7 +1,6 @@
 """The tables of what is around the gauge: optics, a stage, detectors, and PVs for others."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from ruby_bluesky.devices import RubyGauge, RubyStage
@@ -10,30 +9,9 @@ from ruby_bluesky.devices.epics.internal import NoticePv
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.site._config import Config
 from ruby_bluesky.site._drivers import construct, driver_class, own_module
-from ruby_bluesky.site._keys import checked, keys_of, nearest
+from ruby_bluesky.site._keys import checked, keys_of, named_keys, nearest
 
-
-@dataclass(frozen=True)
-class _OpticsKeys:
-    in_at: float | str
-    out_at: float | str
-
-
-@dataclass(frozen=True)
-class _StageKeys:
-    x: str
-    y: str
-
-
-@dataclass(frozen=True)
-class _ByHandKeys:
-    word_pv: str
-    question_pv: str | None = None
-
-
-@dataclass(frozen=True)
-class _PagerKeys:
-    function: str
+_PLACE_KEYS = named_keys(in_at=float | str, out_at=float | str)
 
 
 def build_pager(config: Config) -> Callable[[Any], object] | None:
@@ -41,10 +19,10 @@ def build_pager(config: Config) -> Callable[[Any], object] | None:
     if "pager" not in config.tables:
         return None
     with config.table("pager") as table:
-        path = checked(table, keys_of(_PagerKeys), config.path.parent)["function"]
+        path = checked(table, named_keys(function=str), config.folder)["function"]
         if ":" not in path:
             raise InputError(f'function is written "module:function", not {path!r}.')
-        send = getattr(own_module("function", path, config.path.parent), path.split(":")[1], None)
+        send = getattr(own_module("function", path, config.folder), path.split(":")[1], None)
         if not callable(send):
             raise InputError(f"function {path!r} is not a function of that module.")
         return send  # type: ignore[no-any-return]
@@ -74,19 +52,17 @@ def _table_names(config: Config, kind: str, what: str, example: str) -> list[str
 
 
 def _detector(config: Config, name: str) -> Any:
-    folder = config.path.parent
     with config.table("detectors", name) as table:
-        cls = driver_class("detector", table.pop("driver", None), folder)
-        values = checked(table, keys_of(cls, without=["name"]), folder)
+        cls = driver_class("detector", table.pop("driver", None), config.folder)
+        values = checked(table, keys_of(cls, without=["name"]), config.folder)
         return construct(cls, values | {"name": name})
 
 
 def _optic(config: Config, name: str) -> tuple[Any, tuple[Any, Any]]:
-    folder = config.path.parent
     with config.table("optics", name) as table:
-        cls = driver_class("optics", table.pop("driver", None), folder)
-        place_keys = {} if issubclass(cls, SwitchedOptics) else keys_of(_OpticsKeys)
-        values = checked(table, keys_of(cls, without=["name"]) | place_keys, folder)
+        cls = driver_class("optics", table.pop("driver", None), config.folder)
+        place_keys = {} if issubclass(cls, SwitchedOptics) else _PLACE_KEYS
+        values = checked(table, keys_of(cls, without=["name"]) | place_keys, config.folder)
         places = values.pop("in_at", "in"), values.pop("out_at", "out")
         if places[0] == places[1]:
             raise InputError("has the same in_at and out_at, so it would stay in the X-ray beam.")
@@ -100,7 +76,7 @@ def build_stage(config: Config) -> RubyStage | None:
     if "stage" not in config.tables:
         return None
     with config.table("stage") as table:
-        values = checked(table, keys_of(RubyStage) | keys_of(_StageKeys), config.path.parent)
+        values = checked(table, keys_of(RubyStage) | named_keys(x=str, y=str), config.folder)
         if values["x"] == values["y"]:
             raise InputError("needs two different motors as x and y.")
         motors = {axis: RecordMotor(values[axis], name=f"stage_{axis}") for axis in "xy"}
@@ -124,7 +100,7 @@ def build_by_hand(config: Config) -> dict[str, NoticePv]:
     if "by_hand" not in config.tables:
         return {}
     with config.table("by_hand") as table:
-        values = checked(table, keys_of(_ByHandKeys), config.path.parent)
+        values = checked(table, named_keys(word_pv=str, question_pv=str | None), config.folder)
         if values["word_pv"] == values.get("question_pv"):
             raise InputError("needs two different PVs as word_pv and question_pv.")
         roles = {key.removesuffix("_pv"): pv for key, pv in values.items()}
