@@ -73,7 +73,8 @@ def queue_server(startup, folder):
             wait_for(lambda: queue.ask("status")["manager_state"] == "idle", poll_s=0.2)
             queue.do("environment_open")
             assert queue.ask("status")["worker_environment_exists"], log.read_text()
-            wait_for(lambda: queue.offered("plans"))
+            # The manager learns of the RunEngine and the plans a little later.
+            wait_for(lambda: queue.ask("status")["re_state"] and queue.offered("plans"), poll_s=0.2)
             assert queue.offered("plans") >= PLANS
             assert not queue.offered("plans") & NOT_QUEUED
             assert queue.offered("devices") >= {"gauge", "membrane", "laser", "spectrometer"}
