@@ -85,14 +85,15 @@ def by_operator(kind: str, seed: int) -> Outcome:
     return judged(cell, frames)
 
 
-def at_the_worst_moment(seed: int) -> float:
-    """Give the highest pressure of a steep cell whose gain doubles just where its ruby fails."""
-    rng, cell = random.Random(seed), model_cell("long creep" if seed % 2 else "plain", seed)
+def at_the_worst_moment(kind: str, seed: int) -> tuple[float, float]:
+    """Double the gain where the ruby fails. Give the pressure at the hold, and after all creep."""
+    rng, cell = random.Random(seed), model_cell(kind, seed)
     at_gpa, share = rng.uniform(1, 15), rng.choice((0, 0.1))
     cell.curve = lambda bar: 0.6 * bar + max(0.6 * bar - at_gpa, 0)
     cell.shown = lambda gpa: min(gpa, at_gpa + share * (gpa - at_gpa))
     rehearse_drive(cell, [LIMIT_GPA], seed=seed)
-    return cell.curve(cell.history[-1][1])
+    _, bar, true_gpa = cell.history[-1]
+    return true_gpa, cell.curve(bar)
 
 
 def summary(name: str, outcomes: Sequence[Outcome], within_gpa: float = 0.1) -> str:
@@ -137,7 +138,9 @@ def main(cells: int = 20, first_seed: int = 0) -> None:
             for limit in (LIMIT_GPA, 10, None)
         ]
         print(f"{kind:30}", *(f"{gpa:7.1f}" for gpa in highest))
-    print(f"{'and the gain doubles there':30} {max(map(at_the_worst_moment, seeds)):7.1f}")
+    for kind in ("plain", "long creep"):
+        held_gpa, final_gpa = zip(*(at_the_worst_moment(kind, seed) for seed in seeds), strict=True)
+        print(f"{kind + ', gain doubles':30} {max(held_gpa):7.1f}, creeps to {max(final_gpa):.1f}")
     outside = ModelCell(curve=lambda bar: 0.6 * bar, shown=lambda gpa: 0.0)
     rehearse_drive(outside, [1])
     print(f"{'ruby outside the chamber':30} {outside.history[-1][2]:7.1f}")

@@ -229,7 +229,7 @@ class Approach:
         return Wait(self.rules.settle_s) if self._gas.suspects_leak else None
 
     def _step(self, step: Step) -> Plan[None]:
-        device, self._setpoint, is_whole = self.membranes.share_out(
+        device, self._setpoint, is_whole = self.membranes.setpoint_for(
             step.setpoint, lowering=self._is_lowering
         )
         self._is_step_partial = not is_whole

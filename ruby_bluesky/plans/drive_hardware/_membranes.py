@@ -79,7 +79,7 @@ class Membranes:
             self._values[index] = yield from value_of(device)
         return self._values[0] - self._released
 
-    def share_out(self, travel: float, *, lowering: bool) -> tuple[Any, float, bool]:
+    def setpoint_for(self, travel: float, *, lowering: bool) -> tuple[Any, float, bool]:
         """Give the device to move toward this travel, its setpoint, and if that goes all the way.
 
         It rests on the last :meth:`position`.

@@ -67,11 +67,11 @@ class TargetScan:
                 yield from self._measure(recorder, index, flags)
             self._keep(index + 1)
 
-    def by_hand(self, recorder: Recorder, by_hand: OperatorPrompt) -> Plan[None]:
+    def by_hand(self, recorder: Recorder, prompt: OperatorPrompt) -> Plan[None]:
         """Ask for each target that is left, and measure when the user says so."""
         for index in range(self.first, len(self._targets_gpa)):
             place = f"{index + 1} of {len(self._targets_gpa)}"
-            word = yield from by_hand.to(self._targets_gpa[index], place)
+            word = yield from prompt.to(self._targets_gpa[index], place)
             if word == "stop":
                 return
             if index and self._targets_gpa[index] != self._targets_gpa[index - 1]:

@@ -6,8 +6,8 @@ from ruby_bluesky.plans.drive_logic._gain import CurvePoint, Gain, LastAnswer
 from ruby_bluesky.plans.drive_logic._rules import LOADED_GPA, DriveRules, Hold
 from ruby_bluesky.plans.drive_logic._trend import Trend
 
-# Whatever the limit, unanswered travel may be worth no more than this past the target. The plateau
-# of a transition takes most of it.
+# Whatever the limit, unanswered travel may take the sample no further than this past the target.
+# Crossing the plateau of a phase transition needs most of that room.
 _SPARE_GPA, _SPARE_SHARE = 8.0, 0.25
 # A target at the limit itself can only be reached if unanswered travel may pass it a little.
 _DOUBT_AT_LIMIT = 1.04
@@ -56,8 +56,7 @@ class LoadBranch:
         least_gain = rules.steep_gain
         if up < 0:
             steepest_up = last.steepest if last and last.answers else 0.0
-            least_gain = max(least_gain, _STEEPER_DOWN * steepest_up)
-            least_gain = least_gain if steepest_up else rules.feared_gain
+            least_gain = max(least_gain, _STEEPER_DOWN * steepest_up or rules.worst_gain)
         self.gain: Gain = Gain(rules, CurvePoint(travel, 0.0, pressure_gpa * up), least_gain)
         self.gain.has_moved = up < 0  # the travel that friction holds is allowed for below
         self.highest_gpa = -math.inf

@@ -104,8 +104,7 @@ class Gain:
     @property
     def for_step(self) -> float:
         """The gain that sizes the next step: the highest that the cell may have now."""
-        feared = 0.0 if self.steepest else self.rules.feared_gain
-        return max(self._least, feared, self._seen)
+        return max(self._least, self._seen, 0.0 if self.steepest else self.rules.worst_gain)
 
     @property
     def for_lag(self) -> float:

@@ -32,7 +32,7 @@ class Lag:
         lag_s: The lag, once it has been measured.
         is_confirmed: Whether its last two measurements agreed.
         creep_share: How far the cell creeps on, as a share of its recent rise.
-        slow_s: The lag that is feared until then, and how far ahead creep is reckoned.
+        slow_s: The lag that is assumed until then, and how far ahead creep is predicted.
     """
 
     def __init__(self, settle_s: float) -> None:
@@ -75,8 +75,8 @@ class Lag:
     def creep_gpa(self, time_s: float, trend: Trend, watched_s: float) -> float:
         """Give, on the high side, how much further the cell will go if it is left alone.
 
-        The slope bounds it, but says little just after a step or through noise. Then it is the
-        share of the recent rise that this cell has crept by before.
+        The present slope gives an upper bound. Just after a step, or through noise, that bound is
+        loose. The estimate is then ``creep_share`` of the recent rise.
         """
         last_s, last_gpa = self._last or (time_s, trend.level_gpa)
         self._last = (time_s, trend.level_gpa)

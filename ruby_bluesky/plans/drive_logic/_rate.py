@@ -10,7 +10,7 @@ _MINUTE_S = 60.0
 _PACE_SHARE, _ROOM_SHARE = 0.9, 0.94
 # Travel that was not used is kept for this many `settle_s`, so a pause is never made up for.
 _SAVED_SETTLES = 3
-# A change of gain is feared with this lag, until the true one is known.
+# Until the lag is measured, a change of gain is assumed to show after this many `settle_s`.
 _USUAL_LAG_SETTLES = 2
 
 

@@ -11,7 +11,7 @@ from ruby_bluesky.plans.drive_logic._trend import WILD_SIGMAS, TimedPressure, Tr
 _FIRST_ANSWER_GPA, _FIRST_ANSWER_SIGMAS, _FIRST_ANSWER_SETTLES = 0.03, 8, 3
 _WRONG_WAY_GPA = 0.3
 _SURE_SIGMAS = 3
-# A lag that is this much longer than was feared is worth a warning.
+# A lag that is this much longer than was assumed is worth a warning.
 _SURPRISING_LAG = 1.5
 # A smaller jump than this many tolerances does no harm.
 _SLIP_TOLERANCES = 2

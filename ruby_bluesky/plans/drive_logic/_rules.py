@@ -17,7 +17,7 @@ LOADED_GPA = 0.3
 
 # The defaults are stated for a membrane of 200 bar. Any other positioner's range counts as that.
 _FULL_RANGE_BAR = 200.0
-_FEARED_GPA_PER_BAR = 2.5  # small culets
+_WORST_GPA_PER_BAR = 2.5  # small culets
 _STEEP_GPA_PER_BAR = 1.0  # what a cell that has seemed soft may turn out to give
 _USUAL_GPA_PER_BAR = 0.6  # the top of the range of ordinary cells
 _DOUBLED_GPA_PER_BAR = 1.2  # such a cell, once its medium has frozen
@@ -79,9 +79,9 @@ class DriveRules:
         return self.max_step or _MAX_STEP_OF_RANGE * self.span
 
     @property
-    def feared_gain(self) -> float:
+    def worst_gain(self) -> float:
         """The GPa per unit that size a step while the cell's gain is unknown."""
-        return self._gain(_FEARED_GPA_PER_BAR)
+        return self._gain(_WORST_GPA_PER_BAR)
 
     @property
     def steep_gain(self) -> float:
@@ -101,19 +101,19 @@ class DriveRules:
     @property
     def ordinary_gain(self) -> float:
         """The GPa per unit of a steep ordinary cell, whatever ``max_gain_gpa`` says."""
-        return _USUAL_GPA_PER_BAR * _FULL_RANGE_BAR / self._full_range
+        return _USUAL_GPA_PER_BAR / self._bar
 
     @property
     def soft_start(self) -> float:
         """The travel after the dead zone in which a low gain may turn into an ordinary one."""
-        return _SOFT_START_BAR * self._full_range / _FULL_RANGE_BAR
+        return _SOFT_START_BAR * self._bar
 
     def dead_travel(self, load: float) -> float:
         """Give the travel that may bring no answer, if the membrane has come ``load`` already."""
         if self.dead_zone is not None:
             return self.dead_zone
         if self.bar_per_unit:
-            return max(_DEAD_ZONE_BAR / self.bar_per_unit - load, 0.0)
+            return max(_DEAD_ZONE_BAR * self._bar - load, 0.0)
         return _DEAD_ZONE_OF_RANGE * self.span
 
     @property
@@ -121,8 +121,7 @@ class DriveRules:
         """The dead zone of a cell that shows no pressure. A high limit allows a longer one."""
         if not (self.bar_per_unit and self.max_pressure_gpa):
             return math.inf
-        usual = _AMBIENT_DEAD_ZONE_BAR / self.bar_per_unit
-        return max(usual, self.max_pressure_gpa / self.usual_gain)
+        return max(_AMBIENT_DEAD_ZONE_BAR * self._bar, self.max_pressure_gpa / self.usual_gain)
 
     def is_loaded(self, position: float) -> bool:
         """Tell whether the membrane is clearly away from its unloaded end."""
@@ -134,12 +133,12 @@ class DriveRules:
         return f"{travel:.3g} {self.unit or 'units'}"
 
     @property
-    def _full_range(self) -> float:
-        # A low limit on the gas does not make a cell steeper.
-        return _FULL_RANGE_BAR / self.bar_per_unit if self.bar_per_unit else self.span
+    def _bar(self) -> float:
+        """One bar in the membrane's unit. A low limit on the gas does not make a cell steeper."""
+        return 1 / self.bar_per_unit if self.bar_per_unit else self.span / _FULL_RANGE_BAR
 
     def _gain(self, gpa_per_bar: float) -> float:
-        return self.max_gain_gpa or gpa_per_bar * _FULL_RANGE_BAR / self._full_range
+        return self.max_gain_gpa or gpa_per_bar / self._bar
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from ruby_bluesky.plans.drive_logic._lag import Lag
 from ruby_bluesky.plans.drive_logic._rules import DriveRules
 from ruby_bluesky.plans.drive_logic._trend import Trend
 
-# The share of the room that one step may fill, if the cell is as steep as feared.
+# The share of the room that one step may fill, if the cell has the highest gain that it could.
 _STEP_SHARE = 0.9
-# How far past its target a step may take a cell that is as expected, and one as bad as feared.
+# How far past its target a step may take the cell: with its likely gain, and in the worst case.
 _LIKELY_TOLERANCES, _WORST_TOLERANCES = 0.7, 1.7
 # A step that fills less of the room than this is not worth its wait.
 _LEAST_SHARE = 0.1
@@ -44,7 +44,7 @@ def safe_step(
         ceiling_gpa = min(ceiling_gpa, rules.max_pressure_gpa)
     room_gpa = ceiling_gpa - level_gpa
 
-    # Two cells are feared: a very steep one that answers at once, and a steep one that lags.
+    # The step must suit a very steep cell that answers at once, and a steep one that lags.
     size = _STEP_SHARE * (room_gpa - creep_gpa) / gain.for_step
     lagging_room_gpa = _STEP_SHARE * (room_gpa - creep_gpa / 2) if lag.lag_s else room_gpa
     size = min(size, lagging_room_gpa / gain.for_lag - hidden)
@@ -60,6 +60,6 @@ def safe_step(
     if branch.up > 0:
         finest_gpa = max(_RISE_TOLERANCES * rules.tolerance_gpa, _RISE_SIGMAS * trend.noise_gpa)
         size = min(size, max(finest_gpa, _RISE_SHARE * level_gpa) / max(gain.likely, gain.recent))
-        if not gain.has_answered:  # a slip of the finger in max_gain_gpa must not cost the cell
+        if not gain.has_answered:  # a mistyped max_gain_gpa must not break the anvils
             size = min(size, room_gpa / rules.ordinary_gain)
     return max(size, 0.0)

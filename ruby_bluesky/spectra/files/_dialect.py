@@ -91,7 +91,7 @@ def find_dialect(lines: list[str]) -> Dialect:
 
 
 def _sample(lines: list[str]) -> _Sample:
-    """A table's lines differ in their digits and little else, so one of each form will do."""
+    """Give one line of each form. Lines that differ only in their digits have the same form."""
     # A long table is judged by its start, and by lines spread evenly over the rest.
     lines = lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES :: len(lines) // _SPREAD_LINES * 2 + 1]
     forms = "\n".join(lines).translate(_DIGITS_AS_0).split("\n")
@@ -117,7 +117,10 @@ def _separates(dialect: Dialect, sample: _Sample) -> bool:
 
 
 def _merit(dialect: Dialect, sample: _Sample) -> tuple[int, int, float]:
-    """Digits read as numbers; then lines that split; then 694,250 as 694.25, not 694250."""
+    """Rank a dialect by the digits that it reads as numbers, and then by the lines that it splits.
+
+    In a tie the smaller numbers win, so that 694,250 is 694.25 and not 694250.
+    """
     digits, tables, size = 0, 0, 0.0
     for line, count in sample.items():
         numbers = [

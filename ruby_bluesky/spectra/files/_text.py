@@ -95,7 +95,7 @@ def _no_table() -> UnreadableError:
 
 
 def _distrust_last_cell(grid: Grid, lines: list[str], dialect: Dialect) -> None:
-    """A last line with no line end may stop in mid-number: keep that only if it looks whole."""
+    """Drop the last number if no line end follows it and it may be half written."""
     if grid.lines[-1] != len(lines) - 1 or lines[-1][-1].isspace():
         return
     cells = dialect.cells(lines[-1])
@@ -171,7 +171,7 @@ def _usual_row(is_number: NDArray[np.bool_], widths: NDArray[np.intp]) -> int:
 
 
 def _refuse_spoilt(rows: list[int], grid: Grid, lines: list[str], dialect: Dialect) -> None:
-    """Skipping rows whose number is unreadable could skip exactly the peak."""
+    """Refuse a garbled number inside the table: skipping its row could lose the peak."""
     for row in rows:
         index = grid.lines[row]
         cell = dialect.cells(lines[index])[grid.is_text[row].argmax()]

@@ -69,7 +69,7 @@ def in_vacuum(unit: str | None) -> str | None:
 
 
 def closer_unit(title: str | None, header: str | None) -> str | None:
-    """A column's title is about that column, but the header may say the same more exactly."""
+    """Give the title's unit, unless the header states the same unit more exactly."""
     meanings = {"per_cm": ("wavenumber", "raman"), "wavelength": ("nm", "angstrom")}
     if title and header and header.removesuffix(VACUUM) in meanings.get(title, (title,)):
         return header
@@ -163,7 +163,7 @@ def _extent(raw: RawSpectrum) -> str:
 
 
 def _chosen_unit(raw: RawSpectrum, unit: str) -> str:
-    """The user's unit, unless the file states another that makes sense: batches can be mixed."""
+    """Give the user's unit. Refuse a file that states another, since a batch may mix units."""
     stated = raw.unit
     if stated == unit + VACUUM:
         return stated

@@ -146,9 +146,8 @@ def _layout_v2(data: bytes) -> _Layout:
 def _axis_v2(data: bytes, width: int) -> tuple[Floats | None, str]:
     order = _field(data, "polynomial_order")
     coefficients = struct.unpack_from(f"<{_MAX_COEFFICIENTS}d", data, _COEFFICIENTS_OFFSET)
-    if not _field(data, "axis_valid") or not 0 < order < _MAX_COEFFICIENTS:
-        return None, ""
-    if coefficients[:2] in [(0, 1), (0, 0)]:
+    is_valid = _field(data, "axis_valid") and 0 < order < _MAX_COEFFICIENTS
+    if not is_valid or coefficients[:2] in [(0, 1), (0, 0)]:
         return None, ""
     # Zero is what programs other than WinSpec leave here.
     if _field(data, "polynomial_unit") not in (0, _NM_CODE, *_DERIVED_CODES):
