@@ -6,6 +6,7 @@ Run: python benchmarks/console.py stop | screen | viewers | memory [READINGS] | 
 import gc
 import itertools
 import logging
+import os
 import shutil
 import socket
 import statistics
@@ -131,6 +132,7 @@ def view(address: str, count: int) -> None:
                     table, points_s = client.get(f"api/points?after={points}"), time.monotonic()
                     points = table.json()["changes"] if table.content else points
 
+    os.nice(10)  # real viewers have computers of their own
     stalled = socket.create_connection(("127.0.0.1", httpx.URL(address).port or 0))
     for path in ("plotly.js", "api/state") * 10:
         stalled.sendall(f"GET /{path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode())

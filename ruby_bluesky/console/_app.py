@@ -13,7 +13,7 @@ from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, Response
+from starlette.responses import Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -36,7 +36,6 @@ _T = TypeVar("_T")
 _STATIC = Path(__file__).with_name("static")
 _MAX_BODY_BYTES = 1 << 16
 _DOWNLOADS = {"table": ("csv", "text/csv"), "report": ("html", "text/html")}
-_KEPT_A_DAY = {"cache-control": "max-age=86400"}
 _HEADERS = {
     # plotly writes styles of its own. Nothing may load from elsewhere, or frame the page.
     "content-security-policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -48,10 +47,12 @@ _HEADERS = {
 }
 
 
-def _plotly_script() -> Path | None:
-    """Find the script in plotly's package, without importing that."""
+def _plotly_script(request: Request) -> Response:
+    """Give the script from plotly's package, without importing that."""
     spec = find_spec("plotly")
-    return Path(spec.origin).parent / "package_data/plotly.min.js" if spec and spec.origin else None
+    assert spec and spec.origin
+    script = Path(spec.origin).with_name("package_data") / "plotly.min.js"
+    return Response(script.read_bytes(), 200, {"cache-control": "max-age=86400"}, "text/javascript")
 
 
 class _AccessMiddleware:
@@ -175,7 +176,7 @@ def build_app(
     routes = [
         *(Route(f"/api/{path}", _endpoint(each)) for path, each in gets.items()),
         *(Route(f"/api/{path}", _endpoint(each), methods=["POST"]) for path, each in posts.items()),
-        Route("/plotly.js", lambda _: FileResponse(str(_plotly_script()), headers=_KEPT_A_DAY)),
+        Route("/plotly.js", _plotly_script),
         Mount("/", StaticFiles(directory=_STATIC, html=True)),
     ]
     return Starlette(routes=routes, middleware=[Middleware(_AccessMiddleware, access=access)])

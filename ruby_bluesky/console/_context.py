@@ -67,6 +67,11 @@ class ConsoleContext:
         """The unit of the membrane's position."""
         return str(getattr(self.membrane, "unit", None) or getattr(self.membrane, "egu", ""))
 
+    @property
+    def reading_text(self) -> str:
+        """The gauge's last reading, with its flags as words."""
+        return str(self.gauge.reading).replace("_", " ")
+
     def is_only_looking(self) -> bool:
         """Tell whether the plan that runs only takes spectra for the page to show."""
         return bool((job := self.runner.job) and job.is_light)

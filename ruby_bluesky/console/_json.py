@@ -29,8 +29,9 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(each) for each in value]
     if isinstance(value, np.ndarray):
-        is_known = np.isfinite(value)
-        return (value if is_known.all() else np.where(is_known, value, None)).tolist()  # type: ignore[call-overload]
+        if value.dtype.kind == "f" and not (is_known := np.isfinite(value)).all():
+            return np.where(is_known, value, None).tolist()  # type: ignore[call-overload]
+        return value.tolist()
     return value
 
 

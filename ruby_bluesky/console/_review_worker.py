@@ -3,6 +3,7 @@
 It takes pickled calls on stdin, and answers each on stdout.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -58,7 +59,7 @@ def points(store: Path, cell: str) -> bytes:
         table = pd.concat(tables, ignore_index=True)
         places, uids = pd.factorize(table["uid"])
         columns = {key: table[key].to_numpy(float).round(4) for key in _NUMBERS}
-        columns |= {key: table[key].tolist() for key in (*_OTHERS, "scan_id", "sample")}
+        columns |= {key: table[key].to_numpy() for key in (*_OTHERS, "scan_id", "sample")}
         names = {name for text in table["flags"].unique() for name in text.split(",")}
         result |= {
             "count": len(table),
@@ -185,6 +186,7 @@ def _main() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not get among the answers
     logging.getLogger("ruby_bluesky").setLevel(logging.ERROR)  # an open run ends abruptly
+    gc.freeze()  # or each collection during a long read would walk through all that is imported
     with suppress(EOFError, BrokenPipeError):
         while True:
             pickle.dump(answer(*pickle.load(sys.stdin.buffer)), answers)

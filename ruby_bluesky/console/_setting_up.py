@@ -155,7 +155,7 @@ def find_ruby(context: ConsoleContext, form: Form) -> PreparedAction:
         Job(
             "Looking for the ruby",
             lambda: plans.find_ruby(gauge),
-            lambda: f"Found the ruby: {gauge.reading}.",
+            lambda: f"Found the ruby: {context.reading_text}.",
         )
     )
 

@@ -28,7 +28,7 @@ def go_to(context: ConsoleContext, form: Form) -> PreparedAction:
     job = Job(
         f"Going to {target_gpa:g} GPa",
         lambda: plans.go_to_pressure(context.gauge, context.membrane, target_gpa, **options),
-        lambda: f"Arrived: {context.gauge.reading}.",
+        lambda: f"Arrived: {context.reading_text}.",
         changes_pressure=True,
         estimate_s=estimate_s,
     )
@@ -53,7 +53,7 @@ def nudge(context: ConsoleContext, form: Form) -> PreparedAction:
     job = Job(
         f"Nudging by {amount:+g} {unit}",
         lambda: plans.nudge_membrane(context.gauge, context.membrane, amount, **options),
-        lambda: f"After the nudge: {context.gauge.reading}.",
+        lambda: f"After the nudge: {context.reading_text}.",
         changes_pressure=True,
     )
     verb = "Raise" if amount > 0 else "Lower"
@@ -94,7 +94,7 @@ def scan(context: ConsoleContext, form: Form) -> PreparedAction:
     job = Job(
         f"Scan{' by hand' * is_by_hand} of {points}",
         plan,
-        lambda: f"Scan ended: {context.gauge.reading}.",
+        lambda: f"Scan ended: {context.reading_text}.",
         changes_pressure=True,
         estimate_s=estimate_s,
     )

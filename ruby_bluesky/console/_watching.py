@@ -24,7 +24,7 @@ def single(context: ConsoleContext, form: Form) -> PreparedAction:
             Job(
                 "Reading the pressure",
                 lambda: read_pressure(gauge),
-                lambda: f"Stored a reading: {gauge.reading}.",
+                lambda: f"Stored a reading: {context.reading_text}.",
                 is_light=True,
             )
         )

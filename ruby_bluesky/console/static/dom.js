@@ -34,8 +34,10 @@ export function fillChoices(selector, names) {
 
 /** Show flags with their advice, and the reason that the fit gave. */
 export function fillFlags(selector, flags, reason) {
-  const rows = [...flags.map(({ name, advice }) => [words(name), advice]), ...(reason ? [["", reason]] : [])];
-  fill(selector, rows, ([title, text]) => make("li", {}, title && make("strong", {}, title), " ", text));
+  const rows = flags.map(({ name, advice }) => [words(name), advice]);
+  if (reason && rows.length === 1) rows[0][1] += ` ${reason}`;
+  else if (reason) rows.push(["Why", reason]);
+  fill(selector, rows, ([title, text]) => make("li", {}, make("strong", {}, title), " ", text));
   $(selector).classList.toggle("refuses", flags.some((flag) => flag.refuses));
 }
 

@@ -31,6 +31,7 @@ const plots = Object.keys(zooms).map((by) => {
       if (!x && !y) return;
       const fromAxis = (end) => (by === "time" ? Date.parse(end.replace(" ", "T")) / 1000 : end);
       zooms[by] = { x: x?.map(fromAxis) ?? zooms[by].x, y: y ?? zooms[by].y };
+      unpress(); // a zoomed plot no longer follows the readings
       plot.redraw({ atOnce: true });
     },
   }, PERIOD_MS);
@@ -44,7 +45,7 @@ function unzoom() {
   plots.forEach((plot) => plot.redraw({ atOnce: true }));
 }
 
-segments("span", (choice) => {
+const unpress = segments("span", (choice) => {
   spanS = Number(choice);
   unzoom();
 });

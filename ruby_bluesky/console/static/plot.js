@@ -99,14 +99,15 @@ export class Plot {
     element.classList.toggle("drawn", Boolean(figure));
     if (!figure) return;
     this.#drawnAt = performance.now();
+    const family = getComputedStyle(element).fontFamily;
     const layout = {
       width: element.clientWidth,
       height: element.clientHeight,
       margin: { ...MARGIN },
       paper_bgcolor: "transparent",
       plot_bgcolor: "transparent",
-      font: { family: getComputedStyle(element).fontFamily, size: 11, color: colour("soft") },
-      hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { color: colour("ink") } },
+      font: { family, size: 11, color: colour("soft") },
+      hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { family, size: 12, color: colour("ink") } },
       showlegend: false,
       dragmode: isTouch ? false : "zoom", // a finger scrolls the page
       ...figure.layout,

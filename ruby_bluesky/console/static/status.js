@@ -121,7 +121,7 @@ function showQuestion(question) {
   // It stays while the answer is carried out, so that the buttons keep their place.
   form.hidden = !question && (form.hidden || !live.state.plan);
   write("#by-hand h2", question ? "Your turn" : "Hands off");
-  write("#by-hand-text", question?.text.replace(/, then say.*/, ", then choose.") ?? "The laser or the detectors are in use.");
+  write("#by-hand-text", question?.text.replace(/Hands off, then say.*/, "Adjust the cell, take your hands off, then choose.") ?? "The laser or the detectors are in use.");
   form.question.value = question?.number ?? "";
   const mayAnswer = question && live.hasToken && live.control !== "other" && !live.isLost;
   all("button", form).forEach((button) => (button.disabled = !mayAnswer));
