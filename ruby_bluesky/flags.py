@@ -82,20 +82,19 @@ class Flag(StrEnum):
     POOR_FIT = (
         "poor_fit",
         _WARNING,
-        "The lines are not of the usual shape, and σ has grown to match: look at the residual for "
-        "a pressure gradient, a second ruby or stray light.",
+        "The lines have an unusual shape, so σ is larger: look at the residual for a pressure "
+        "gradient, a second ruby or stray light.",
     )
     STRESSED = (
         "stressed",
         _WARNING,
-        "The lines are wider, further apart or more uneven than unstressed ruby's, and σ has grown "
-        "to match: anneal the cell, or say so when you publish.",
+        "The lines are wide, far apart or uneven, so σ is larger: anneal the cell, or say so when "
+        "you publish.",
     )
     LOOKS_COLD = (
         "looks_cold",
         _WARNING,
-        "The doublet is that of a cold ruby, and a cold ruby reads too low a pressure: give its "
-        "temperature.",
+        "The ruby looks cold, and would then read too low a pressure: give its temperature.",
     )
     GUIDED = (
         "guided",
@@ -129,12 +128,13 @@ class Flag(StrEnum):
     UNMATCHED_FRAME = (
         "unmatched_frame",
         _REFUSAL,
-        "Nothing ties this frame to a reading, as when a pause left it over: see its row's note.",
+        "No reading matches this frame, as when a pause left an extra one: see the note in its "
+        "row.",
     )
     PENDING = (
         "pending",
         _REFUSAL,
-        "The frame needs a spectrum that is yet to come: replay or tag the run for its pressure.",
+        "The frame needs a later spectrum: replay or tag the run to get its pressure.",
     )
     UNKNOWN_EXPOSURE = (
         "unknown_exposure",
@@ -161,14 +161,13 @@ class Flag(StrEnum):
     PRESSURE_CHANGED = (
         "pressure_changed",
         _WARNING,
-        "The pressure changed during the frame, which has the mean: see drift_gpa, and let the "
-        "cell settle or expose for less.",
+        "The pressure changed during the frame, and this is its mean: see drift_gpa, and let the "
+        "cell settle or shorten the frame.",
     )
     LARGE_SIGMA = (
         "large_sigma",
         _WARNING,
-        "σ is too large for the pressure to be of much use: expose the ruby longer, or take "
-        "spectra more often.",
+        "σ is very large: expose the ruby longer, or take spectra more often.",
     )
     JUMPED = (
         "jumped",
@@ -185,8 +184,8 @@ class Flag(StrEnum):
     ANOTHER_RUBY = (
         "another_ruby",
         _REFUSAL,
-        "The search found a ruby whose pressure doesn't fit the lost one's: run find_ruby to "
-        "choose the ruby.",
+        "The search found a ruby at another pressure than the lost one: run find_ruby to choose "
+        "the ruby.",
     )
     PAST_TARGET = (
         "past_target",
@@ -204,14 +203,14 @@ class Flag(StrEnum):
     BAD_TEMPERATURE = (
         "bad_temperature",
         _REFUSAL,
-        "The temperature sensor is lost, stale or reads 0 K: mend it, or replay with the "
-        "temperature given.",
+        "The temperature sensor is disconnected, frozen or reads 0 K: repair it, or replay with "
+        "the temperature given.",
     )
     ASSUMED_TEMPERATURE = (
         "assumed_temperature",
         _WARNING,
-        "The reference was hot or cold, and with no temperature given the cell counts as being "
-        "just as hot or cold: give its temperature.",
+        "The reference was hot or cold, and the cell is assumed to be at the same temperature: "
+        "give the cell's temperature.",
     )
     TEMPERATURE_EXTRAPOLATED = (
         "temperature_extrapolated",
@@ -221,16 +220,16 @@ class Flag(StrEnum):
     NO_TEMPERATURE = (
         "no_temperature",
         _REFUSAL,
-        "The spectrum does not settle the temperature, on which the pressure depends: calibrate "
-        "the thermometer, expose longer, or use a sensor and a plain gauge.",
+        "The spectrum does not give the temperature: calibrate the thermometer, expose longer, or "
+        "use a sensor and a plain gauge.",
     )
 
     # The reference
     ASSUMED_LAMBDA0 = (
         "assumed_lambda0",
         _WARNING,
-        "The ambient line is the textbook's, and an axis 0.1 nm off costs ruby 0.3 GPa: measure a "
-        "reference on this spectrometer, or give λ0.",
+        "There is no reference, and an axis that is 0.1 nm off gives an error of 0.3 GPa: measure "
+        "a reference on this spectrometer, or give λ0.",
     )
     VOID_REFERENCE = (
         "void_reference",
@@ -246,13 +245,14 @@ class Flag(StrEnum):
     UNUSUAL_LAMBDA0 = (
         "unusual_lambda0",
         _WARNING,
-        "The measured reference lies as far above the textbook's as 0.7 GPa would put it: make "
-        "sure that the axis is off, and that the reference was not under pressure.",
+        "The reference is high by the equivalent of 0.7 GPa or more: make sure that the reference "
+        "was not under pressure.",
     )
     ASSUMED_REFERENCE_TEMPERATURE = (
         "assumed_reference_temperature",
         _WARNING,
-        "The reference counts as taken at 296 K, and 5 K costs ruby 0.1 GPa: give its temperature.",
+        "The reference is assumed to be at 296 K, and 5 K gives an error of 0.1 GPa: give its "
+        "temperature.",
     )
 
     # The pressure
@@ -321,8 +321,8 @@ class Flag(StrEnum):
     FEW_MARKER_LINES = (
         "few_marker_lines",
         _WARNING,
-        "The lines behind the marker's pressure are few, or may be another phase's: look at the "
-        "pattern, expose longer, or give the rough pressure.",
+        "The marker has few lines, or they may belong to another phase: look at the pattern, "
+        "expose longer, or give the rough pressure.",
     )
     MARKER_STRESSED = (
         "marker_stressed",
@@ -339,8 +339,8 @@ class Flag(StrEnum):
     MARKER_DISAGREES = (
         "marker_disagrees",
         _WARNING,
-        "The marker is at odds with the gauge, or with the rough pressure: check λ0, the "
-        "temperature and the detector's calibration, and look for a pressure gradient.",
+        "The marker disagrees with the gauge or the rough pressure: check λ0, the temperature and "
+        "the detector's calibration, and look for a pressure gradient.",
     )
 
 
