@@ -2,7 +2,7 @@
 
 import pkgutil
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from inspect import cleandoc, isclass, isroutine
 from pathlib import Path
@@ -30,15 +30,22 @@ def _public_modules(package: ModuleType) -> Iterator[ModuleType]:
             yield from _public_modules(import_module(f"{package.__name__}.{found.name}"))
 
 
+def _summary(value: object) -> str:
+    """Show a constant: the keys of a mapping, or a short value. Otherwise name its type."""
+    if isinstance(value, Mapping):
+        return f"Its keys are {', '.join(f'``{key}``' for key in value)}."
+    return f"``{value!r}``" if len(repr(value)) < 200 else f"A ``{type(value).__name__}``."
+
+
 def _module_page(module: ModuleType, homes: dict[int, str]) -> str:
     """Describe a module. ``homes`` holds where each class and function is described already."""
     page = _heading(module.__name__.removeprefix("ruby_bluesky."), "=")
-    page += f".. automodule:: {module.__name__}\n\n"
+    page += f".. automodule:: {module.__name__}\n\nImport these from ``{module.__name__}``.\n\n"
     for name in sorted(module.__all__, key=lambda name: not isroutine(getattr(module, name))):
         value = getattr(module, name)
         path = f"{module.__name__}.{name}"
         if not (isclass(value) or isroutine(value)):
-            page += f".. py:data:: {name}\n\n"
+            page += f".. py:data:: {name}\n\n   {_summary(value)}\n\n"
         elif (home := homes.setdefault(id(value), path)) != path:
             page += f".. py:data:: {name}\n\n   The same as :py:obj:`{home}`.\n\n"
         elif isclass(value):

@@ -65,6 +65,7 @@ def first_scan(page: Page, folder: Path) -> None:
         page.get_by_role("tab", name="Squeeze").click()
         page.fill("[name=targets_gpa]", "2, 4, 6")
         page.get_by_role("button", name="Run the scan").click()
+        page.wait_for_selector("#confirm button:enabled:text('Start the scan')")
         save("first-scan-confirm.png", page.locator("#confirm").screenshot())
         page.get_by_role("button", name="Start the scan").click()
         page.wait_for_selector("#by-time[data-points='3']")

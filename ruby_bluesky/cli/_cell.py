@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.flags import split_flags
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_PRINTED = 1000
 _AT_EACH_END = 10
-_MOST_REASONS = 20
 _WHERE = ("run", "scan", "point", "time", "membrane", "direction")
 _PRESSURE = ("pressure_gpa", "pressure_sigma_gpa", "sigma_total_gpa")
 
@@ -41,12 +39,10 @@ def print_cell(table: "pd.DataFrame", what: str, first_columns: Sequence[str] = 
     )
     print(
         f"\nScale {' and '.join(table['scale'].unique())}. ± total is the whole error budget (1σ), "
-        "less the scale's own uncertainty."
+        "without the scale's own uncertainty."
     )
-    for flag in dict.fromkeys(flag for flags in table["flags"] for flag in split_flags(flags)):
-        _output.print_paragraph(f"{flag}: {flag.advice}")
-    for row in [row for row in rows if row.get("reason")][:_MOST_REASONS]:
-        _output.print_paragraph(f"Run {row['run']}, point {row['point']}: {row['reason']}")
+    _output.print_advice(table["flags"])
+    _output.print_reasons(rows, lambda row: f"Run {row['run']}, point {row['point']}")
     if len(shown) < len(table):
         print(f"These are {len(shown)} of {len(table)} {what}. --out FILE.csv writes them all.")
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 import typer
 from typer.models import OptionInfo
 
-from ruby_bluesky.cli._help import OTHER_OPTIONS, Command, HelpSection as HelpSection
+from ruby_bluesky.cli._help import OTHER_OPTIONS, Command
 from ruby_bluesky.cli._inputs import protect_inputs
 
 

@@ -1,14 +1,12 @@
 """The options that name a marker in a run's frames, and how its cross-check is printed."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._options import _option
+from ruby_bluesky.cli._options import option
 from ruby_bluesky.errors import FileError, InputError, RubyError, StoreError
-from ruby_bluesky.flags import split_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,23 +37,23 @@ class MarkerOptions:
     """Which marker to look for in a run's frames."""
 
     marker: Annotated[
-        str | None, _option(_PANEL, "--marker", "NAME", "The marker in the frames: Au, Pt, MgO...")
+        str | None, option(_PANEL, "--marker", "NAME", "The marker in the frames: Au, Pt, MgO...")
     ] = None
-    poni: Annotated[Path | None, _option(_PANEL, "--poni", "FILE", PONI_HELP)] = None
-    mask: Annotated[Path | None, _option(_PANEL, "--mask", "FILE", MASK_HELP)] = None
+    poni: Annotated[Path | None, option(_PANEL, "--poni", "FILE", PONI_HELP)] = None
+    mask: Annotated[Path | None, option(_PANEL, "--mask", "FILE", MASK_HELP)] = None
     poni_orientation: Annotated[
-        str | None, _option(_PANEL, "--poni-orientation", "WAY", PONI_WAY_HELP)
+        str | None, option(_PANEL, "--poni-orientation", "WAY", PONI_WAY_HELP)
     ] = None
     mask_orientation: Annotated[
-        str | None, _option(_PANEL, "--mask-orientation", "WAY", MASK_WAY_HELP)
+        str | None, option(_PANEL, "--mask-orientation", "WAY", MASK_WAY_HELP)
     ] = None
-    eos: Annotated[str | None, _option(_PANEL, "--eos", "NAME", EOS_HELP)] = None
+    eos: Annotated[str | None, option(_PANEL, "--eos", "NAME", EOS_HELP)] = None
     detector: Annotated[
-        str | None, _option(_PANEL, "--detector", "KEY", "The detector, if a run has several.")
+        str | None, option(_PANEL, "--detector", "KEY", "The detector, if a run has several.")
     ] = None
     frames_dir: Annotated[
         Path | None,
-        _option(_PANEL, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
+        option(_PANEL, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
     ] = None
 
     def cross_check(self, run: "Run", options: "ReplayOptions") -> "pd.DataFrame | None":
@@ -109,21 +107,6 @@ class MarkerOptions:
         return kept, tables
 
 
-def beside(points: "pd.DataFrame", checked: "pd.DataFrame | None") -> "pd.DataFrame":
-    """Add the marker to a replay's table. A point with several frames gets a row for each."""
-    if checked is None:
-        return points
-    frames = checked.dropna(subset="seq_num").astype({"seq_num": int})
-    frames = frames.filter(regex="^(stream|seq_num|file|frame_index|marker_.*)$")
-    table = points.merge(frames, "left", ["stream", "seq_num"])
-    texts = ("material", "eos", "lines", "note")
-    blanks = dict.fromkeys(texts, "") | {"flags": "no_pattern", "ok": False, "disagrees": False}
-    for name, blank in blanks.items():  # for a point that has no frame
-        table[f"marker_{name}"] = table[f"marker_{name}"].fillna(blank).astype(type(blank))
-    table.attrs = points.attrs | {"marker": checked.attrs["marker"]}
-    return table
-
-
 def print_cross_check(table: "pd.DataFrame") -> None:
     """Print the marker beside the gauge, and how well they agree."""
     print()
@@ -132,16 +115,10 @@ def print_cross_check(table: "pd.DataFrame") -> None:
     summary = f"\n{marker['material']} on {marker['eos']}"
     if len(differences):
         summary += (
-            f", less the gauge: {(differences**2).mean() ** 0.5:.3f} GPa RMS. "
+            f", minus the gauge: {(differences**2).mean() ** 0.5:.3f} GPa RMS. "
             f"{table['marker_disagrees'].sum()} of {len(differences)} frames disagree"
         )
     print(f"{summary}.")
     for note in list(dict.fromkeys(filter(None, table["marker_note"])))[:3]:
         _output.print_paragraph(note)
-    print_advice(table["marker_flags"])
-
-
-def print_advice(flags: Iterable[str]) -> None:
-    """Say once what to do about each flag in a column."""
-    for flag in dict.fromkeys(flag for each in flags for flag in split_flags(each)):
-        _output.print_paragraph(f"{flag}: {flag.advice}")
+    _output.print_advice(table["marker_flags"])

@@ -22,13 +22,8 @@ DEMO_STORE = Path("ruby-demo")
 FINE_OPTIONS = ("guide", "temperature_sigma_k", "lambda0_sigma_nm")
 
 
-def chosen_store(store: Path | None) -> Path:
-    """Give the store that was named, or the one that is here."""
-    here = Path("runs")
-    return store or (DEMO_STORE if DEMO_STORE.is_dir() and not here.is_dir() else here)
-
-
-def _option(panel: str, name: str, metavar: str, text: str) -> Any:
+def option(panel: str, name: str, metavar: str, text: str) -> Any:
+    """Describe an option that ``--help`` shows under the heading ``panel``."""
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
@@ -38,7 +33,7 @@ class FileOptions:
 
     raman_laser_nm: Annotated[
         float | None,
-        _option(
+        option(
             "Spectrum files",
             "--raman-laser",
             "NM",
@@ -47,7 +42,7 @@ class FileOptions:
     ] = None
     axis_unit: Annotated[
         str | None,
-        _option(
+        option(
             "Spectrum files",
             "--axis-unit",
             "UNIT",
@@ -56,15 +51,11 @@ class FileOptions:
     ] = None
     calibration: Annotated[
         Path | None,
-        _option(
-            "Spectrum files", "--calibration", "FILE", "Use this lamp calibration as the axis."
-        ),
+        option("Spectrum files", "--calibration", "FILE", "Use this lamp calibration as the axis."),
     ] = None
     columns: Annotated[
         str | None,
-        _option(
-            "Spectrum files", "--columns", "X,Y", "The columns of the axis and counts, from 1."
-        ),
+        option("Spectrum files", "--columns", "X,Y", "The columns of the axis and counts, from 1."),
     ] = None
 
     def read(self, path: Path, kind: str | None = None) -> "list[Spectrum]":
@@ -110,46 +101,46 @@ class GaugeOptions:
 
     gauge: Annotated[
         str | None,
-        _option("Gauge", "--gauge", "KIND", "The kind of gauge: ruby, srb4o7, diamond, cbn..."),
+        option("Gauge", "--gauge", "KIND", "The kind of gauge: ruby, srb4o7, diamond, cbn..."),
     ] = None
     scale: Annotated[
         str | None,
-        _option("Gauge", "--scale", "NAME", "The pressure scale: a name from `scales`, or a file."),
+        option("Gauge", "--scale", "NAME", "The pressure scale: a name from `scales`, or a file."),
     ] = None
     lambda0_nm: Annotated[
         float | None,
-        _option("Gauge", "--lambda0", "NM", "R1 at ambient pressure (for a Raman gauge, in cm⁻¹)."),
+        option("Gauge", "--lambda0", "NM", "R1 at ambient pressure (for a Raman gauge, in cm⁻¹)."),
     ] = None
     reference: Annotated[
         Path | None,
-        _option("Gauge", "--reference", "FILE", "A spectrum at ambient pressure, which gives λ0."),
+        option("Gauge", "--reference", "FILE", "A spectrum at ambient pressure, which gives λ0."),
     ] = None
     temperature_k: Annotated[
-        float | None, _option("Gauge", "--temperature", "K", "The temperature of the sample.")
+        float | None, option("Gauge", "--temperature", "K", "The temperature of the sample.")
     ] = None
     temperature_sigma_k: Annotated[
         float | None,
-        _option("Gauge", "--temperature-sigma", "K", "The uncertainty (1σ) of the temperature."),
+        option("Gauge", "--temperature-sigma", "K", "The uncertainty (1σ) of the temperature."),
     ] = None
     lambda0_sigma_nm: Annotated[
         float | None,
-        _option("Gauge", "--lambda0-sigma", "NM", "The uncertainty (1σ) of --lambda0."),
+        option("Gauge", "--lambda0-sigma", "NM", "The uncertainty (1σ) of --lambda0."),
     ] = None
     reference_temperature_k: Annotated[
         float | None,
-        _option("Gauge", "--reference-temperature", "K", "The temperature of the reference."),
+        option("Gauge", "--reference-temperature", "K", "The temperature of the reference."),
     ] = None
     temperature_model: Annotated[
         str | None,
-        _option("Gauge", "--temperature-model", "NAME", "The thermal shift: a name from `scales`."),
+        option("Gauge", "--temperature-model", "NAME", "The thermal shift: a name from `scales`."),
     ] = None
     medium: Annotated[
         str | None,
-        _option("Gauge", "--medium", "NAME", "The medium, to warn when it is not hydrostatic."),
+        option("Gauge", "--medium", "NAME", "The medium, to warn when it is not hydrostatic."),
     ] = None
     guide: Annotated[
         str | None,
-        _option(
+        option(
             "Gauge",
             "--guide",
             "NM[,NM]",

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -101,11 +101,21 @@ def print_readings(rows: Sequence[Row], columns: Sequence[str], settings: "Gauge
     symbol, unit = kind.symbols
     zero = f"{symbol} = {_cell(kind.zero_field, reference.zero)} {unit} ({reference.origin})"
     print(f"\nScale {settings.scale.name}, {zero}, {temperature}.")
-    for flag in dict.fromkeys(flag for row in rows for flag in split_flags(row["flags"])):
+    print_advice(row["flags"] for row in rows)
+    print_reasons(rows, lambda row: row[columns[0]])
+
+
+def print_advice(flags: Iterable[str]) -> None:
+    """Say once what to do about each flag in a column."""
+    for flag in dict.fromkeys(flag for each in flags for flag in split_flags(each)):
         print_paragraph(f"{flag}: {flag.advice}")
+
+
+def print_reasons(rows: Sequence[Row], name_of: Callable[[Row], object]) -> None:
+    """Say why rows were refused or have a warning."""
     explained = [row for row in rows if row.get("reason") and not row.get("error")]
     for row in explained[:_MOST_REASONS]:
-        print_paragraph(f"{row[columns[0]]}: {row['reason']}")
+        print_paragraph(f"{name_of(row)}: {row['reason']}")
     if len(explained) > _MOST_REASONS:
         print(f"And {len(explained) - _MOST_REASONS} more reasons: see --json.")
 
@@ -137,9 +147,9 @@ def write_figure(
     print(f"Wrote {printable(path)}{part}", file=sys.stderr)
 
 
-def exit_if_refused(rows: Sequence[Row]) -> None:
-    """End with status 1 unless every row has a pressure."""
-    if not all(row["ok"] for row in rows):
+def exit_unless(is_all_ok: bool) -> None:
+    """End with status 1 if some rows have no pressure, or something else was left undone."""
+    if not is_all_ok:
         raise typer.Exit(SOME_REFUSED)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from ruby_bluesky.cli._options import FileOptions, GaugeOptions, _option
+from ruby_bluesky.cli._options import FileOptions, GaugeOptions, option
 from ruby_bluesky.cli._runs import ReferenceRun, gauge_changes
 
 _FOREIGN = "A run recorded without this package"
@@ -16,35 +16,35 @@ class RefitOptions:
     reference_run: ReferenceRun = None
     search_nm: Annotated[
         tuple[float, float] | None,
-        _option("Fit", "--fit-range", "LOW HIGH", "Look for the line only in this range, in nm."),
+        option("Fit", "--fit-range", "LOW HIGH", "Look for the line only in this range, in nm."),
     ] = None
     min_snr: Annotated[
-        float | None, _option("Fit", "--min-snr", "RATIO", "The lowest signal-to-noise ratio.")
+        float | None, option("Fit", "--min-snr", "RATIO", "The lowest signal-to-noise ratio.")
     ] = None
     refit: Annotated[
         bool | None,
-        _option("Fit", "--refit/--no-refit", "", "Fit again, or not. Default: when it is needed."),
+        option("Fit", "--refit/--no-refit", "", "Fit again, or not. Default: when it is needed."),
     ] = None
     workers: Annotated[
         int | None,
-        _option("Fit", "--workers", "N", "The number of processes. Default: one a core."),
+        option("Fit", "--workers", "N", "The number of processes. Default: one a core."),
     ] = None
     scheduler: Annotated[
-        str | None, _option("Fit", "--scheduler", "ADDRESS", "Fit on this dask cluster.")
+        str | None, option("Fit", "--scheduler", "ADDRESS", "Fit on this dask cluster.")
     ] = None
     spectrum_key: Annotated[
-        str | None, _option(_FOREIGN, "--spectrum-key", "KEY", "The data key of the counts.")
+        str | None, option(_FOREIGN, "--spectrum-key", "KEY", "The data key of the counts.")
     ] = None
     axis_key: Annotated[
-        str | None, _option(_FOREIGN, "--axis-key", "KEY", "The data key of the axis, in nm.")
+        str | None, option(_FOREIGN, "--axis-key", "KEY", "The data key of the axis, in nm.")
     ] = None
     temperature_key: Annotated[
         str | None,
-        _option(_FOREIGN, "--temperature-key", "KEY", "The data key of the temperature, in K."),
+        option(_FOREIGN, "--temperature-key", "KEY", "The data key of the temperature, in K."),
     ] = None
     saturation: Annotated[
         float | None,
-        _option(_FOREIGN, "--saturation", "COUNTS", "The count at which the detector clips."),
+        option(_FOREIGN, "--saturation", "COUNTS", "The count at which the detector clips."),
     ] = None
 
     def keywords(

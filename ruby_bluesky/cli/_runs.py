@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_bluesky._reporting import printable
-from ruby_bluesky.cli._options import FileOptions, GaugeOptions, _option, chosen_store
+from ruby_bluesky.cli._options import DEMO_STORE, FileOptions, GaugeOptions, option
 from ruby_bluesky.cli._output import print_paragraph
 from ruby_bluesky.errors import InputError, StoreError
 
@@ -41,7 +41,7 @@ Stream = Annotated[
 ]
 AsRecorded = Annotated[bool, typer.Option("--as-recorded", help="Ignore the amendments.")]
 ReferenceRun = Annotated[
-    str | None, _option("Gauge", "--reference-run", "RUN", "Use the reference of this run.")
+    str | None, option("Gauge", "--reference-run", "RUN", "Use the reference of this run.")
 ]
 
 
@@ -50,27 +50,27 @@ class SearchOptions:
     """Which runs of a store are meant."""
 
     sample: Annotated[
-        str | None, _option("Search", "--sample", "TEXT", "A part of the sample's name.")
+        str | None, option("Search", "--sample", "TEXT", "A part of the sample's name.")
     ] = None
-    plan: Annotated[str | None, _option("Search", "--plan", "NAME", "The plan's name.")] = None
+    plan: Annotated[str | None, option("Search", "--plan", "NAME", "The plan's name.")] = None
     since: Annotated[
         str | None,
-        _option(
+        option(
             "Search", "--since", "DATE", "The earliest start: 2026-03-14, or '2026-03-14 18:00'."
         ),
     ] = None
     until: Annotated[
         str | None,
-        _option("Search", "--until", "DATE", "The latest start. A date includes that day."),
+        option("Search", "--until", "DATE", "The latest start. A date includes that day."),
     ] = None
     min_pressure_gpa: Annotated[
-        float | None, _option("Search", "--min-pressure", "GPA", "Runs that reached this pressure.")
+        float | None, option("Search", "--min-pressure", "GPA", "Runs that reached this pressure.")
     ] = None
     max_pressure_gpa: Annotated[
         float | None,
-        _option("Search", "--max-pressure", "GPA", "Runs that were at or below this pressure."),
+        option("Search", "--max-pressure", "GPA", "Runs that were at or below this pressure."),
     ] = None
-    cell: Annotated[str | None, _option("Search", "--cell", "NAME", _CELL_HELP)] = None
+    cell: Annotated[str | None, option("Search", "--cell", "NAME", _CELL_HELP)] = None
 
     @property
     def is_given(self) -> bool:
@@ -99,7 +99,8 @@ class SearchOptions:
 
 def store_of(store: str | None) -> str | Path:
     """Give the store that was named, or the folder that is here."""
-    return store or chosen_store(None)
+    here = Path("runs")
+    return store or (DEMO_STORE if DEMO_STORE.is_dir() and not here.is_dir() else here)
 
 
 def open_chosen_run(run: str, store: str | None) -> "Run":

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
-from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, _option
+from ruby_bluesky.cli._help import HelpSection
+from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, option
 from ruby_bluesky.cli._runs import (
     RUN_HELP,
     GaugeName,
@@ -37,14 +37,14 @@ class Corrections:
     """What an amendment can change, besides the gauge's settings."""
 
     sample: Annotated[
-        str | None, _option(_PANEL, "--sample", "NAME", "The correct name of the sample.")
+        str | None, option(_PANEL, "--sample", "NAME", "The correct name of the sample.")
     ] = None
     cell: Annotated[
-        str | None, _option(_PANEL, "--cell", "NAME", "The correct name of the cell.")
+        str | None, option(_PANEL, "--cell", "NAME", "The correct name of the cell.")
     ] = None
     exclude: Annotated[
         list[int] | None,
-        _option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. You can repeat this."),
+        option(_PANEL, "--exclude", "SEQ_NUM", "Leave out this point. You can repeat this."),
     ] = None
     stream: Stream = None
 

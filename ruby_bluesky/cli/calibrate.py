@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ruby_bluesky._saving import check_writable
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import Json, Overwrite, column_pair
 from ruby_bluesky.cli._output import (
     SOME_REFUSED,

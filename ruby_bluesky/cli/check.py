@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import Json
-from ruby_bluesky.cli._output import exit_if_refused, print_json
+from ruby_bluesky.cli._output import exit_unless, print_json
 from ruby_bluesky.errors import InputError
 
 SECTION = HelpSection.BEAMLINE
@@ -47,4 +47,4 @@ def check(
         print(f"\nTo fix: {', '.join(to_fix)}.")
     else:
         print("\nAll is well." + ("" if light else " The laser was not lit: --light tries it."))
-    exit_if_refused(rows)
+    exit_unless(all(row["ok"] for row in rows))

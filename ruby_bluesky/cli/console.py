@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import DEMO_STORE
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ import typer
 
 from ruby_bluesky._loopback import pin_epics_to_loopback
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import DEMO_STORE, FINE_OPTIONS, FileOptions, GaugeOptions
 from ruby_bluesky.cli.replay import print_replay
 from ruby_bluesky.errors import InputError
@@ -83,7 +83,7 @@ def demo(
     figure = scan_figure(title, readings, other_scale, list(table["pressure_gpa"]))
     _output.write_figure(figure, picture)
     _say_what_next(store, picture, other_scale, has_frames=not spectra)
-    _output.exit_if_refused(table.to_dict("records"))
+    _output.exit_unless(table["ok"].all())
 
 
 def _open(store: Path, uid: str) -> "AnyRun":

@@ -10,9 +10,9 @@ import typer
 
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._marker import MarkerOptions
-from ruby_bluesky.cli._options import GaugeOptions, Json, Overwrite, _option
+from ruby_bluesky.cli._options import GaugeOptions, Json, Overwrite, option
 from ruby_bluesky.cli._sources import (
     Plot,
     RunOptions,
@@ -38,22 +38,22 @@ class PointOptions:
     """Which points are fitted."""
 
     min_pressure_gpa: Annotated[
-        float | None, _option(_CHOICE, "--min-pressure", "GPA", "Leave out points below this.")
+        float | None, option(_CHOICE, "--min-pressure", "GPA", "Leave out points below this.")
     ] = None
     max_pressure_gpa: Annotated[
-        float | None, _option(_CHOICE, "--max-pressure", "GPA", "Leave out points above this.")
+        float | None, option(_CHOICE, "--max-pressure", "GPA", "Leave out points above this.")
     ] = None
     phase: Annotated[
         str | None,
-        _option(_CHOICE, "--phase", "NAME", "Use only this value of the column `phase`."),
+        option(_CHOICE, "--phase", "NAME", "Use only this value of the column `phase`."),
     ] = None
     direction: Annotated[
         str | None,
-        _option(_CHOICE, "--direction", "up|down", "Use only compression or decompression."),
+        option(_CHOICE, "--direction", "up|down", "Use only compression or decompression."),
     ] = None
     exclude: Annotated[
         list[str] | None,
-        _option(
+        option(
             _CHOICE, "--exclude", "POINT", "Leave out a row number or file. You can repeat this."
         ),
     ] = None
@@ -137,7 +137,7 @@ def eos(
         from ruby_bluesky.views.eos import eos_figure
 
         _output.write_figure(eos_figure(fit, label), plot, overwrite=overwrite)
-    _output.exit_if_refused([{"ok": fit.ok}])
+    _output.exit_unless(fit.ok)
 
 
 def _fitted(

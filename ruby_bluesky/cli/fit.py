@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Out, Overwrite
 from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
@@ -74,7 +74,7 @@ def fit(
     if plot and (panels := sorted((refused + answered)[:MAX_PANELS], key=lambda each: each[0])):
         figure = fits_figure([each for _, each in panels])
         _output.write_figure(figure, plot, overwrite=overwrite, rows=(len(panels), len(rows)))
-    _output.exit_if_refused(rows)
+    _output.exit_unless(all(row["ok"] for row in rows))
 
 
 def _with_progress(paths: list[Path]) -> Iterable[Path]:

@@ -1,6 +1,6 @@
 """``ruby-bluesky flags``."""
 
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_paragraph
 from ruby_bluesky.flags import Flag

@@ -7,7 +7,7 @@ import typer
 
 from ruby_bluesky._imports import require_extra
 from ruby_bluesky._loopback import pin_epics_to_loopback
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 
 SECTION = HelpSection.TRY
 

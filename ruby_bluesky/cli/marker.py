@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._inputs import protect_inputs
 from ruby_bluesky.cli._marker import (
     DATASET_HELP,
@@ -18,7 +18,6 @@ from ruby_bluesky.cli._marker import (
     MASK_WAY_HELP,
     PONI_HELP,
     PONI_WAY_HELP,
-    print_advice,
 )
 from ruby_bluesky.cli._options import Json, Out, Overwrite
 from ruby_bluesky.errors import FileError, InputError
@@ -125,7 +124,7 @@ def marker(
         _output.print_table(rows, _COLUMNS)
         at = f" at {temperature:g} K" if temperature else " at room temperature"
         print(f"\n{standard.material} on {standard.name}{at}.")
-        print_advice(row["flags"] for row in rows)
+        _output.print_advice(row["flags"] for row in rows)
     if out:
         _output.write_csv(rows, out, overwrite=overwrite)
     if plot and drawn:
@@ -133,7 +132,7 @@ def marker(
 
         figure = marker_figure(drawn)
         _output.write_figure(figure, plot, overwrite=overwrite, rows=(len(drawn), len(rows)))
-    _output.exit_if_refused(rows)
+    _output.exit_unless(all(row["ok"] for row in rows))
 
 
 def _expanded(path: Path) -> list[Path]:

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import FINE_OPTIONS, FileOptions, GaugeOptions, Json
-from ruby_bluesky.cli._output import exit_if_refused, print_json, print_readings
+from ruby_bluesky.cli._output import exit_unless, print_json, print_readings
 
 SECTION = HelpSection.FILES
 EXAMPLE = "pressure 699.25 --lambda0 694.31"
@@ -41,4 +41,4 @@ def pressure(
     else:
         columns = (kind.position_field, "pressure_gpa", "scale_uncertainty_gpa", "flags")
         print_readings(rows, columns, settings)
-    exit_if_refused(rows)
+    exit_unless(all(row["ok"] for row in rows))

@@ -9,8 +9,8 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
-from ruby_bluesky.cli._groups import HelpSection
-from ruby_bluesky.cli._marker import MarkerOptions, beside, print_cross_check
+from ruby_bluesky.cli._help import HelpSection
+from ruby_bluesky.cli._marker import MarkerOptions, print_cross_check
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Out, Overwrite
 from ruby_bluesky.cli._replay_options import RefitOptions
 from ruby_bluesky.cli._runs import (
@@ -92,8 +92,8 @@ def replay(
         _output.print_json(rows)
     if out:
         _output.write_csv(rows, out, overwrite=overwrite)
-    if not (is_whole and all(each.filter(["ok", "marker_ok"]).all(axis=None) for each in tables)):
-        raise typer.Exit(_output.SOME_REFUSED)
+    is_ok = all(each.filter(["ok", "marker_ok"]).all(axis=None) for each in tables)
+    _output.exit_unless(is_whole and is_ok)
 
 
 class _Shown(NamedTuple):
@@ -103,11 +103,13 @@ class _Shown(NamedTuple):
 
 
 def _of_cell(cell: "StoredCell", marker: MarkerOptions, as_json: bool) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs.internal import replayed
+    from ruby_bluesky.runs.internal import replayed, with_marker
 
     # Before the replay, so that a wrong .poni leaves no saved run behind.
     checks = {run.start["uid"]: table for run, table in marker.cross_check_cell(cell)}
-    tables = [(run, beside(each, checks.get(run.start["uid"]))) for run, each in replayed(cell)]
+    tables = [
+        (run, with_marker(each, checks.get(run.start["uid"]))) for run, each in replayed(cell)
+    ]
     table = cell.table(tables)
     if not as_json:
         print_cell(table.drop_duplicates(["uid", *_POINT]), "points")
@@ -127,7 +129,7 @@ def _of_runs(
     options: "ReplayOptions",
     shown: _Shown,
 ) -> "list[pd.DataFrame]":
-    from ruby_bluesky.runs.internal import replay_each, version_notes
+    from ruby_bluesky.runs.internal import replay_each, version_notes, with_marker
 
     # Both before the replay, so that a wrong .poni leaves no saved run behind, and a run that is
     # saved now is not told of as an earlier copy.
@@ -142,7 +144,7 @@ def _of_runs(
             continue
         if shown.is_many:
             result.table.insert(0, "uid", run.start["uid"])
-        table = beside(result.table, checks[result.position])
+        table = with_marker(result.table, checks[result.position])
         if not shown.as_json:
             print("\n" * bool(tables) + f"Run {run}\n")
             print_replay(table.drop_duplicates(_POINT) if "marker" in table.attrs else table)

@@ -9,7 +9,7 @@ from ruby_bluesky._escaping import file_stem
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._marker import MarkerOptions
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
 from ruby_bluesky.cli._runs import (
@@ -76,4 +76,4 @@ def report(
         name, notes = f"Cell {opened.name}", cell_notes(points)
     print_notes([f"{name}: {points['ok'].sum()} of {len(points)} points have a pressure.", *notes])
     print(f"Wrote {out}")
-    _output.exit_if_refused(points[["ok"]].to_dict("records"))
+    _output.exit_unless(points["ok"].all())

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_table
 from ruby_bluesky.cli._runs import AsRecorded, RunStore, SearchOptions, print_notes

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import Json
 from ruby_bluesky.cli._output import print_json, print_table
 

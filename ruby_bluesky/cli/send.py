@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ruby_bluesky.cli._groups import HelpSection
-from ruby_bluesky.cli._output import SOME_REFUSED
+from ruby_bluesky.cli._help import HelpSection
+from ruby_bluesky.cli._output import exit_unless
 from ruby_bluesky.errors import InputError, StoreError
 
 SECTION = HelpSection.BEAMLINE
@@ -52,5 +52,4 @@ def send(
     except ServerError as error:
         print(f"Error: {error} Then run this again.", file=sys.stderr)
     print(f"{arrived} of {len(runs)} runs are known to be on {server.url}.")
-    if arrived < len(runs):
-        raise typer.Exit(SOME_REFUSED)
+    exit_unless(arrived == len(runs))

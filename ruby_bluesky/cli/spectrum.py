@@ -8,7 +8,7 @@ import typer
 
 from ruby_bluesky._saving import check_writable
 from ruby_bluesky.cli import _output
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite
 from ruby_bluesky.cli._runs import (
     LATEST,
@@ -87,7 +87,7 @@ def spectrum(
         from ruby_bluesky.views.spectra import stored_figure
 
         _output.write_figure(stored_figure(found), plot, overwrite=overwrite)
-    _output.exit_if_refused([{"ok": each.reading.ok} for each in found])
+    _output.exit_unless(all(each.reading.ok for each in found))
 
 
 def _paths(out: Path, count: int) -> list[Path]:

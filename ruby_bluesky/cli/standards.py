@@ -9,8 +9,8 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._calibrate_scale import calibrate
-from ruby_bluesky.cli._groups import HelpSection, add_command
-from ruby_bluesky.cli._help import CommandGroup
+from ruby_bluesky.cli._groups import add_command
+from ruby_bluesky.cli._help import CommandGroup, HelpSection
 from ruby_bluesky.cli._options import FINE_OPTIONS, Json, Out, Overwrite
 from ruby_bluesky.cli._sources import Plot
 from ruby_bluesky.errors import InputError

@@ -11,9 +11,9 @@ import typer
 
 from ruby_bluesky.cli import _output
 from ruby_bluesky.cli._cell import cell_notes, print_cell, shortened
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._marker import DATASET_HELP, MASK_WAY_HELP, PONI_WAY_HELP
-from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite, _option
+from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Json, Overwrite, option
 from ruby_bluesky.cli._runs import (
     LATEST,
     RUN_HELP,
@@ -50,23 +50,23 @@ class FrameOptions:
 
     detector: Annotated[
         str | None,
-        _option(_FRAMES, "--detector", "KEY", "Use only the detector with this data key."),
+        option(_FRAMES, "--detector", "KEY", "Use only the detector with this data key."),
     ] = None
     frames_dir: Annotated[
         Path | None,
-        _option(_FRAMES, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
+        option(_FRAMES, "--frames-dir", "DIR", "The frames' folder, if they have moved."),
     ] = None
     frames: Annotated[
         list[Path] | None,
-        _option(_FRAMES, "--frames", "PATH...", "Frames from outside Bluesky, matched by time."),
+        option(_FRAMES, "--frames", "PATH...", "Frames from outside Bluesky, matched by time."),
     ] = None
     spectra: Annotated[
         Path | None,
-        _option(_FRAMES, "--spectra", "DIR", "For --frames, use these spectra and not a run."),
+        option(_FRAMES, "--spectra", "DIR", "For --frames, use these spectra and not a run."),
     ] = None
-    dataset: Annotated[str | None, _option(_FRAMES, "--dataset", "NAME", DATASET_HELP)] = None
+    dataset: Annotated[str | None, option(_FRAMES, "--dataset", "NAME", DATASET_HELP)] = None
     clock_offset_s: Annotated[
-        float, _option(_FRAMES, "--clock-offset", "S", "Add these seconds to the frames' times.")
+        float, option(_FRAMES, "--clock-offset", "S", "Add these seconds to the frames' times.")
     ] = 0.0
 
 
@@ -76,29 +76,29 @@ class PatternOptions:
 
     poni: Annotated[
         Path | None,
-        _option(_PATTERNS, "--poni", "FILE", "Integrate each frame with this calibration."),
+        option(_PATTERNS, "--poni", "FILE", "Integrate each frame with this calibration."),
     ] = None
     patterns: Annotated[
-        Path | None, _option(_PATTERNS, "--patterns", "DIR", "Their folder. Default: patterns.")
+        Path | None, option(_PATTERNS, "--patterns", "DIR", "Their folder. Default: patterns.")
     ] = None
     fxye: Annotated[
-        bool, _option(_PATTERNS, "--fxye", "", "Write .fxye for GSAS-II, and not .xye.")
+        bool, option(_PATTERNS, "--fxye", "", "Write .fxye for GSAS-II, and not .xye.")
     ] = False
     mask: Annotated[
         Path | None,
-        _option(_PATTERNS, "--mask", "FILE", "Leave out the pixels where this is not 0."),
+        option(_PATTERNS, "--mask", "FILE", "Leave out the pixels where this is not 0."),
     ] = None
     polarization: Annotated[
-        float | None, _option(_PATTERNS, "--polarization", "FACTOR", "About 0.99 at a synchrotron.")
+        float | None, option(_PATTERNS, "--polarization", "FACTOR", "About 0.99 at a synchrotron.")
     ] = None
     bins: Annotated[
-        int | None, _option(_PATTERNS, "--bins", "N", "The number of points. Default: 5 a pixel.")
+        int | None, option(_PATTERNS, "--bins", "N", "The number of points. Default: 5 a pixel.")
     ] = None
     poni_orientation: Annotated[
-        str, _option(_PATTERNS, "--poni-orientation", "WAY", PONI_WAY_HELP)
+        str, option(_PATTERNS, "--poni-orientation", "WAY", PONI_WAY_HELP)
     ] = "auto"
     mask_orientation: Annotated[
-        str, _option(_PATTERNS, "--mask-orientation", "WAY", MASK_WAY_HELP)
+        str, option(_PATTERNS, "--mask-orientation", "WAY", MASK_WAY_HELP)
     ] = "auto"
 
     def integrator(self) -> "Integrator | None":
@@ -178,8 +178,7 @@ def tag(
         else:
             write_nexus(table, path, run, overwrite=overwrite)
             print(f"Wrote {path}", file=sys.stderr)
-    if not (is_whole and table["ok"].all()):
-        raise typer.Exit(_output.SOME_REFUSED)
+    _output.exit_unless(is_whole and table["ok"].all())
 
 
 def _of_cell(

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ruby_bluesky._reporting import printable
-from ruby_bluesky.cli._groups import HelpSection
+from ruby_bluesky.cli._help import HelpSection
 from ruby_bluesky.cli._options import FileOptions, GaugeOptions, Overwrite
-from ruby_bluesky.cli._output import SOME_REFUSED, check_outputs, print_paragraph
+from ruby_bluesky.cli._output import check_outputs, exit_unless, print_paragraph
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.flags import Flag
 
@@ -62,8 +62,7 @@ def watch(
                 if not reader.show(path, saved):
                     watcher.again(path)
             view.refresh(_POLL_S) if view else time.sleep(_POLL_S)
-    if not all(reader.is_ok.values()):
-        raise typer.Exit(SOME_REFUSED)
+    exit_unless(all(reader.is_ok.values()))
 
 
 class _FileMeasurer:

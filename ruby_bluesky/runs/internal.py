@@ -26,6 +26,7 @@ from ruby_bluesky.runs.replaying._pipeline import replay_each, replay_run
 from ruby_bluesky.runs.replaying._replay import joined
 from ruby_bluesky.runs.replaying._stored_spectra import fitted_again, list_spectra
 from ruby_bluesky.runs.standards._columns import read_columns
+from ruby_bluesky.runs.standards._cross_check import with_marker
 from ruby_bluesky.runs.standards._eos_table import CELL_LABEL, Rescaling, fit_table, read_volumes
 from ruby_bluesky.runs.standards._pattern_files import pattern_readers
 from ruby_bluesky.runs.standards._scale_table import scale_from_table

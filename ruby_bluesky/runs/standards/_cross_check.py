@@ -61,3 +61,18 @@ def cross_check(
     named = {"material": standard.material, "eos": standard.name, "citation": standard.citation}
     table.attrs = tags.attrs | {"marker": named}
     return table
+
+
+def with_marker(points: pd.DataFrame, checked: pd.DataFrame | None) -> pd.DataFrame:
+    """Add the marker to a replay's table. A point with several frames gets a row for each."""
+    if checked is None:
+        return points
+    frames = checked.dropna(subset="seq_num").astype({"seq_num": int})
+    frames = frames.filter(regex="^(stream|seq_num|file|frame_index|marker_.*)$")
+    table = points.merge(frames, "left", ["stream", "seq_num"])
+    texts = ("material", "eos", "lines", "note")
+    blanks = dict.fromkeys(texts, "") | {"flags": "no_pattern", "ok": False, "disagrees": False}
+    for name, blank in blanks.items():  # for a point that has no frame
+        table[f"marker_{name}"] = table[f"marker_{name}"].fillna(blank).astype(type(blank))
+    table.attrs = points.attrs | {"marker": checked.attrs["marker"]}
+    return table
