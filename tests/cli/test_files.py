@@ -34,7 +34,7 @@ def test_pressure(cli):
     assert row["pressure_gpa"] == pytest.approx(14.0463, abs=1e-4)
     _, out, _ = cli("pressure", 705, "--temperature", 500)
     assert "26.874" in out
-    assert "assumed_lambda0: The ambient line is" in out
+    assert "assumed_lambda0: There is no reference" in out
 
 
 @pytest.mark.parametrize(
