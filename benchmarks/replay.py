@@ -26,7 +26,7 @@ from typing import Any  # noqa: E402
 
 from ruby_bluesky.runs import find_runs, open_run, replay  # noqa: E402
 from ruby_bluesky.runs.store._codec import pack  # noqa: E402
-from ruby_bluesky.runs.store._folder import journal_name  # noqa: E402
+from ruby_bluesky.runs.store._journal import journal_name  # noqa: E402
 from ruby_bluesky.runs.store._routers import SummaryCounter  # noqa: E402
 
 POINTS = 50

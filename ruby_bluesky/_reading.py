@@ -34,6 +34,8 @@ def read_bounded(path: Path, max_bytes: int, what: str) -> bytes:
             )
         with path.open("rb") as file:
             return file.read(status.st_size)
+    except FileError:
+        raise
     except FileNotFoundError:
         raise FileError(f"There is no file {path}: check the name.") from None
     except (OSError, ValueError) as error:

@@ -1,6 +1,6 @@
 """Scales against each other, a calibration's residuals, and the papers' comparisons."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -65,33 +65,24 @@ def papers_figure() -> Figure:
     _draw_scales(first, [SCALES[name] for name in names], SCALES[DEFAULT_SCALE], 150)
     first.legend(fontsize="small", frameon=False, ncols=2, loc="lower left")
     first.set_title("Scales against Ruby2020 (Shen 2020, Fig. 2)")
-    calibration = ruby2020_calibration()
-    contents = {
-        f"Ruby2020 calibrated again: {_coefficients(calibration)}": (
-            _residuals(calibration),
-            "marker − scale",
-        ),
-        f"Mo isotherms (Shen 2020, Fig. S2): {molybdenum_fit().quoted('k0_prime')}": (
-            molybdenum_differences(),
-            "isotherm − AP2 fit",
-        ),
-        "Mo Hugoniot reduced to 298 K (Shen 2020, Table S1)": (
-            hugoniot_differences(),
-            "ours − published",
-        ),
-        "Isochors to 3000 K (Dorogokupets 2007)": (
-            isochor_differences(),
-            "ours − published",
-        ),
-        "Gold and ruby in one cell (Dewaele 2004), on two ruby scales": (
-            gold_differences(),
-            "gold − ruby",
-        ),
-    }
-    for axes, (title, (differences, label)) in zip(panels, contents.items(), strict=True):
+    for axes, (title, differences, label) in zip(panels, _comparisons(), strict=True):
         _draw_differences(axes, differences, f"{label} (GPa)")
         axes.set_title(title)
     return figure
+
+
+def _comparisons() -> Iterator[tuple[str, Differences, str]]:
+    """Give each panel's title, its points, and what they are the difference of."""
+    calibration = ruby2020_calibration()
+    title = f"Ruby2020 calibrated again: {_coefficients(calibration)}"
+    yield title, _residuals(calibration), "marker − scale"
+    title = f"Mo isotherms (Shen 2020, Fig. S2): {molybdenum_fit().quoted('k0_prime')}"
+    yield title, molybdenum_differences(), "isotherm − AP2 fit"
+    title = "Mo Hugoniot reduced to 298 K (Shen 2020, Table S1)"
+    yield title, hugoniot_differences(), "ours − published"
+    yield "Isochors to 3000 K (Dorogokupets 2007)", isochor_differences(), "ours − published"
+    title = "Gold and ruby in one cell (Dewaele 2004), on two ruby scales"
+    yield title, gold_differences(), "gold − ruby"
 
 
 def _draw_scales(axes: Axes, scales: Sequence[Scale], against: Scale, top_gpa: float) -> None:

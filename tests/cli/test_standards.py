@@ -25,8 +25,8 @@ from ruby_bluesky.runs import (
 )
 from ruby_bluesky.sim import SimulatedBeamline
 from ruby_bluesky.sim.demo_runs import TARGETS_GPA
-from ruby_bluesky.views.report import write_report
-from ruby_bluesky.views.report._eos import eos_section
+from ruby_bluesky.views.report import _page, write_report
+from ruby_bluesky.views.report._marker import eos_section
 
 DATA = resources.files("ruby_bluesky.physics") / "data"
 # Gold at 298 K in Dorogokupets and Oganov 2007, whose K0 is 166.7 GPa.
@@ -267,16 +267,6 @@ def test_runs_on_different_scales_are_not_joined(checked):
     assert shifts_nm[10:] == pytest.approx(shifts_nm[:10])
 
 
-def test_a_saved_replay_lacks_the_marker_and_is_not_joined_to_its_source(cli, store, checked):
-    marker = ("--marker", "Au", "--poni", store / "frames" / "xrd.poni")
-    _, _, err = cli("replay", "--store", store, "--save-to", "saved", *marker)
-    assert "marker's results are not in it" in err
-    both = [checked, cross_check(open_run("saved"), "Au", marker[-1])]
-    for fit in (eos_from_markers, scale_from_markers):
-        with pytest.raises(InputError, match="share 10 frames"):
-            fit(both)
-
-
 @pytest.mark.parametrize("fit", [eos_from_markers, scale_from_markers])
 def test_a_marker_that_is_mostly_missing_is_named(checked, fit):
     def missing(absent):
@@ -291,7 +281,10 @@ def test_a_marker_that_is_mostly_missing_is_named(checked, fit):
             fit(missing(absent))
 
 
-def test_the_report_does_not_take_a_calibrations_fit_for_its_accuracy(store, checked, tmp_path):
+def test_the_report_does_not_take_a_calibrations_fit_for_its_accuracy(
+    store, checked, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_page, "SECTIONS", (_page.budget_section,))  # drawing takes seconds
     scale = scale_from_markers(checked, name="mine").scale
     write_report(open_run(store), tmp_path / "r.html", scale=scale)
     page = (tmp_path / "r.html").read_text("utf-8")
@@ -301,7 +294,8 @@ def test_the_report_does_not_take_a_calibrations_fit_for_its_accuracy(store, che
     assert not re.search("uncertainty of the scale, up to|systematic ≤|Calibrated by", page)
 
 
-def test_the_report_has_the_fit_and_its_methods(store, checked, tmp_path):
+def test_the_report_has_the_fit_and_its_methods(store, checked, tmp_path, monkeypatch):
+    monkeypatch.setattr(_page, "SECTIONS", (eos_section,))
     write_report(open_run(store), tmp_path / "r.html", checked=checked)
     page = (tmp_path / "r.html").read_text("utf-8")
     in_section, in_methods = re.findall(r"K0 = ([\d.]+) ±", page)

@@ -38,12 +38,12 @@ def test_the_table_explains_each_frame_without_a_pressure(cli, scan):
 
 
 def test_the_files_that_a_shell_expands_are_all_frames(cli, scan, tmp_path):
-    moment = replay(scan.run)["reading_time"][:2].mean()
+    moment = replay(scan.run)["reading_time"][1]
     frames = [tiff(tmp_path / f"{n}.tif", moment - 10) for n in range(3)]
     call = ["tag", "--store", scan.store, "--json", "--clock-offset", 10, "--frames", *frames]
     status, out, _ = cli(*call)
     assert status == 0
-    assert [row["pressure_gpa"] for row in json.loads(out)] == pytest.approx([4] * 3, abs=0.03)
+    assert [row["pressure_gpa"] for row in json.loads(out)] == pytest.approx([6] * 3, abs=0.03)
 
 
 @pytest.mark.parametrize(

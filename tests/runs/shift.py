@@ -1,4 +1,7 @@
-"""A shift with two cells: a swap, a mistyped temperature, a decompression, and a last reference."""
+"""A shift with two cells: a swap, a mistyped temperature, a decompression, and a last reference.
+
+On a busy computer an exposure lasts longer, so a point may have more than one spectrum.
+"""
 
 import shutil
 import tempfile

@@ -26,7 +26,7 @@ from ruby_bluesky.runs import (
 )
 from ruby_bluesky.runs.amendments._records import read_json, write_json
 from ruby_bluesky.runs.frames import tag_frames
-from tests.runs.recording import events
+from tests.runs.recording import events, with_start
 from tests.runs.shift import MISTYPED, MISTYPED_GPA, journal_bytes, shift_store
 
 
@@ -48,7 +48,7 @@ def test_a_mended_temperature_gives_the_truth_until_it_is_withdrawn(store, run):
     assert list(table["pressure_gpa"]) == pytest.approx(MISTYPED_GPA, abs=0.02)
     assert set(table["amended"]) == {"temperature 296 K (typed 396 K)"}
     assert replay(run, as_recorded=True)["pressure_gpa"].equals(wrong_gpa)
-    assert read_point(run, 2)[0].reading.pressure_gpa == pytest.approx(table["pressure_gpa"][1])
+    assert read_point(run, 2)[0].reading.pressure_gpa == pytest.approx(MISTYPED_GPA[1], abs=0.02)
 
     withdraw_amendment(run, made.number, why="it was hot after all")
     assert replay(run)["pressure_gpa"].equals(wrong_gpa)
@@ -191,15 +191,23 @@ def test_the_temperature_of_a_reference_run_is_that_of_its_reference(store):
 
 def test_a_stored_spectrum_has_the_flags_of_its_point(run):
     documents = list(run.documents())
-    events(documents, "ruby")[-1]["data"] |= {"ruby_history_flags": "jumped,of_a_later_release"}
+    for event in events(documents, "ruby"):
+        event["data"]["ruby_history_flags"] = "jumped,of_a_later_release"
     assert "jumped" in replay(documents)["flags"][1]
     assert "jumped" in read_point(documents, 2)[-1].reading.flags
+
+
+def test_text_that_was_typed_in_another_encoding_spoils_no_table(run):
+    latin_1 = b"caf\xe9".decode(errors="surrogateescape")
+    amend(run, exclude=1, why=latin_1)
+    assert replay(run)["reason"][0] == "Left out: caf?"
+    assert set(tag_frames(with_start(list(run.documents()), sample=latin_1))["sample"]) == {"caf?"}
 
 
 def test_a_stored_spectrum_is_saved_as_text_that_can_be_fitted_again(run, tmp_path):
     from ruby_bluesky.spectra.files import read_spectra
 
-    (found,) = read_point(run, 1)
+    found = read_point(run, 1)[0]
     found.save(tmp_path / "point.txt")
     (read,) = read_spectra(tmp_path / "point.txt", columns=(1, 2))
     assert read.counts == pytest.approx(found.spectrum.counts)

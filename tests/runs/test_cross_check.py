@@ -14,10 +14,11 @@ from bluesky.plans import count, list_scan
 
 from ruby_bluesky.callbacks import MarkerCheck
 from ruby_bluesky.diffraction import Integrator
-from ruby_bluesky.errors import FileError
+from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.plans import measure_reference, pressure_scan, with_pressure
-from ruby_bluesky.runs import Journal, cross_check, open_run
+from ruby_bluesky.runs import Journal, cross_check, eos_from_markers, open_run, scale_from_markers
 from ruby_bluesky.sim import SimulatedBeamline
+from ruby_bluesky.views.report import _page
 
 PRESSURES_GPA = [0.0, 8.0, 20.0]
 
@@ -40,8 +41,13 @@ def poni(store):
     return store / "frames" / "xrd.poni"
 
 
-def test_the_gold_agrees_with_the_ruby_live_and_afterwards(store, poni):
-    table = cross_check(open_run(store, "-1"), "Au", poni)
+@pytest.fixture(scope="module")
+def checked(store, poni):
+    return cross_check(open_run(store), "Au", poni)
+
+
+def test_the_gold_agrees_with_the_ruby_live_and_afterwards(store, checked):
+    table = checked
     assert list(table["marker_pressure_gpa"]) == pytest.approx(PRESSURES_GPA, abs=0.06)
     assert table["marker_difference_gpa"].abs().max() < 0.1
     assert set(table["marker_flags"]) == {""}
@@ -159,7 +165,26 @@ def test_replay_gives_the_marker_beside_each_point(cli, store, poni):
     assert "--poni" in err
 
 
-def test_the_report_has_the_cross_check(cli, store, poni, tmp_path):
+def test_eos_fits_the_marker_in_a_run_s_frames(cli, store, poni):
+    options = ("--store", store, "--marker", "Au", "--poni", poni, "--fix", "k0_prime=6")
+    (row,) = json.loads(cli("eos", *options, "--json")[1])
+    assert row["k0_gpa"] == pytest.approx(166.7, rel=0.03)  # the simulator's gold
+    assert (row["points"], row["fixed"], row["scale"]) == (3, ["k0_prime"], "ruby2020")
+
+
+def test_a_saved_replay_lacks_the_marker_and_is_not_joined_to_its_source(cli, store, poni, checked):
+    _, _, err = cli(
+        "replay", "--store", store, "--save-to", "saved", "--marker", "Au", "--poni", poni
+    )
+    assert "marker's results are not in it" in err
+    both = [checked, cross_check(open_run("saved"), "Au", poni)]
+    for fit in (eos_from_markers, scale_from_markers):
+        with pytest.raises(InputError, match="share 3 frames"):
+            fit(both)
+
+
+def test_the_report_has_the_cross_check(cli, store, poni, tmp_path, monkeypatch):
+    monkeypatch.setattr(_page, "SECTIONS", (_page.marker_section,))  # drawing takes seconds
     options = ("--store", store, "--marker", "Au", "--poni", poni, "--lambda0", 694)
     assert cli("report", *options, "--out", "page.html")[0] == 0
     page = (tmp_path / "page.html").read_text("utf-8")

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from ruby_bluesky.errors import StoreError
-from ruby_bluesky.runs import Journal, open_catalog, open_run, replay
+from ruby_bluesky.runs import Journal, open_catalog, open_run
 from ruby_bluesky.runs.catalog import _journal_catalog
 from ruby_bluesky.runs.store._folder import journal_folder
-from tests.runs.recording import TRUE_GPA, beamtime, stored
+from tests.runs.recording import beamtime, events, stored
 
 
 def begin(folder, number, when=None, **metadata):
@@ -63,18 +63,20 @@ def test_a_damaged_index_rebuilds_itself(tmp_path, caplog):
     store = stored(tmp_path, beamtime().scan)
     catalog = open_catalog(store)
 
-    def check(catalog):
-        for refit in (False, True):
-            found_gpa = replay(catalog[-1], refit=refit)["pressure_gpa"]
-            assert list(found_gpa) == pytest.approx(TRUE_GPA, abs=0.05)
+    def check(catalog, *, is_rebuilt):
+        caplog.clear()
+        run = catalog[-1]
+        for stream, key in (("primary", "ruby_r1_nm"), ("ruby", "ruby_counts")):
+            emitted = [event["data"][key] for event in events(beamtime().scan, stream)]
+            np.testing.assert_array_equal(run[stream][key].read(), emitted)
+        assert ("it is rebuilt" in caplog.text) == is_rebuilt
 
     shutil.rmtree(store / ".catalog")  # under a catalog that is open
-    check(catalog)
-    for spoil in (None, spoil_spectra, spoil_table):
-        if spoil:
-            spoil(*(store / ".catalog").glob("tiled*"))
-        del _journal_catalog._open[store]  # as in a new process
-        caplog.clear()
-        check(open_catalog(store))
-        assert ("it is rebuilt" in caplog.text) == bool(spoil)
-    check(catalog)
+    check(catalog, is_rebuilt=False)  # an index that is gone needs no warning
+    del _journal_catalog._open[store]  # as in a new process
+    check(later := open_catalog(store), is_rebuilt=False)
+    for spoil in (spoil_spectra, spoil_table):
+        spoil(*(store / ".catalog").glob("tiled*"))
+        _journal_catalog._open[store]._checked.clear()  # a process checks each run once
+        check(later, is_rebuilt=True)
+    check(catalog, is_rebuilt=False)

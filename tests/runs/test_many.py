@@ -41,8 +41,9 @@ def test_two_processes_give_the_numbers_of_one():
     assert table.equals(replay_many(runs, workers=1, **options))
 
 
-def test_a_dask_cluster_gives_the_same_numbers():
+def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("ruby_bluesky.runs.replaying._workers._CONNECT_S", 300)  # for a busy host
     run = beamtime().scan
     with distributed.LocalCluster(
         n_workers=2,

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -99,7 +100,9 @@ def test_after_kill_9_every_finished_point_opens_and_replays(tmp_path):
 def test_a_file_cut_anywhere_gives_the_points_before_the_cut(store, docs):
     path = open_run(store).path
     whole, lengths = path.read_bytes(), []
-    for size in np.linspace(len(whole) // 2, len(whole) - 1, 12).astype(int):
+    # Before and inside each point's event, and inside the stop.
+    places = [match.start() for match in re.finditer(b"\xb1ruby_pressure_gpa\xcb", whole)]
+    for size in [*(place + step for place in places[::2] for step in (-9000, 0)), len(whole) - 1]:
         path.write_bytes(whole[:size])
         pressures_gpa = list(replay(open_run(store))["pressure_gpa"])
         assert pressures_gpa == docs.column("ruby_pressure_gpa")[: len(pressures_gpa)]

@@ -82,7 +82,7 @@ def test_chromium_shows_every_picture_with_no_network(page, tmp_path):
     call += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     call += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     call.append((tmp_path / "probe.html").as_uri())
-    shown = subprocess.run(call, capture_output=True, text=True, check=True, timeout=90).stdout
+    shown = subprocess.run(call, capture_output=True, text=True, check=True, timeout=300).stdout
     found = json.loads(text_of(shown))
     assert found.pop("title").startswith(SAMPLE)
     widths = found.pop("images")

@@ -1,7 +1,7 @@
 """Choose among a table's points, and fit those."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -18,60 +18,45 @@ if TYPE_CHECKING:
 _SIGMAS = ("pressure_sigma_gpa", "volume_sigma")
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Which points count.
-
-    Attributes:
-        min_pressure_gpa: Leave out the points below this.
-        max_pressure_gpa: Leave out the points above this.
-        phase: Only those with this in the column ``phase``, in any case.
-        direction: Only those taken on the way ``up``, or ``down``.
-        exclude: The numbers, from 1, or the names of points to leave out.
-    """
-
-    min_pressure_gpa: float | None = None
-    max_pressure_gpa: float | None = None
-    phase: str | None = None
-    direction: str | None = None
-    exclude: Iterable[int | str] | int | str | None = None
-
-    def applied_to(self, points: "pd.DataFrame") -> "pd.DataFrame":
-        """Give the points that count. A point's number is its place in the index, plus 1."""
-        is_kept = np.ones(len(points), bool)
-        for condition in self._conditions(points):
-            is_kept &= condition.to_numpy(bool)
-        if len(points) and not is_kept.any():
-            raise InputError(f"None of the {len(points)} points is left by this choice: widen it.")
-        return points[is_kept]
-
-    def _conditions(self, points: "pd.DataFrame") -> "Iterator[pd.Series]":
-        if self.min_pressure_gpa is not None:
-            yield ~(points["pressure_gpa"] < finite(self.min_pressure_gpa, "The lowest pressure"))
-        if self.max_pressure_gpa is not None:
-            yield ~(points["pressure_gpa"] > finite(self.max_pressure_gpa, "The highest pressure"))
-        for name, wanted in (("phase", self.phase), ("direction", self.direction)):
-            if wanted is not None:
-                yield _having(points, name, wanted)
-        given = () if self.exclude is None else self.exclude
-        for each in (
-            given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        ):
-            yield ~_named(points, str(each).strip())
-
-
-def fit_points(points: "pd.DataFrame", *, weighted: bool = True, **options: Any) -> EosFit:
+def fit_points(
+    points: "pd.DataFrame",
+    *,
+    min_pressure_gpa: float | None = None,
+    max_pressure_gpa: float | None = None,
+    phase: str | None = None,
+    direction: str | None = None,
+    exclude: Iterable[int | str] | int | str | None = None,
+    weighted: bool = True,
+    **options: Any,
+) -> EosFit:
     """Fit the chosen points of a table, and refuse those that are no isotherm of one phase.
 
     Args:
         points: ``label``, ``pressure_gpa``, ``volume`` and their σ as ``fit_eos`` names them;
             any of ``phase``, ``direction`` and ``temperature_k``; and ``common_sigma_gpa``, 1σ of
             an error that moves all pressures at once. Its index counts from 0.
+        min_pressure_gpa: Leave out the points below this.
+        max_pressure_gpa: Leave out the points above this.
+        phase: Keep only the points with this in the column ``phase``, in any case.
+        direction: Keep only those taken on the way ``up``, or ``down``.
+        exclude: The numbers, from 1, or the names of points to leave out.
         weighted: Whether the σ count.
-        **options: The fields of :class:`Selection`, and those of ``fit_eos``.
+        **options: Those of ``fit_eos``.
     """
-    choice = {each.name: options.pop(each.name, None) for each in fields(Selection)}
-    chosen = Selection(**choice).applied_to(points)
+    is_kept = np.ones(len(points), bool)
+    if min_pressure_gpa is not None:
+        is_kept &= ~(points["pressure_gpa"] < finite(min_pressure_gpa, "The lowest pressure"))
+    if max_pressure_gpa is not None:
+        is_kept &= ~(points["pressure_gpa"] > finite(max_pressure_gpa, "The highest pressure"))
+    for column, wanted in (("phase", phase), ("direction", direction)):
+        if wanted is not None:
+            is_kept &= _having(points, column, wanted)
+    given = () if exclude is None else exclude
+    for each in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
+        is_kept &= ~_named(points, str(each).strip())
+    if len(points) and not is_kept.any():
+        raise InputError(f"None of the {len(points)} points is left by this choice: widen it.")
+    chosen = points[is_kept]
     names = ["pressure_gpa", "volume", *(_SIGMAS * weighted)]
     fit = fit_eos(*(chosen[name] for name in names), **options)
     used = chosen.iloc[fit.numbers - 1]

@@ -32,7 +32,7 @@ from ruby_bluesky.runs.amendments._records import (
 )
 from ruby_bluesky.runs.replaying._replay import replay
 from ruby_bluesky.runs.store._documents import pick_gauge, start_of
-from ruby_bluesky.runs.store._run import AnyRun, gauge_entries
+from ruby_bluesky.runs.store._run import AnyRun, gauge_entries, valid_text
 
 logger = logging.getLogger(__name__)
 
@@ -212,7 +212,7 @@ def _name(name: object) -> str | None:
 def _short(text: str) -> str:
     if len(text) > _MOST_CHARACTERS:
         raise InputError(f"A name or a reason has at most {_MOST_CHARACTERS:,} characters.")
-    return text.strip()
+    return valid_text(text.strip())
 
 
 def _points(exclude: int | Iterable[int] | None) -> tuple[int, ...]:

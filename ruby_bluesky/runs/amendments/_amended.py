@@ -13,7 +13,13 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge.record import entry_key, entry_of
 from ruby_bluesky.runs.amendments._records import Amendment, read_amendments, run_folder
 from ruby_bluesky.runs.store._folder import journal_folder
-from ruby_bluesky.runs.store._run import AnyDocument, AnyRun, gauge_entries, recorded_sample
+from ruby_bluesky.runs.store._run import (
+    AnyDocument,
+    AnyRun,
+    gauge_entries,
+    recorded_sample,
+    valid_text,
+)
 
 # In the start of a saved replay: the points that its source's amendments left out.
 _LEFT_OUT_KEY = "ruby_left_out"
@@ -44,7 +50,7 @@ class Amended:
         """The cell's name. One that was named after its sample follows the sample's correction."""
         if names := [each.cell for each in self.amendments if each.cell is not None]:
             return names[-1]
-        name = str(self.described.get("name") or "")
+        name = valid_text(self.described.get("name") or "")
         is_sample = name in ("", recorded_sample(self.recorded).strip())
         return self.sample.strip() if is_sample else name
 

@@ -40,7 +40,7 @@ def refuse_contradiction(
         if len(valid) and flag not in was_there and valid["flags"].str.contains(flag).all():
             raise InputError(f"With this amendment every point of run {run} would {finding}.")
     was, now = _settings(before), _settings(after)
-    kind, zero = now.gauge, now.reference.zero
+    kind, zero = now.gauge_kind, now.reference.zero
     if "raman_laser_nm" in given and kind.unit == "nm":
         raise InputError(f"Run {run} measured {kind.name}, which has no Raman laser.")
     if given.keys() & {"lambda0_nm", "nu0_per_cm"} and was.reference.origin == "measured":
@@ -70,7 +70,7 @@ def about_settings(
     old, new = (set(",".join(each["flags"]).split(",")) for each in (before, after))
     if raised := sorted(new - old - {""}):
         yield f"Its points now have the flags {', '.join(raised)}: see `ruby-bluesky flags`."
-    kind, measured = now.gauge, was.reference
+    kind, measured = now.gauge_kind, was.reference
     is_far = abs(now.reference.zero - measured.zero) > kind.unusual_offset
     if is_far and measured.origin == "measured" and measured.material == kind.material:
         yield f"That is far from the {kind.symbols[0]} = {kind.text(measured.zero)} that it had."

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -43,38 +44,23 @@ class TiledRun:
         return describe_run(self.start)
 
 
-class _Clients(Mapping[str, Any]):
+class _Clients(ChainMap[str, Any]):
     """Tiled's table of client classes, made so that changing a copy leaves the original alone.
 
     ``Broker`` and ``.v2`` edit a ``copy.copy`` of the table. That of Tiled's own table shares its
     content, so one call would switch every catalog in the process to the v2 layout.
     """
 
-    def __init__(self, shared: Mapping[str, Any], own: Mapping[str, Callable[[], Any]]) -> None:
-        self._shared, self._own = shared, dict(own)
-
     def set(self, key: str, load: Callable[[], Any]) -> None:
-        self._own[key] = load
-
-    def __copy__(self) -> "_Clients":
-        return _Clients(self._shared, self._own)
-
-    def __getitem__(self, key: str) -> Any:
-        return self._own[key]() if key in self._own else self._shared[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._own.keys() | self._shared.keys())
-
-    def __len__(self) -> int:
-        return len(list(iter(self)))
+        self[key] = load()
 
 
-def own_clients() -> Any:
+def own_clients() -> _Clients:
     """Give ``structure_clients`` that no other client in the process can change."""
     from bluesky_tiled_plugins import BlueskyRun
     from tiled.client.container import DEFAULT_STRUCTURE_CLIENT_DISPATCH
 
-    return _Clients(DEFAULT_STRUCTURE_CLIENT_DISPATCH["numpy"], {"BlueskyRun": lambda: BlueskyRun})
+    return _Clients({"BlueskyRun": BlueskyRun}, DEFAULT_STRUCTURE_CLIENT_DISPATCH["numpy"])
 
 
 def is_on_tiled(store: str | os.PathLike[str]) -> bool:

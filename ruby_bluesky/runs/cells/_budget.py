@@ -1,6 +1,7 @@
 """The error budget of each pressure: all that a paper's error bar should hold."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -88,22 +89,22 @@ def _shares(
     table: pd.DataFrame, settings: GaugeSettings, second: Reference | None
 ) -> dict[str, Floats]:
     kind, reference = settings.gauge_kind, settings.reference
-    effect = _Effects(table, settings)
+    effect_of = partial(_effect_of, table, settings)
     is_void = table["flags"].str.contains(Flag.VOID_REFERENCE).to_numpy(bool)
 
     # First the shares that pressure_sigma_gpa holds. What is left of it is the fit's, and for a
     # frame between spectra the unknown path of the pressure.
-    of_zero = np.where(is_void, 0.0, effect.of("zero", reference.zero_sigma))
+    of_zero = np.where(is_void, 0.0, effect_of("zero", reference.zero_sigma))
     of_temperature = np.zeros(len(table))
     if not kind.second_fields and settings.temperature_source != "none":
         of_temperature = np.hypot(
-            effect.of("temperature_k", settings.temperature_sigma_k),
-            np.where(is_void, 0.0, effect.of("reference_k", reference.temperature_sigma_k)),
+            effect_of("temperature_k", settings.temperature_sigma_k),
+            np.where(is_void, 0.0, effect_of("reference_k", reference.temperature_sigma_k)),
         )
     stated = table["pressure_sigma_gpa"].to_numpy(float)
     rest = np.sqrt(np.maximum(stated**2 - of_zero**2 - of_temperature**2, 0))
     drift = table["drift_gpa"].to_numpy(float)
-    of_line = effect.of("position", table[kind.sigma_field].to_numpy(float))
+    of_line = effect_of("position", table[kind.sigma_field].to_numpy(float))
     of_fit = rest if kind.second_fields else np.fmin(rest, of_line)
     # A steady change of d spreads the frame's pressures evenly, with a σ of d/√12.
     of_frame = np.sqrt(rest**2 - of_fit**2 + np.nan_to_num(drift) ** 2 / 12)
@@ -119,35 +120,25 @@ def _shares(
         "sigma_fit_gpa": of_fit,
         "sigma_reference_gpa": np.hypot(of_zero, allowed_gpa),
         "sigma_reference_drift_gpa": np.where(is_void, np.nan, of_drift),
-        "sigma_temperature_gpa": np.hypot(of_temperature, effect.of("temperature_k", allowed_k)),
+        "sigma_temperature_gpa": np.hypot(of_temperature, effect_of("temperature_k", allowed_k)),
         "sigma_frame_gpa": np.where(is_change_unknown, np.nan, of_frame),
     }
 
 
-class _Effects:
-    """How much an error in each input changes the pressures."""
-
-    def __init__(self, table: pd.DataFrame, settings: GaugeSettings) -> None:
-        kind, self._settings = settings.gauge_kind, settings
-        reference_k = np.full(len(table), settings.reference.temperature_k or ROOM_K)
-        used_k = table["temperature_k"].to_numpy(float)
-        self._inputs = {
-            "position": table[kind.position_field].to_numpy(float),
-            "zero": table[kind.zero_field].to_numpy(float),
-            "temperature_k": np.where(np.isnan(used_k), reference_k, used_k),
-            "reference_k": reference_k,
-        }
-
-    def of(self, name: str, sigma: Floats | float) -> Floats:
-        """Give half the change in pressure from -σ to +σ of this input, kept above 0."""
-        value = self._inputs[name]
-        high, low = (
-            self._at(name, each) for each in (value + sigma, np.fmax(value - sigma, value / 2))
-        )
-        return np.asarray(np.abs(high - low) / 2)
-
-    def _at(self, name: str, value: Floats) -> Floats:
-        position, zero, temperature_k, zero_k = {**self._inputs, name: value}.values()
-        return self._settings.gauge_kind.pressure_gpa(
-            position, zero, temperature_k, zero_k, self._settings
-        )
+def _effect_of(
+    table: pd.DataFrame, settings: GaugeSettings, name: str, sigma: Floats | float
+) -> Floats:
+    """Give half the change in pressure from -σ to +σ of one input, which is kept above 0."""
+    kind, used_k = settings.gauge_kind, table["temperature_k"].to_numpy(float)
+    reference_k = np.full(len(table), settings.reference.temperature_k or ROOM_K)
+    inputs = {  # in the order of the gauge's formula
+        "position": table[kind.position_field].to_numpy(float),
+        "zero": table[kind.zero_field].to_numpy(float),
+        "temperature_k": np.where(np.isnan(used_k), reference_k, used_k),
+        "reference_k": reference_k,
+    }
+    pressures_gpa = []
+    for value in (inputs[name] + sigma, np.fmax(inputs[name] - sigma, inputs[name] / 2)):
+        position, zero, temperature_k, zero_k = (inputs | {name: value}).values()
+        pressures_gpa.append(kind.pressure_gpa(position, zero, temperature_k, zero_k, settings))
+    return np.asarray(np.abs(pressures_gpa[0] - pressures_gpa[1]) / 2)

@@ -47,7 +47,7 @@ def check_nexus_path(path: Path, *, overwrite: bool) -> None:
 def write_nexus(
     tags: pd.DataFrame,
     path: str | os.PathLike[str],
-    run: AnyRun | None = None,
+    run: AnyRun | dict[str, AnyRun] | None = None,
     *,
     overwrite: bool = False,
 ) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ruby_bluesky.errors import FileError
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import no_tag
@@ -70,7 +71,10 @@ def as_table(rows: Iterable[Row], replayed: Mapping[str, Any]) -> pd.DataFrame:
     blank = blank_row(GaugeSettings.from_dict(attrs["settings"]), attrs["sample"])
     if amendments := attrs.get("amendments"):
         blank["amended"] = "; ".join(amendments)
-    table = pd.DataFrame([blank | row for row in rows], columns=list(blank))
+    try:
+        table = pd.DataFrame([blank | row for row in rows], columns=list(blank))
+    except UnicodeEncodeError as error:
+        raise FileError(f"The name {error.object!r} is not valid UTF-8: rename it.") from None
     table = table.astype({"frame_index": "Int64", "seq_num": "Int64"})
     table.attrs = attrs
     return table

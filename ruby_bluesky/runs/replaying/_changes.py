@@ -30,28 +30,8 @@ _FOR_THE_FIT = attrgetter("kind", "raman_laser_nm", "fit")
 _NEEDING_A_FIT = {"kind", "raman_laser_nm", "fit", "temperature_k"}
 _A_REFERENCE = {"lambda0_nm", "nu0_per_cm", "reference"}
 _ABOUT_A_REFERENCE = {"reference_temperature_k", "lambda0_sigma_nm"}
-_OF_THE_CONVERSION = {
-    "scale",
-    "temperature_k",
-    "temperature_sigma_k",
-    "temperature_model",
-    "medium",
-}
-
-
-@dataclass(frozen=True)
-class ChangedSettings:
-    """The settings to replay a run with.
-
-    Attributes:
-        settings: The recorded ones, changed.
-        reference_spectra: The records behind their reference, darks included.
-        refit: Whether to fit the spectra again, and not use the recorded lines.
-    """
-
-    settings: GaugeSettings
-    reference_spectra: Records
-    refit: bool
+_OF_THE_TEMPERATURE = {"temperature_k", "temperature_sigma_k", "temperature_model"}
+_OF_THE_CONVERSION = {"scale", "medium", *_OF_THE_TEMPERATURE}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +92,7 @@ class Changes:
             options["refit"] = True
         return replace(self, **options)
 
-    def applied_to(self, recorded: SettingsWithReference) -> ChangedSettings:
+    def applied_to(self, recorded: SettingsWithReference) -> SettingsWithReference:
         """Give a run's recorded settings with these changes made."""
         before = recorded.settings
         settings = before.changed(
@@ -122,19 +102,26 @@ class Changes:
             settings.laser_nm()  # raises once, where each fit would fail
         settings, spectra = self._with_reference(settings, recorded)
         # The fit's options come last: a range chosen for the sample would miss the ambient line.
-        settings = settings.changed(fit=self._fit_options(before.fit))
-
-        moves_lines = bool(self.recalibration) or _FOR_THE_FIT(settings) != _FOR_THE_FIT(before)
-        if moves_lines and self.refit is False:
+        changed = settings.changed(fit=self._fit_options(before.fit))
+        if self.refit is False and self._moves_lines(before, changed):
             raise InputError(
                 "Another calibration, kind of gauge, laser or fit option needs a new fit: leave "
                 "out --no-refit (refit=False)."
             )
+        return SettingsWithReference(changed, spectra)
+
+    def needs_fit(self, before: GaugeSettings, after: GaugeSettings) -> bool:
+        """Tell whether to fit the spectra again, or else to convert the recorded lines."""
+        if self.refit is not None:
+            return self.refit
+        given = self._values(_A_REFERENCE | _ABOUT_A_REFERENCE | _OF_THE_CONVERSION)
+        if all(each is None for each in given.values()):
+            return True  # with nothing to change, a replay checks the record
         # The temperature tells the fit how strong R2 can be.
-        needs_fit = moves_lines or settings.temperature_k != before.temperature_k
-        is_check = self._is_empty()  # with nothing to change, a replay tests the record
-        refit = needs_fit or is_check if self.refit is None else self.refit
-        return ChangedSettings(settings, spectra, refit)
+        return self._moves_lines(before, after) or after.temperature_k != before.temperature_k
+
+    def _moves_lines(self, before: GaugeSettings, after: GaugeSettings) -> bool:
+        return bool(self.recalibration) or _FOR_THE_FIT(after) != _FOR_THE_FIT(before)
 
     def _values(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names}
@@ -150,10 +137,6 @@ class Changes:
         ):
             return given
         return reference_in(cast("AnyRun", given), self)
-
-    def _is_empty(self) -> bool:
-        given = self._values(_A_REFERENCE | _ABOUT_A_REFERENCE | _OF_THE_CONVERSION)
-        return all(each is None for each in given.values())
 
     def _fit_options(self, recorded: FitOptions) -> FitOptions | None:
         if not isinstance(self.fit, Mapping):
@@ -264,4 +247,4 @@ def reference_in(run: AnyRun, options: Changes) -> SettingsWithReference:
             f"Run {start['uid'][:8]} has no reference. Choose a run of measure_reference, or one "
             "that came after it."
         )
-    return SettingsWithReference(outcome.settings, outcome.reference_spectra)
+    return outcome

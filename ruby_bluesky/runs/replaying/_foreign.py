@@ -3,15 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ruby_bluesky.errors import InputError, StoreError, unknown_name
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.gauge.record import SpectrumRecord, entry_key, reference_stream, start_entry
-from ruby_bluesky.physics.numbers import Floats, positive
+from ruby_bluesky.physics.numbers import Floats
 from ruby_bluesky.runs.store._codec import Document
 from ruby_bluesky.runs.store._documents import Placed
 from ruby_bluesky.runs.store._routers import StreamRouter
@@ -20,25 +19,13 @@ from ruby_bluesky.runs.store._run import AnyDocument
 _NM_RANGE = (200.0, 1200.0)  # of the middle of an axis in nm
 
 
-@dataclass(frozen=True)
-class ForeignKeys:
-    """Where a run keeps what the fit needs. Each key may be in any stream, or in a configuration.
-
-    Attributes:
-        spectrum: The data key of the counts.
-        axis: That of the wavelengths, in nm. Without one, a calibration gives the axis.
-        temperature: That of the ruby's temperature, in K.
-        saturation: The count at which the detector clips.
-    """
+class ForeignKeys(NamedTuple):
+    """Where such a run keeps what the fit needs. :func:`replay` describes each."""
 
     spectrum: str
-    axis: str | None = None
-    temperature: str | None = None
-    saturation: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.saturation is not None:
-            positive(self.saturation, "The saturation")
+    axis: str | None
+    temperature: str | None
+    saturation: float | None
 
 
 def translated(documents: Iterator[Placed], keys: ForeignKeys, name: str) -> Iterator[Placed]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.runs.catalog._tiled import is_on_tiled
 from ruby_bluesky.runs.replaying._changes import Changes
 from ruby_bluesky.runs.replaying._foreign import ForeignKeys, translated
@@ -34,6 +35,8 @@ class ReplayOptions(Changes):
                 "A replay is saved in a journal's folder: name one with --save-to (save=). "
                 "`ruby-bluesky send` puts it on Tiled."
             )
+        if self.saturation is not None:
+            positive(self.saturation, "The saturation")
         if self.spectrum_key is not None:
             if self.axis_key is None and self.calibration is None:
                 raise InputError("Give the spectrum's axis too: --axis-key, or --calibration.")

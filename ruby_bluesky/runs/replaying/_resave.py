@@ -23,7 +23,7 @@ from ruby_bluesky.gauge.record import (
 from ruby_bluesky.runs.replaying._run_replay import RunReplay
 from ruby_bluesky.runs.store._codec import Document, pack
 from ruby_bluesky.runs.store._documents import Placed
-from ruby_bluesky.runs.store._folder import new_journal_path
+from ruby_bluesky.runs.store._journal import new_journal_path
 from ruby_bluesky.runs.store._routers import StreamRouter, SummaryCounter
 from ruby_bluesky.runs.store._run import AnyDocument, Store
 
@@ -85,7 +85,9 @@ class _Copier(StreamRouter):
             for field in table.columns.difference(_NOT_OF_THE_READING, sort=False)
         }
         # The fields of a kind of gauge that was replaced.
-        self._stale = {f"{replay.name}_{field}" for field in replay.recorded.gauge.number_fields}
+        self._stale = {
+            f"{replay.name}_{field}" for field in replay.recorded.gauge_kind.number_fields
+        }
         self._stale -= self._columns.keys()
         self._is_written = np.zeros(len(table), dtype=bool)
         self._uids: dict[str, str] = {}  # of the new descriptors, by that of the old
@@ -126,7 +128,7 @@ class _Copier(StreamRouter):
 
     def _write_reference(self) -> None:
         stream = reference_stream(self._replay.name)
-        for seq_num, record in enumerate(self._replay.outcome.reference_spectra, start=1):
+        for seq_num, record in enumerate(self._replay.outcome.spectra, start=1):
             self.descriptors[stream] = {"name": stream, "time": record.end_time}
             event = {"descriptor": stream, "seq_num": seq_num, "time": record.end_time}
             self._write_event(event, record.to_event(stream))

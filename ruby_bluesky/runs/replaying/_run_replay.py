@@ -53,7 +53,7 @@ class RunReplay:
         self.name, recorded = pick_gauge(view.recorded, changes.gauge_name)
         changes, self.recorded = changes.after(view.settings(self.name), recorded), recorded
         self._buffer, self.recalibration = buffer, changes.recalibration
-        line_fields = recorded.gauge.line_fields
+        line_fields = recorded.gauge_kind.line_fields
         contents = self._contents = RunContents(events, self.name, line_fields, buffer, frames)
         self.outcome = changes.applied_to(
             SettingsWithReference(recorded, tuple(contents.reference.values()))
@@ -67,7 +67,7 @@ class RunReplay:
         self._reasons: dict[int, str] = {}
         needs_fit = np.zeros(count, dtype=bool)
         needs_fit[list(rows_behind(contents.frames()))] = True
-        for frame in () if self.outcome.refit else contents.frames():
+        for frame in () if changes.needs_fit(recorded, self._settings) else contents.frames():
             if self._take_recorded(frame):
                 needs_fit[frame.spectra[0]] = False
         self.to_fit = np.flatnonzero(needs_fit)

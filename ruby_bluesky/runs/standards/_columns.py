@@ -29,6 +29,18 @@ GPA_PER_UNIT = {
     "atm": 1.01325e-4,
     "psi": 6.894757e-6,
 }
+PRESSURE_TITLES = (
+    *("pressure_gpa", "p_gpa", "pressure", "p"),
+    *(f"{name}_{unit}" for unit in GPA_PER_UNIT for name in ("pressure", "p")),
+)
+_KELVIN, _CELSIUS = ("_k", "_kelvin", ""), ("_c", "_degc", "_deg_c", "_celsius")
+_TEMPERATURE_TITLES = tuple(
+    name + unit
+    for name in ("marker_temperature", "temperature", "temp", "t")
+    for unit in (*_KELVIN, *_CELSIUS)
+)
+_ZERO_CELSIUS_K = 273.15
+_UNIT = re.compile(rf"(?:^|_)(x?1[0e][^_]*_)?p?({'|'.join(GPA_PER_UNIT)})s?(?:_|$)")
 _MAX_BYTES, _MAX_LINES = 16_000_000, 100_000
 _UNITS = (*GPA_PER_UNIT, "a3", "nm")
 _SIGMA_TITLES = ("{}_sigma", "sigma_{}", "sig{}", "d{}", "{}_err", "{}_error", "{}_esd", "esd_{}")
@@ -112,6 +124,30 @@ class TextTable:
                 raise FileError(f"{self.path}, line {line}: {cell!r} is not a plain number.")
             values.append(value)
         return np.array(values)
+
+    def pressures_gpa(self, column: int | None, like: int | None = None) -> Floats:
+        """Give a column in GPa. With no unit of its own, it has that of the column ``like``."""
+        unit = self._unit(column) or self._unit(like) or "gpa"
+        return self.numbers(column) * GPA_PER_UNIT[unit]
+
+    def temperatures_k(self, used: Floats) -> tuple[str, Floats]:
+        """Give the temperature's title, and its values in the rows where ``used`` is a number."""
+        column = self.find(*_TEMPERATURE_TITLES)
+        title = self.title(column)
+        values = self.numbers(column) + _ZERO_CELSIUS_K * title_key(title).endswith(_CELSIUS)
+        return title, values[np.isfinite(values + used)]
+
+    def _unit(self, column: int | None) -> str | None:
+        title = self.title(column)
+        if not (match := _UNIT.search(title_key(title))):
+            return None
+        # A factor in front of the unit, or an mbar that may be milli or mega.
+        if match[1] or "mbar" in title:
+            raise FileError(
+                f"The unit of {title!r} in {self.path} is not clear: give the pressures in GPa, "
+                "MPa, kbar or Mbar, and spell the title so."
+            )
+        return match[2]
 
 
 def read_columns(path: Path) -> TextTable:

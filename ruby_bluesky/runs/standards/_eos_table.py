@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.physics.numbers import Floats
@@ -17,8 +18,7 @@ from ruby_bluesky.physics.standards.internal import (
     fit_points,
     name_keys,
 )
-from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, TextTable
-from ruby_bluesky.runs.standards._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
+from ruby_bluesky.runs.standards._columns import GPA_PER_UNIT, PRESSURE_TITLES, TextTable
 
 CELL_LABEL = "volume (Å³)"
 _CELLS = ("volume_a3", "v_a3", "marker_volume_a3", "atomic_volume_a3")
@@ -41,9 +41,9 @@ def fit_table(
     """Fit a table of pressures and volumes. Give the name of its volumes too."""
     chosen = table.chosen(text, 4) if text else _find(table)
     label = _volume_label(table, chosen[1], options)
-    pressure_gpa, volume = pressures_gpa(table, chosen[0]), table.numbers(chosen[1])
+    pressure_gpa, volume = table.pressures_gpa(chosen[0]), table.numbers(chosen[1])
     used = pressure_gpa + volume  # NaN in a row that lacks either
-    sigmas = [pressures_gpa(table, chosen[2], like=chosen[0]), table.numbers(chosen[3])]
+    sigmas = [table.pressures_gpa(chosen[2], like=chosen[0]), table.numbers(chosen[3])]
     is_ambient = np.abs(pressure_gpa) <= AMBIENT_GPA
     exact = (is_ambient, is_ambient & (volume == 1))
     notes = [
@@ -72,7 +72,7 @@ def fit_table(
     fit = fit_points(points, **options)
     fit = replace(fit, warnings=(*fit.warnings, *notes), scale=scale)
     is_fitted = np.isin(np.arange(len(points)) + 1, fit.numbers)
-    title, kelvins = temperatures_k(table, np.where(is_fitted, used, np.nan))
+    title, kelvins = table.temperatures_k(np.where(is_fitted, used, np.nan))
     return at_temperatures(fit, kelvins, f"The rows' {title!r}"), label
 
 
@@ -119,7 +119,7 @@ def _texts(table: TextTable, *titles: str) -> list[str]:
 
 
 def _fill_gaps(
-    sigma: Floats, used: Floats, is_exact: Any, table: TextTable, column: int | None
+    sigma: Floats, used: Floats, is_exact: NDArray[np.bool_], table: TextTable, column: int | None
 ) -> list[str]:
     """Give a row that lacks only its σ the largest of the others', in place, and say so."""
     is_used = np.isfinite(used)

@@ -10,8 +10,7 @@ from ruby_bluesky.physics.scales import LAMBDA0_NM
 from ruby_bluesky.physics.standards import ScaleCalibration, calibrate_scale, get_standard
 from ruby_bluesky.physics.standards.internal import ISOTHERM_SLACK_K
 from ruby_bluesky.physics.temperature import ROOM_K
-from ruby_bluesky.runs.standards._columns import TextTable, read_columns
-from ruby_bluesky.runs.standards._units import PRESSURE_TITLES, pressures_gpa, temperatures_k
+from ruby_bluesky.runs.standards._columns import PRESSURE_TITLES, TextTable, read_columns
 
 _SHIFT = ("shift_nm", "shift", "δλ_nm", "r1_nm", "wavelength_nm", "λ_nm")
 _LEAST_R1_NM = 600
@@ -35,7 +34,7 @@ def scale_from_table(
     line, value, group = (
         table.chosen(columns, 3) if columns else _columns_by_title(table, bool(marker))
     )
-    shift_nm, pressure_gpa = table.numbers(line), pressures_gpa(table, value)
+    shift_nm, pressure_gpa = table.numbers(line), table.pressures_gpa(value)
     is_r1 = bool((shift_nm > _LEAST_R1_NM).any())
     notes = _temperature_notes(table, shift_nm + pressure_gpa, needs_room=is_r1 or bool(marker))
     if is_r1:
@@ -60,7 +59,7 @@ def scale_from_table(
 
 
 def _temperature_notes(table: TextTable, used: Floats, *, needs_room: bool) -> list[str]:
-    title, kelvins = temperatures_k(table, used)
+    title, kelvins = table.temperatures_k(used)
     if not (away := kelvins[abs(kelvins - ROOM_K) > ISOTHERM_SLACK_K]).size:
         return []
     fact = f"{title!r} is away from room temperature in {away.size} rows, as at {away[0]:.0f} K"

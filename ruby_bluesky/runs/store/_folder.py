@@ -23,8 +23,7 @@ logger = logging.getLogger(__name__)
 _RunT = TypeVar("_RunT")
 
 SUFFIX = ".msgpack"
-_STAMP = "%Y%m%dT%H%M%SZ"
-_NAME = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z-([\w-]+)\.msgpack", re.ASCII)
+JOURNAL_NAME = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z-([\w-]+)\.msgpack", re.ASCII)
 _RUNS_IN_A_MESSAGE = 5
 _FIRST_WRITE_S = 0.5  # from making a journal to writing its start, on a busy computer
 _MOST_DAMAGE_LOGGED = 10  # of one run
@@ -126,7 +125,7 @@ class JournalFile:
         try:
             start = read_start(path, damage.append)
         except StoreError as error:
-            match = _NAME.fullmatch(path.name)
+            match = JOURNAL_NAME.fullmatch(path.name)
             # The name has whole seconds. Sort it last in its second, so that -1 is no older run.
             order = _time_in_name(path.name) + 0.999
             return cls(path, match[7] if match else "", order, None, str(error))
@@ -152,33 +151,6 @@ def describe_run(start: AnyDocument) -> str:
     when = time.strftime("%Y-%m-%d %H:%M", time.localtime(start["time"]))
     scan = f"scan {start['scan_id']}, " if "scan_id" in start else ""
     return printable(f"{start['uid'][:8]} ({scan}{start.get('plan_name')}, {when})")
-
-
-def journal_name(start: AnyDocument, order: float | None = None) -> str:
-    """Name a run's file. Nothing that a user typed goes into it."""
-    stamp = time.strftime(_STAMP, time.gmtime(start["time"] if order is None else order))
-    return f"{stamp}-{re.sub(r'[^A-Za-z0-9-]', '_', start['uid'])}{SUFFIX}"
-
-
-def new_journal_path(folder: Path, start: AnyDocument) -> Path:
-    """Name the file of a run that begins now, so that it sorts last even if the clock stepped back.
-
-    An old run that is copied in keeps its place by time. A run that is there already gets its file.
-    """
-    names = sorted(filter(_NAME.fullmatch, (path.name for path in folder.glob(f"*{SUFFIX}"))))
-    stamp, _, ending = journal_name(start).partition("-")
-    if own := [name for name in names if name.partition("-")[2] == ending]:
-        return folder / own[0]
-    if names and (last_stamp := names[-1].partition("-")[0]) >= stamp:
-        last_ones = [
-            JournalFile.read(folder / name) for name in names if name.startswith(last_stamp)
-        ]
-        last = max(last_ones, key=lambda entry: entry.order)
-        has_stepped_back = time.time() <= last.order or _is_next_scan(start, last.start or {})
-        if start["time"] <= last.order and has_stepped_back:
-            logger.info("The clock stepped back: run %.8s is filed after %s.", start["uid"], last)
-            return folder / journal_name(start, last.order + 1)
-    return folder / journal_name(start)
 
 
 def store_folder(store: Store) -> Path:
@@ -316,16 +288,10 @@ def _entries(store: Store) -> list[JournalFile]:
 
 
 def _time_in_name(name: str) -> float:
-    if match := _NAME.fullmatch(name):
+    if match := JOURNAL_NAME.fullmatch(name):
         with suppress(ValueError):
             return calendar.timegm(tuple(map(int, match.groups()[:6])))
     return 0.0
-
-
-def _is_next_scan(start: AnyDocument, last: AnyDocument) -> bool:
-    """Go by the scan number too: the documents may come from another computer's clock."""
-    scan_id, before = start.get("scan_id"), last.get("scan_id")
-    return isinstance(scan_id, int) and isinstance(before, int) and scan_id == before + 1
 
 
 def _listing(runs: Sequence[object]) -> str:

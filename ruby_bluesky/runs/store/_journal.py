@@ -2,12 +2,14 @@
 
 import logging
 import os
+import re
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from ruby_bluesky.errors import StoreError
 from ruby_bluesky.runs.store._codec import pack
-from ruby_bluesky.runs.store._folder import new_journal_path
+from ruby_bluesky.runs.store._folder import JOURNAL_NAME, SUFFIX, JournalFile
 from ruby_bluesky.runs.store._records import is_start
 from ruby_bluesky.runs.store._routers import SummaryCounter
 from ruby_bluesky.runs.store._run import AnyDocument
@@ -15,8 +17,8 @@ from ruby_bluesky.runs.store._run import AnyDocument
 logger = logging.getLogger(__name__)
 
 # The key by which each kind of document names the one it belongs to.
-PARENT_KEYS = ("run_start", "descriptor", "resource", "stream_resource")
-PARENTS = ("start", "descriptor", "resource", "stream_resource")
+_PARENT_KEYS = ("run_start", "descriptor", "resource", "stream_resource")
+_PARENTS = ("start", "descriptor", "resource", "stream_resource")
 
 
 class Journal:
@@ -51,11 +53,11 @@ class Journal:
             self._close(path, doc)
             return
         try:
-            _append(path, pack(name, doc), is_new=name == "start", sync=name not in PARENTS)
+            _append(path, pack(name, doc), is_new=name == "start", sync=name not in _PARENTS)
         except StoreError:
             self._failed.add(path)
             raise
-        if name in PARENTS:
+        if name in _PARENTS:
             self._paths[doc["uid"]] = path
         if name == "start":
             self._summaries[path] = SummaryCounter(doc)
@@ -80,12 +82,47 @@ class Journal:
             self._failed.discard(path)
 
     def _path_of(self, name: str, doc: AnyDocument) -> Path | None:
-        for key in PARENT_KEYS:
+        for key in _PARENT_KEYS:
             if path := self._paths.get(doc.get(key, "")):
                 return path
-        if name in PARENTS and not doc.get("run_start") and self._paths:
+        if name in _PARENTS and not doc.get("run_start") and self._paths:
             return next(reversed(self._paths.values()))  # old detectors' resources name no run
         return None
+
+
+def journal_name(start: AnyDocument, order: float | None = None) -> str:
+    """Name a run's file. Nothing that a user typed goes into it."""
+    stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(start["time"] if order is None else order))
+    return f"{stamp}-{re.sub(r'[^A-Za-z0-9-]', '_', start['uid'])}{SUFFIX}"
+
+
+def new_journal_path(folder: Path, start: AnyDocument) -> Path:
+    """Name the file of a run that begins now, so that it sorts last even if the clock stepped back.
+
+    An old run that is copied in keeps its place by time. A run that is there already gets its file.
+    """
+    names = sorted(
+        filter(JOURNAL_NAME.fullmatch, (path.name for path in folder.glob(f"*{SUFFIX}")))
+    )
+    stamp, _, ending = journal_name(start).partition("-")
+    if own := [name for name in names if name.partition("-")[2] == ending]:
+        return folder / own[0]
+    if names and (last_stamp := names[-1].partition("-")[0]) >= stamp:
+        last_ones = [
+            JournalFile.read(folder / name) for name in names if name.startswith(last_stamp)
+        ]
+        last = max(last_ones, key=lambda entry: entry.order)
+        has_stepped_back = time.time() <= last.order or _is_next_scan(start, last.start or {})
+        if start["time"] <= last.order and has_stepped_back:
+            logger.info("The clock stepped back: run %.8s is filed after %s.", start["uid"], last)
+            return folder / journal_name(start, last.order + 1)
+    return folder / journal_name(start)
+
+
+def _is_next_scan(start: AnyDocument, last: AnyDocument) -> bool:
+    """Go by the scan number too: the documents may come from another computer's clock."""
+    scan_id, before = start.get("scan_id"), last.get("scan_id")
+    return isinstance(scan_id, int) and isinstance(before, int) and scan_id == before + 1
 
 
 def _append(path: Path, data: bytes, *, is_new: bool = False, sync: bool) -> None:

@@ -46,4 +46,9 @@ def gauge_entries(start: AnyDocument) -> Mapping[str, AnyDocument]:
 def recorded_sample(start: AnyDocument) -> str:
     """Give the sample's name. Some beamlines keep it in a dict."""
     sample = start.get("sample") or ""
-    return str(sample.get("name", sample) if isinstance(sample, Mapping) else sample)
+    return valid_text(sample.get("name", sample) if isinstance(sample, Mapping) else sample)
+
+
+def valid_text(value: object) -> str:
+    """Put a ? for each byte that was typed in another encoding: no table can hold those."""
+    return str(value).encode(errors="replace").decode()

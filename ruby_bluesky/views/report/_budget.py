@@ -1,6 +1,7 @@
 """The error budget: as a table, and in the words of the methods paragraph."""
 
 from collections.abc import Callable, Iterator
+from itertools import starmap
 
 from ruby_bluesky.gauge import GaugeSettings
 from ruby_bluesky.runs.internal import (
@@ -80,10 +81,8 @@ def _basis(report: ReportData, column: str) -> str:
     elif column == "sigma_reference_gpa":
         facts = _by_points(report, _about_reference)
     elif column == "sigma_reference_drift_gpa":
-        drifts_gpa = (
-            reference_drift_gpa(run.settings, run.second_reference) for run in report.runs
-        )
-        read = span(drifts_gpa, "GPa", ".3f")
+        pairs = ((run.settings, run.second_reference) for run in report.runs)
+        read = span(starmap(reference_drift_gpa, pairs), "GPa", ".3f")
         facts = [read and f"a second reference read {read}"]
     known = report.valid[column].notna()
     if known.any() and not known.all():

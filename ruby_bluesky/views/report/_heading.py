@@ -21,11 +21,8 @@ def title_of(report: ReportData) -> str:
     """Name the page."""
     sample = _distinct(run.view.sample.strip() for run in report.runs)
     if report.cell is not None:
-        return (
-            f"Cell {report.cell}"
-            if sample in ("", report.cell)
-            else f"{sample}, cell {report.cell}"
-        )
+        is_named_alike = sample in ("", report.cell)
+        return f"Cell {report.cell}" if is_named_alike else f"{sample}, cell {report.cell}"
     run = f"run {report.runs[0].uid[:8]}"
     return f"{sample}, {run}" if sample else run.capitalize()
 
@@ -62,10 +59,8 @@ def _distinct(texts: Iterable[object], between: str = ", ") -> str:
 
 def _cards(report: ReportData) -> Iterator[tuple[str, str, str]]:
     points, valid, settings = report.points, report.valid, report.settings
-    total, pressures = (
-        sigma_range(report, "sigma_total_gpa"),
-        span(valid["pressure_gpa"], "GPa", ".2f"),
-    )
+    total = sigma_range(report, "sigma_total_gpa")
+    pressures = span(valid["pressure_gpa"], "GPa", ".2f")
     yield "Pressure", pressures.replace(" to ", "–") or "none", total and f"1σ {total}"
     warned, left_out = int((valid["flags"] != "").sum()), len(report.having(Flag.LEFT_OUT))
     counts = f"{len(points) - len(valid) - left_out:,} refused, {warned:,} with warnings"
@@ -95,14 +90,10 @@ def _notices(report: ReportData) -> Iterator[str]:
     for run in report.runs:
         yield from _about(run, "This run" if report.cell is None else f"Run {run.uid[:8]}")
     if changed := [run for run in report.runs if run.settings != run.recorded]:
-        which = (
-            "the run was"
-            if report.cell is None
-            else f"{counted(len(changed), 'run was', 'runs were')}"
-        )
+        which = counted(len(changed), "run was", "runs were") if report.cell else "the run was"
         scales = _distinct(run.recorded.scale.name for run in changed)
         was = changed[0].recorded
-        zero = f", {was.gauge.symbols[0]} {was.gauge.text(was.reference.zero)}"
+        zero = f", {was.gauge_kind.symbols[0]} {was.gauge_kind.text(was.reference.zero)}"
         typed_k = (r.recorded.temperature_k for r in changed if _has_other_temperature(r))
         temperature = span(filter(None, typed_k), "K", "g")
         change = span([report.points["difference_gpa"].abs().max()], "GPa", ".3f")

@@ -4,13 +4,10 @@ from datetime import UTC, datetime
 
 from ruby_bluesky.views.fits import DATA_COLOUR, REFUSAL_COLOUR
 from ruby_bluesky.views.report._data import ReportData
-from ruby_bluesky.views.report._html import Section, picture, span, table
+from ruby_bluesky.views.report._html import Section, picture, ranges, span, table
 from ruby_bluesky.views.report._plots import wide_figure
 
-_DIRECTIONS = (
-    ("up", "^", DATA_COLOUR, "compression"),
-    ("down", "v", REFUSAL_COLOUR, "decompression"),
-)
+_STYLES = (("up", "^", DATA_COLOUR, "compression"), ("down", "v", REFUSAL_COLOUR, "decompression"))
 
 
 def loading_section(report: ReportData) -> Section | None:
@@ -21,7 +18,7 @@ def loading_section(report: ReportData) -> Section | None:
     figure = wide_figure(4.2)
     axes = figure.subplots()
     axes.plot(points["membrane"], points["pressure_gpa"], c="0.75", lw=0.8)
-    for direction, marker, colour, label in _DIRECTIONS:
+    for direction, marker, colour, label in _STYLES:
         if len(these := points[points["direction"] == direction]):
             axes.plot(these["membrane"], these["pressure_gpa"], marker, c=colour, ms=5, label=label)
     axes.set(xlabel="membrane, in its controller's unit", ylabel="sample pressure (GPa)")
@@ -40,27 +37,15 @@ def runs_section(report: ReportData) -> Section | None:
     rows, by_uid = [], dict(iter(report.points.groupby("uid")))
     for run in report.runs:
         points, kind, reference = by_uid[run.uid], run.settings.gauge_kind, run.settings.reference
-        rows.append(
-            (
-                run.uid[:8],
-                run.start.get("scan_id", "–"),
-                f"{datetime.fromtimestamp(run.start['time'], UTC):%Y-%m-%d %H:%M}",
-                "–".join(dict.fromkeys(map(str, points["point"].iloc[[0, -1]]))),
-                span(points["pressure_gpa"], "GPa", ".2f") or "–",
-                ", ".join(points["direction"].unique()),
-                f"{kind.text(reference.zero)}, {reference.origin}",
-                span(points["temperature_k"], "K", ".1f") or "–",
-            )
-        )
-    zero = report.settings.gauge_kind.symbols[0]
-    headings = (
-        "Run",
-        "Scan",
-        "Start (UTC)",
-        "Points",
-        "Pressure",
-        "Direction",
-        zero,
-        "Temperature",
-    )
-    return Section("Runs", [table(headings, rows, "lrlrrllr")])
+        row = {
+            "Run": run.uid[:8],
+            "Scan": run.start.get("scan_id", "–"),
+            "Start (UTC)": f"{datetime.fromtimestamp(run.start['time'], UTC):%Y-%m-%d %H:%M}",
+            "Points": ranges(points["point"]),
+            "Pressure": span(points["pressure_gpa"], "GPa", ".2f") or "–",
+            "Direction": ", ".join(points["direction"].unique()),
+            kind.symbols[0]: f"{kind.text(reference.zero)}, {reference.origin}",
+            "Temperature": span(points["temperature_k"], "K", ".1f") or "–",
+        }
+        rows.append(list(row.values()))
+    return Section("Runs", [table(list(row), rows, "lrlrrllr")])

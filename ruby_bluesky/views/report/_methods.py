@@ -41,11 +41,8 @@ class _Writer:
     """Writes the sentences of the paragraph, and collects the works that they cite."""
 
     def __init__(self, report: ReportData) -> None:
-        self._report, self._settings, self._kind = (
-            report,
-            report.settings,
-            report.settings.gauge_kind,
-        )
+        self._report, self._settings = report, report.settings
+        self._kind = report.settings.gauge_kind
         self.works: set[str] = set()
 
     def sentences(self) -> Iterator[str]:

@@ -17,18 +17,15 @@ from ruby_bluesky.gauge.record import VERSION
 from ruby_bluesky.runs.internal import AnyRun, ReplayOptions, open_cell
 from ruby_bluesky.views.report._budget import budget_section
 from ruby_bluesky.views.report._data import ReportData, cell_report_data, report_data
-from ruby_bluesky.views.report._eos import eos_section
-from ruby_bluesky.views.report._flags import flags_section
 from ruby_bluesky.views.report._heading import heading, title_of
 from ruby_bluesky.views.report._html import Section, element
 from ruby_bluesky.views.report._loading import loading_section, runs_section
-from ruby_bluesky.views.report._marker import marker_section
+from ruby_bluesky.views.report._marker import eos_section, marker_section
 from ruby_bluesky.views.report._methods import methods_section
 from ruby_bluesky.views.report._plots import STYLE
-from ruby_bluesky.views.report._pressure import pressure_section
+from ruby_bluesky.views.report._pressure import flags_section, pressure_section
 from ruby_bluesky.views.report._scales import scales_section
-from ruby_bluesky.views.report._spectra import spectra_section
-from ruby_bluesky.views.report._stress import stress_section
+from ruby_bluesky.views.report._spectra import spectra_section, stress_section
 
 # In the page's order. One that has nothing to say about a run gives None. The methods come last.
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (

@@ -1,4 +1,4 @@
-"""The pressure of each point, drawn and listed."""
+"""The pressure of each point, drawn and listed, and the flagged points with their reasons."""
 
 import math
 from collections.abc import Iterable
@@ -6,13 +6,24 @@ from datetime import UTC, datetime
 
 from matplotlib.ticker import MaxNLocator
 
+from ruby_bluesky.flags import split_flags
 from ruby_bluesky.views.fits import REFUSAL_COLOUR
 from ruby_bluesky.views.report._data import ReportData
-from ruby_bluesky.views.report._flags import badges
-from ruby_bluesky.views.report._html import Html, Section, folded, number, paragraph, picture, table
+from ruby_bluesky.views.report._html import (
+    Html,
+    Section,
+    element,
+    folded,
+    number,
+    paragraph,
+    picture,
+    ranges,
+    table,
+)
 from ruby_bluesky.views.report._plots import draw_points, wide_figure
 
 _MAX_ROWS = 1000
+_MOST_REASONS = 100
 
 
 def pressure_section(report: ReportData) -> Section:
@@ -77,3 +88,32 @@ def _listing(report: ReportData) -> Html:
         cure = "ruby-bluesky replay --out FILE.csv writes them all."
         parts.insert(0, paragraph(f"These are the first {_MAX_ROWS:,} of {len(points):,}. {cure}"))
     return folded("The table of points", *parts)
+
+
+def flags_section(report: ReportData) -> Section:
+    """List each flag with its points, refusals first."""
+    found = {flag: None for text in report.points["flags"].unique() for flag in split_flags(text)}
+    if not found:
+        return Section("Flagged points", [paragraph("No point was refused or has a warning.")])
+    rows = []
+    for flag in sorted(found, key=lambda flag: not flag.refuses):
+        numbers = report.having(flag)["point"]
+        effect = "refusal" if flag.refuses else "warning"
+        rows.append((badges(flag), effect, f"{len(numbers):,}", ranges(numbers), flag.advice))
+    headings = ("Flag", "Effect", "Count", "Points", "Meaning")
+    return Section("Flagged points", [table(headings, rows, "llrll"), *_reasons(report)])
+
+
+def _reasons(report: ReportData) -> list[Html]:
+    """Give the rule that fired at each point, with its numbers."""
+    points = report.points[report.points["reason"] != ""]
+    rows = points.sort_values("ok", kind="stable").head(_MOST_REASONS)[["point", "reason"]]
+    title = f"The first {_MOST_REASONS} reasons" if len(rows) < len(points) else "Each reason"
+    listing = table(("Point", "Reason"), rows.itertuples(index=False), "rl")
+    return [folded(title, listing)] if len(rows) else []
+
+
+def badges(flags: str) -> Html:
+    """Give flags in the colour of their kind."""
+    kinds = ((flag, "refusal" if flag.refuses else "warning") for flag in split_flags(flags))
+    return Html(" ".join(element("span", flag, class_=kind) for flag, kind in kinds))

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import h5py
 import numpy as np
@@ -96,3 +97,11 @@ def test_spectrum_files_take_the_fit_options_of_a_replay(tmp_path, spectra, ambi
     frame = tiff(tmp_path / "a.tif", NOON + 25)
     tags = tag_files(frame, spectra, fit={"min_snr": 1e6}, **ambient)
     assert list(tags["flags"]) == ["no_line"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+def test_a_frame_whose_name_is_in_another_encoding_is_named(tmp_path, spectra):
+    frame = tiff(tmp_path / os.fsdecode(b"caf\xe9.tif"), NOON + 25)
+    pytest.importorskip("pandas", minversion="3", reason="an older pandas can hold the name")
+    with pytest.raises(FileError, match=r"caf.*rename it"):
+        tag_files(frame, spectra)
