@@ -158,6 +158,7 @@ def test_a_missing_axis_is_named_and_a_motor_is_read(ioc, check):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 def test_direct_devices_are_only_asked(check, monkeypatch):
     monkeypatch.setitem(sys.modules, "seabreeze", None)
+    monkeypatch.setattr("ruby_bluesky.devices.direct._pace._lines", lines := {})
     cobolt = SimulatedCobolt()
     cobolt.interlock_open = True
     with PtyServer(cobolt) as serial, TcpServer(SimulatedPace(pressure_bar=12.5)) as tcp:
@@ -166,6 +167,7 @@ def test_direct_devices_are_only_asked(check, monkeypatch):
             [laser]\ndriver = "cobolt"\nport = "{serial.port}"\nreply_timeout_s = 30
             [membrane]\ndriver = "pace-scpi"\nhost = "127.0.0.1"\ntcp_port = {tcp.tcp_port}
             max_pressure = 50\nslew_per_s = 1\nreply_timeout_s = 30""")
+    lines.popitem()[1].close()  # the command leaves that to its exit
     assert (status, list(bad)) == (1, ["spectrometer", "laser"])
     assert "'ocean' extra" in bad["spectrometer"]
     assert "interlock is open" in bad["laser"]
