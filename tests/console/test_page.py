@@ -16,6 +16,11 @@ from tests.console.consoles import LAMBDA0_NM, simulated_console, wait_for
 from tests.site.stations import program, rehearsal, write
 
 MARKUP = "=<img src=x onerror=alert(1)>"
+CLICK_AND_NAME_WHAT_IS_THEN_THERE = """(button) => {
+    const { x, y } = button.getBoundingClientRect();
+    button.click();
+    return document.elementFromPoint(x, y).id;
+}"""
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobile": True}
 
 
@@ -108,6 +113,9 @@ def test_squeezing_through_a_reload_and_reviewing(api, window):
     screen.shows("#estimate", "0.2, 0.4, 0.6 GPa, with xrd. It takes about")
     screen.button("Run the scan").dblclick()
     screen.shows("#confirm", "Scan 3 points, up to 0.6 GPa?")
+    # The second half of a double click must not reach the spectrum, where it would guide the fit.
+    assert screen["#confirm-no"].evaluate(CLICK_AND_NAME_WHAT_IS_THEN_THERE) == "shade"
+    screen.press("Run the scan")
     screen.look("question")
     assert bl.membrane.position == 0
     screen.button("Start the scan").dblclick()
@@ -212,20 +220,6 @@ def test_a_suspended_scan_and_a_failed_one(api, window, monkeypatch):
     screen.look("failed")
     screen.press("Acknowledge")
     screen.shows("#activity", "Idle")
-
-
-def test_the_second_click_on_an_answer_does_not_guide_the_fit(api, window):
-    screen = window(api.url)
-    screen.tab("Squeeze")
-    screen.type(re.compile("^Target"), "1")
-    screen.press("Go")
-    screen.shows("#confirm", "Raise the pressure")
-    under_the_button = """(button) => {
-        const { x, y } = button.getBoundingClientRect();
-        button.click();
-        return document.elementFromPoint(x, y).id;
-    }"""
-    assert screen["#confirm-no"].evaluate(under_the_button) == "shade"
 
 
 def test_two_tabs_a_viewer_and_a_closed_tab(api, window, monkeypatch):

@@ -151,6 +151,7 @@ function showReading({ reading, cell, checklist, plan, membrane, station, settin
 
   write("#limit", `${cell.max_pressure_gpa ? "limit" : "no limit yet · the scale ends at"} ${brief(cell.limit_gpa)} GPa`);
   $("#range-now").style.width = percent(reading?.ok ? reading.pressure_gpa / cell.limit_gpa : 0);
+  $("#range-now").classList.toggle("over", reading?.pressure_gpa > cell.limit_gpa);
   $("#range-target").hidden = target == null;
   $("#range-target").style.left = percent(target / cell.limit_gpa);
 }
