@@ -80,7 +80,10 @@ class _PlainHelp:
             console.print(f"{' '.join(paragraph.split())}\n")
         if self.epilog:
             console.print(f"Example: ruby-bluesky {self.epilog}\n", soft_wrap=True)
-        for heading, rows in sections_of(self).items():
+        sections = sections_of(self)
+        last = OTHER_OPTIONS if OTHER_OPTIONS in sections else "Options"
+        sections.setdefault(last, []).append(("--help", "Show this text."))
+        for heading, rows in sections.items():
             table = Table.grid(padding=(0, 2))
             table.add_column(style="cyan", no_wrap=True)
             for row in rows:

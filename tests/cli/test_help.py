@@ -18,11 +18,11 @@ def test_help_is_plain_and_begins_with_a_few_options(cli, name):
     panels = re.split(r"(?m)^[╭┌]─", re.sub(r"\x1b\[[\d;]*m", "", out))
     first, *others = filter(None, (re.findall(r"(?m)^│ (--[\w-]+)", each) for each in panels))
     assert status == 0
-    assert len(first) <= 8
+    assert len(first) <= 9
     assert not re.search(r"<\w|None", out)
     command = COMMANDS[name]
     options = [each.opts[0] for each in command.params if each.opts[0].startswith("--")]
-    assert sorted(first + sum(others, [])) == sorted(options)  # noqa: RUF017
+    assert sorted(first + sum(others, [])) == sorted([*options, "--help"])  # noqa: RUF017
     if command.epilog:
         assert command.epilog.startswith(name)
         command.make_context(name, shlex.split(command.epilog.removeprefix(name)))
