@@ -45,6 +45,7 @@ class History:
     Attributes:
         last: The latest that was believed.
         was_above_limit: Whether the latest was above the cell's limit.
+        settled_at: Until when the cell may be following its last move, also of an earlier plan.
     """
 
     def __init__(self) -> None:
@@ -55,7 +56,7 @@ class History:
         """Start afresh, as after a change of cell."""
         self.last: PastReading | None = None
         self.was_above_limit = self._is_quiet = self._was_moved = False
-        self._doubted = 0
+        self._doubted, self.settled_at = 0, -math.inf
 
     def use(self, settings: GaugeSettings) -> None:
         """Compare no reading with one on another scale, reference or typed temperature."""
@@ -65,6 +66,11 @@ class History:
     def moved(self) -> None:
         """Note that something was done which may change the pressure."""
         self._was_moved = True
+
+    def is_new_load(self, membrane: float) -> bool:
+        """Tell whether the membrane's readback is known, and no reading has been taken at it."""
+        is_same = self.last is not None and not _has_moved(self.last.membrane, membrane)
+        return math.isfinite(membrane) and not is_same
 
     def jump(self, record: SpectrumRecord, reading: Reading) -> str:
         """Take the next reading. If it jumps away from a quiet cell's, say how far."""
@@ -106,5 +112,9 @@ def _in_same_surroundings(last: PastReading, now: PastReading) -> bool:
     return not (
         last.ruby_id != now.ruby_id
         or abs(now.temperature_k - last.temperature_k) > _SAME_TEMPERATURE_K
-        or abs(now.membrane - last.membrane) > _SAME_MEMBRANE_SHARE * abs(last.membrane)
+        or _has_moved(last.membrane, now.membrane)
     )
+
+
+def _has_moved(membrane_then: float, membrane_now: float) -> bool:
+    return abs(membrane_now - membrane_then) > _SAME_MEMBRANE_SHARE * abs(membrane_then)

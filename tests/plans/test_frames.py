@@ -10,12 +10,12 @@ from bluesky import Msg
 from bluesky.plans import count, list_scan
 from bluesky.utils import RunEngineInterrupted
 from hypothesis import given, settings, strategies as st
-from ophyd import Signal, SoftPositioner
+from ophyd import Component, Device, Signal, SoftPositioner
 from ophyd.sim import SynSignal, det
 
 from benchmarks.generated_plans import HARMLESS, Camera, Sweep, verdicts
 from ruby_bluesky.errors import MeasurementError
-from ruby_bluesky.plans import new_cell, with_pressure
+from ruby_bluesky.plans import PressurePreprocessor, new_cell, pressure_scan, with_pressure
 from ruby_bluesky.runs import open_run, replay
 from ruby_bluesky.runs.frames import tag_frames
 from ruby_bluesky.sim import CellResponse, SimulatedBeamline
@@ -107,6 +107,55 @@ def test_a_second_stream_is_tagged_and_a_diode_is_not(bl, engine, docs, tmp_path
     replay(docs, "Mao1986", save=tmp_path / "saved")
     saved = replay(open_run(tmp_path / "saved"))
     assert (list(saved["stream"]), list(saved["difference_gpa"])) == (["wide"] * 2, [0, 0])
+
+
+@pytest.mark.parametrize("stream", ["wide", "dark_field", "dark"])
+def test_a_declared_stream_of_images_is_tagged_unless_they_are_darks(bl, engine, docs, stream):
+    camera = Camera("camera", bl.true_pressure_gpa)
+
+    def plan():
+        yield from bps.declare_stream(camera, name=stream)
+        yield from bps.trigger_and_read([camera], name=stream)
+
+    run(engine, bl, plan())
+    assert ["ruby_ok" in event["data"] for event in docs.events(stream)] == [stream != "dark"]
+
+
+def test_a_move_of_the_membrane_s_setpoint_is_a_move_of_the_membrane(bl, engine, docs):
+    class Controller(Device):
+        setpoint = Component(Signal, value=0.0)
+
+    bl.gauge.membrane = pace = Controller(name="pace")
+    bl.gauge.optics, bl.gauge.trips = {bl.optics: (0, 30)}, "block"
+    pace.setpoint.subscribe(lambda value, **_: bl.true_pressure_gpa.put(value), run=False)
+    engine(with_pressure(list_scan([det], pace.setpoint, [2, 5, 2]), bl.gauge))
+    table = replay(docs)
+    assert list(table["pressure_gpa"]) == pytest.approx([2, 5, 2], abs=0.05)
+    assert list(table["direction"])[1:] == ["up", "down"]
+
+
+@pytest.mark.parametrize("how", ["preprocessor", "named membrane"])
+def test_a_run_s_first_frame_knows_of_the_move_before_the_run(engine, docs, how):
+    bl = SimulatedBeamline(response=CellResponse(lag_s=2))
+    bl.gauge.change(lambda0_nm=694.33)
+    if how == "preprocessor":
+        engine.preprocessors.append(PressurePreprocessor(bl.gauge))
+    else:
+        bl.gauge.membrane = bl.membrane
+    camera = Camera("camera", bl.true_pressure_gpa)
+    camera.exposure_s.put(0.4)
+    engine(bps.mv(bl.membrane, 8))
+    engine(with_pressure(count([camera]), bl.gauge))
+    assert len(docs.events("ruby")) > 1
+    assert "pressure_changed" in docs.column("ruby_flags")[0]
+
+
+def test_runs_at_each_pressure_leave_the_station_s_monitors_running(bl, engine, docs):
+    current = Signal(name="current", value=100.0)
+    engine.preprocessors.append(bpp.SupplementalData(monitors=[current]))
+    engine(pressure_scan([det], bl.gauge, bl.membrane, [0.3], per_step=lambda d, *_: count(d)))
+    assert [stop["exit_status"] for stop in docs.named("stop")] == ["success"] * 2
+    assert "current_monitor" in docs.named("stop")[-1]["num_events"]
 
 
 def test_the_user_can_say_which_detectors_make_frames(bl, engine, docs):

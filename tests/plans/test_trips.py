@@ -10,7 +10,7 @@ from bluesky import Msg
 from bluesky.plans import count, grid_scan, list_scan, scan
 from bluesky.utils import RunEngineInterrupted
 from ophyd import Signal, SoftPositioner
-from ophyd.sim import det
+from ophyd.sim import MockFlyer, SynAxis, det
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import find_ruby, with_pressure
@@ -181,6 +181,33 @@ def test_the_place_of_a_ruby_at_the_sample_is_kept_for_a_map(engine, docs, tmp_p
     engine(with_pressure(list_scan([det], bl.stage.x, [0, 0.05]), bl.gauge))
     assert docs.column("ruby_combination") == ["simultaneous", "bracketed"]
     assert docs.column("ruby_flags") == ["", ""]
+
+
+def test_a_ruby_at_the_sample_is_followed_when_it_drifts(engine, docs, tmp_path):
+    bl = beamline(tmp_path, SimulatedRuby(drift_mm_per_gpa=(0.003, 0.0)))
+    engine(find_ruby(bl.gauge, bl.stage.x, bl.stage.y))
+    docs.clear()
+    engine(with_pressure(list_scan([det], bl.true_pressure_gpa, [0, 2, 4, 6]), bl.gauge))
+    assert docs.column("ruby_pressure_gpa") == pytest.approx([0, 2, 4, 6], abs=0.05)
+    assert list(replay(docs)["difference_gpa"]) == [0] * 4
+    assert bl.stage.x.position == 0
+
+
+def test_the_edge_of_a_neighbour_does_not_pass_for_the_ruby_at_the_sample(engine, docs, tmp_path):
+    neighbour = SimulatedRuby(at_mm=(-0.008, 0.0), pressure_ratio=1.2)
+    bl = beamline(tmp_path, SimulatedRuby(drift_mm_per_gpa=(0.05, 0.0)), neighbour)
+    engine(find_ruby(bl.gauge, bl.stage.x, bl.stage.y))
+    docs.clear()
+    engine(with_pressure(list_scan([det], bl.true_pressure_gpa, [0, 10]), bl.gauge))
+    assert "ruby_found_again" in docs.column("ruby_flags")[1]
+
+
+def test_a_flyer_that_is_no_detector_does_not_keep_us_from_the_ruby(bl, engine, docs):
+    bl.gauge.detectors = [det]
+    encoder = MockFlyer("encoder", Signal(name="count", value=1.0), SynAxis(name="phi"), 0, 1, 2)
+    plan = bpp.fly_during_wrapper(list_scan([det], bl.true_pressure_gpa, [2, 3]), [encoder])
+    engine(with_pressure(plan, bl.gauge))
+    assert docs.column("ruby_pressure_gpa") == pytest.approx([2, 3], abs=0.05)
 
 
 @pytest.mark.parametrize(("ratio", "flag"), [(1.0, "ruby_found_again"), (0.3, "another_ruby")])

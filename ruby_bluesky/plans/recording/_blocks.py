@@ -8,6 +8,7 @@ from bluesky.utils import Msg, root_ancestor, short_uid
 
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.plans.common._messages import Plan, intercept
+from ruby_bluesky.plans.recording._engine import outer_monitors
 from ruby_bluesky.plans.recording._recorder import Recorder
 
 
@@ -49,7 +50,13 @@ def at_pressure(
             unstaged[id(msg.obj)] = msg.obj
         elif msg.command in ("trigger", "prepare", "kickoff"):
             yield from stage_again([id(root_ancestor(msg.obj))])
-        return (yield msg)
+        # Bluesky's wrapper monitors anew for each inner run, but in the scan's, which can't twice.
+        for signal in outer_monitors() if msg.command == "open_run" else ():
+            yield from bps.unmonitor(signal)
+        result = yield msg
+        for signal in outer_monitors() if msg.command == "close_run" else ():
+            yield from bps.monitor(signal, name=f"{signal.name}_monitor")
+        return result
 
     def stage_again(ids: Iterable[int]) -> Plan[None]:
         for device in [unstaged.pop(each) for each in ids if each in unstaged]:

@@ -1,6 +1,7 @@
 """Tell the detectors whose exposures are frames from diodes, baselines and darks."""
 
 import inspect
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,8 +12,8 @@ from ruby_bluesky.devices import RubyGauge
 
 
 def holds_no_frames(stream: str) -> bool:
-    """Tell whether a stream is a baseline, or has dark frames."""
-    return stream == "baseline" or "dark" in stream.lower()
+    """Tell whether a stream is a baseline, or has dark frames. Dark-field images are frames."""
+    return stream == "baseline" or bool(re.search("dark(?![-_ ]?field)", stream.lower()))
 
 
 def are_related(one: Any, other: Any) -> bool:
@@ -52,7 +53,7 @@ class Detectors:
         return any(map(self.makes_images, devices))
 
     def note_values(self, device: Any, readings: Mapping[str, Any] | None) -> None:
-        """Note a device that gives arrays. There are no readings if a pause cut the read short."""
+        """Note a device that gives arrays. With no readings, go by its description."""
         if readings is not None:
             values = {key: reading["value"] for key, reading in readings.items()}
             arrays = [key for key, value in values.items() if _is_array(value)]

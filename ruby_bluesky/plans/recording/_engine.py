@@ -22,8 +22,17 @@ def engine_metadata() -> tuple[Mapping[str, Any], Mapping[str, Any]]:
 
 def is_in_outer_baseline(device: object) -> bool:
     """Tell whether a wrapper around ours, such as ``SupplementalData``, reads it as a baseline."""
-    baselines = (frame for frame in _callers() if frame.f_code.co_name == "baseline_wrapper")
-    return any(each is device for frame in baselines for each in frame.f_locals.get("devices", ()))
+    return any(each is device for each in _arguments_of("baseline_wrapper", "devices"))
+
+
+def outer_monitors() -> list[Any]:
+    """Give the signals that a wrapper around ours, such as ``SupplementalData``, monitors."""
+    return _arguments_of("monitor_during_wrapper", "signals")
+
+
+def _arguments_of(wrapper: str, name: str) -> list[Any]:
+    frames = (frame for frame in _callers() if frame.f_code.co_name == wrapper)
+    return [each for frame in frames for each in frame.f_locals.get(name, ())]
 
 
 def _callers() -> Iterator[FrameType]:

@@ -119,6 +119,8 @@ class SpectrumReader:
         )
         if record.role not in FRAME_ROLES:
             return record
+        if self._judged_until == -math.inf:
+            moves.was_moved_before = gauge.history.is_new_load(readback)
         is_moving = moves.is_moving(Effect.SQUEEZES, Effect.UNKNOWN)
         if is_moving or moves.changed_at > self._judged_until:
             gauge.history.moved()

@@ -51,6 +51,8 @@ class EventTagger:
         """Declare the gauge too, in a stream of frames."""
         if not msg.kwargs.get("collect"):
             stream = msg.kwargs.get("name", "")
+            for device in msg.args if stream != "primary" else ():
+                self._frames.detectors.note_values(device, None)
             has_frames = self._frames.detectors.has_frames(stream, msg.args)
             self._has_frames[stream] = has_frames
             self._frames.detectors.note_stream(msg.args, has_frames=has_frames)

@@ -49,6 +49,7 @@ class DetectorExposure:
         is_frame: Whether spectra are taken for it. If not, it only notes those that happen.
         is_asked_for: Whether the plan itself wants a reading now.
         needs_trip: Whether its spectra can only be taken on a trip.
+        trip_due_at: When it turned out to need one after all, as its ruby had drifted.
         before: The reading before it, if it is to have one on either side.
         usual_s: How long this detector's last exposure took.
         move_start: If it began while the cell followed a move that no spectrum had shown yet,
@@ -63,6 +64,7 @@ class DetectorExposure:
     is_frame: bool = True
     is_asked_for: bool = False
     needs_trip: bool = False
+    trip_due_at: float = -math.inf
     before: Taken | None = None
     usual_s: float = math.inf
     start: float = math.inf
@@ -130,7 +132,7 @@ class DetectorExposure:
         if self.is_open:
             return self._time_within(last, unseen_s)
         if self.before or self.needs_trip:
-            return math.inf if last.asked_time >= self.end else -math.inf
+            return math.inf if last.asked_time >= max(self.end, self.trip_due_at) else -math.inf
         if len(self.spectra) == 1:
             # A second shows how fast a cell that is still changing does so.
             is_off_centre = abs(last.record.mid_time - self.interval.middle) > steady_s
@@ -167,3 +169,15 @@ def spectra_of(exposures: list[DetectorExposure]) -> list[Taken]:
 def error_of(exposures: list[DetectorExposure]) -> RubyError | None:
     """Give the first fault that kept one of them from its spectra."""
     return next((each.error for each in exposures if each.error), None)
+
+
+def combination_of(exposures: list[DetectorExposure], interval: Interval) -> str:
+    """Name how their spectra relate to the frame."""
+    first, *others = spectra_of(exposures)
+    if any(each.is_unsettled for each in exposures):
+        return "unsettled"
+    if others:
+        is_between = len(others) == 1 and any(each.before for each in exposures)
+        return "bracketed" if is_between else "averaged"
+    is_after = max(first.asked_time, first.record.start_time - _QUIET_GAP_S) > interval.end
+    return "after" if is_after else "simultaneous"

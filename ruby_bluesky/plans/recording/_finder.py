@@ -11,6 +11,7 @@ from ruby_bluesky.devices.internal import is_clipped
 from ruby_bluesky.flags import Flag
 from ruby_bluesky.gauge import Reading
 from ruby_bluesky.gauge.history import allowed_change_gpa
+from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.plans.common._messages import Plan
 from ruby_bluesky.plans.recording._pauses import once
 from ruby_bluesky.plans.recording._recorder import Recorder
@@ -20,6 +21,7 @@ Node = tuple[int, int]  # of the raster, in steps from its origin
 
 _NEIGHBOURS = ((1, 0), (-1, 0), (0, 1), (0, -1))
 _DIMMED = 0.6  # of the light at the last centring
+_FAINT = 0.25  # so little may be the edge of another ruby
 _WORTH_MOVING = 1.2  # the gain in light for which the ruby's place is changed
 _SAME_RUBY_STEPS = 2.5  # a ruby lights the raster this far around
 
@@ -36,13 +38,19 @@ class RubyFinder:
         """Measure; if the ruby has dimmed or gone, and there is a stage, find it and repeat."""
         return once(self._gauge, self._measure(role))
 
+    def has_dimmed(self, reading: Reading, record: SpectrumRecord | None) -> bool:
+        """Take a reading at the ruby's place, and tell whether a search could give a better one."""
+        light = _light(reading, record)
+        self._centred_light = max(self._centred_light, light)
+        # With anything else in view than nothing or a dim line, a search won't help.
+        is_poor = Flag.NO_LINE in reading.flags or 0 < light <= _DIMMED * self._centred_light
+        return is_poor and self._gauge.stage_xy is not None
+
     def _measure(self, role: str) -> Plan[Reading]:
         recorder, stage = self._recorder, self._gauge.stage_xy
         reading = yield from recorder.look(role)
-        light = self._light(reading)
-        self._centred_light = max(self._centred_light, light)
-        is_lost = Flag.NO_LINE in reading.flags  # with anything else in view, a search won't help
-        if stage is None or not (is_lost or 0 < light <= _DIMMED * self._centred_light):
+        is_lost = _light(reading, recorder.record) <= _FAINT * self._centred_light
+        if stage is None or not self.has_dimmed(reading, recorder.record):
             yield from recorder.finish()
             if recorder.error:
                 raise recorder.error
@@ -50,7 +58,8 @@ class RubyFinder:
         yield from recorder.finish("search")
         point = yield from self.find(stage, is_lost=is_lost)
         if point:
-            is_new = is_lost and self._gauge.ruby_at is not None
+            was_at = self._gauge.ruby_at
+            is_new = is_lost and was_at is not None and (point != was_at or not reading.ok)
             memory = self._gauge.memory
             self._gauge.keep_ruby_at(
                 point,
@@ -80,7 +89,7 @@ class RubyFinder:
                 self._refused.append(point)
                 yield from self._recorder.note("another_ruby", reading.pressure_gpa, _text(point))
                 continue
-            self._centred_light = self._light(reading)
+            self._centred_light = _light(reading, self._recorder.record)
             if self._centred_light < _WORTH_MOVING * seen[0, 0]:  # frames may stay simultaneous
                 yield from self.go(stage, origin)
                 point, self._centred_light = origin, seen[0, 0]
@@ -131,7 +140,8 @@ class RubyFinder:
             point, seen[node] = _point(stage, origin, node), 0.0
             if all(map(_is_within_limits, (stage.x, stage.y), point)):
                 yield from self.go(stage, point)
-                seen[node] = self._light((yield from self._recorder.measure("search")))
+                reading = yield from self._recorder.measure("search")
+                seen[node] = _light(reading, self._recorder.record)
         return seen[node]
 
     def position(self, stage: RubyStage) -> Plan[Point]:
@@ -143,17 +153,18 @@ class RubyFinder:
         """Move the stage."""
         yield from self._recorder.visit.go([(stage.x, point[0]), (stage.y, point[1])])
 
-    def _light(self, reading: Reading) -> float:
-        """Give the line's light per second."""
-        fit, record = reading.fit, self._recorder.record
-        if fit is None or record is None:
-            return 0.0
-        if fit.ok:
-            return fit.light / record.exposure_s
-        if is_clipped(reading) and fit.curve:  # too bright to fit is still the right place
-            above = fit.curve.counts - fit.curve.counts.min()
-            return float(np.mean(above) * np.ptp(fit.curve.wavelength_nm)) / record.exposure_s
+
+def _light(reading: Reading, record: SpectrumRecord | None) -> float:
+    """Give the line's light per second."""
+    fit = reading.fit
+    if fit is None or record is None:
         return 0.0
+    if fit.ok:
+        return fit.light / record.exposure_s
+    if is_clipped(reading) and fit.curve:  # too bright to fit is still the right place
+        above = fit.curve.counts - fit.curve.counts.min()
+        return float(np.mean(above) * np.ptp(fit.curve.wavelength_nm)) / record.exposure_s
+    return 0.0
 
 
 def new_ruby_id() -> str:

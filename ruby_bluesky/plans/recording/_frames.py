@@ -12,6 +12,7 @@ from ruby_bluesky.plans.recording._detectors import Detectors, are_related
 from ruby_bluesky.plans.recording._exposures import (
     DetectorExposure,
     Taken,
+    combination_of,
     error_of,
     interval_of,
     spectra_of,
@@ -110,13 +111,7 @@ class Frames:
             return recorder.pending_tag(interval), spectra
         if all(each.device is self._gauge for each in exposures):
             return recorder.tag_of_moment(spectra[-1]), spectra[-1:]
-        if any(each.is_unsettled for each in exposures):
-            combination = "unsettled"
-        elif len(spectra) == 1:
-            combination = "after" if spectra[0].asked_time > interval.end else "simultaneous"
-        else:
-            is_between = len(spectra) == 2 and any(each.before for each in exposures)
-            combination = "bracketed" if is_between else "averaged"
+        combination = combination_of(exposures, interval)
         return join([each.timed for each in spectra], interval, kind, combination), spectra
 
     def spend(self, exposures: list[DetectorExposure], devices: list[Any]) -> None:

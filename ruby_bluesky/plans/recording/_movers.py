@@ -10,6 +10,7 @@ from typing import Any
 
 from ruby_bluesky.devices import Membrane, RubyGauge
 from ruby_bluesky.devices.internal import CLOCK, readback_of, unit_of
+from ruby_bluesky.plans.recording._detectors import are_related
 
 _GAS_UNITS = frozenset({"bar", "mbar", "psi", "pa", "kpa", "mpa"})
 _SQUEEZING_UNITS = _GAS_UNITS | {"gpa", "k", "c", "°c", "degc", "kelvin"}
@@ -56,13 +57,14 @@ class MoveLog:
         membrane: The one that was named, or else the first device in a unit of gas that moved.
         direction: ``up`` or ``down``, as the membrane last went.
         changed_at: When a move that may change the pressure last began or ended.
+        was_moved_before: Whether the membrane may have moved between the last reading and the plan.
     """
 
     def __init__(self, gauge: RubyGauge, membrane: Any) -> None:
         self._gauge, self._lock = gauge, threading.Lock()
         self.membrane = gauge.membrane if membrane is None else membrane
         self.direction = ""
-        self.changed_at = self._settled_at = -math.inf
+        self.changed_at, self.was_moved_before = -math.inf, False
         self._latest: dict[int, Move] = {}
         self._under_way: dict[int, Move] = {}
         self._last_squeeze: Move | None = None
@@ -72,7 +74,7 @@ class MoveLog:
     def effect_of(self, device: Any, position: Any) -> Effect:
         """Judge by what the gauge was told, then by the device's unit, then by its name."""
         gauge, stage = self._gauge, self._gauge.stage_xy
-        if device is self.membrane or isinstance(device, Membrane):
+        if self._is_of_membrane(device):
             return Effect.SQUEEZES
         ours = [*gauge.optics, *gauge.park, *gauge.publish.values(), gauge.laser]
         if any(device is each for each in [*ours, *([stage.x, stage.y] if stage else [])]):
@@ -129,7 +131,8 @@ class MoveLog:
             if move.effect is Effect.SQUEEZES:
                 self._squeezed_at = now
                 settled_at = now + _SETTLING_TIMES * self._settle_s(move.device)
-                self._settled_at = max(self._settled_at, settled_at)
+                history = self._gauge.history
+                history.settled_at = max(history.settled_at, settled_at)
 
     def repeat(self, move: Move) -> None:
         """Note that a pause has it sent once more. The first time, it has not begun yet."""
@@ -151,7 +154,9 @@ class MoveLog:
     def sets_pressure(self, device: Any) -> bool:
         """Tell whether a higher value of this device means a higher pressure."""
         has_unit = _unit_of(device) in _GAS_UNITS | {"gpa"}
-        return device is self.membrane or has_unit or "pressure" in getattr(device, "name", "")
+        name = getattr(device, "name", "")
+        is_setpoint = self._is_of_membrane(device) and name.endswith("setpoint")
+        return device is self.membrane or is_setpoint or has_unit or "pressure" in name
 
     def under_way(self) -> list[Move]:
         """Give the moves that have not ended."""
@@ -163,7 +168,7 @@ class MoveLog:
 
     def is_settling(self, time: float) -> bool:
         """Tell whether the cell may still have been following a move at that time."""
-        return time < self._settled_at or self.is_moving(Effect.SQUEEZES)
+        return time < self._gauge.history.settled_at or self.is_moving(Effect.SQUEEZES)
 
     def unread_move_start(self, last_read: float) -> float:
         """Give the start of a later move that the cell may still be following; else NaN."""
@@ -185,6 +190,12 @@ class MoveLog:
             self._turn_time = math.nan
             return times
 
+    def _is_of_membrane(self, device: Any) -> bool:
+        """A plan may move only a part of it, such as its setpoint."""
+        root = getattr(device, "root", device)
+        is_named = self.membrane is not None and are_related(device, self.membrane)
+        return is_named or isinstance(device, Membrane) or isinstance(root, Membrane)
+
     def _note_squeeze(self, now: float, *, may_undo: bool) -> None:
         if math.isnan(self._move_time):
             self._move_time = now
@@ -193,7 +204,9 @@ class MoveLog:
 
     def _settle_s(self, device: Any) -> float:
         """A bare signal is the pressure or the temperature itself, unless it sets a membrane."""
-        is_membrane = device is self.membrane or "membrane" in getattr(device, "name", "").lower()
+        is_membrane = (
+            self._is_of_membrane(device) or "membrane" in getattr(device, "name", "").lower()
+        )
         has_lag = is_membrane or not hasattr(device, "put")
         return getattr(device, "settle_s", _USUAL_SETTLE_S if has_lag else 0.0)
 

@@ -135,6 +135,7 @@ class Sampler:
             self._rate_gpa_per_s = None
             if last and last.asked_time > self._moves.changed_at:
                 self._rate_gpa_per_s = rate_gpa_per_s(last.timed, taken.timed)
+                self._moves.was_moved_before = False
             for exposure in self.exposures.values():
                 self._offer(taken, exposure)
             self.on_taken(taken)
@@ -210,7 +211,8 @@ class Sampler:
         last, rate = exposure.spectra[-1], self._rate_gpa_per_s
         is_settling = self._moves.is_settling(last.record.start_time)
         steady_s = last.reading.gauge_kind.tolerance_gpa / 2 / rate if rate else math.inf
-        steady_s = 0.0 if is_settling and rate is None else steady_s
+        is_unknown = self._moves.was_moved_before and exposure.device is not self._gauge
+        steady_s = 0.0 if (is_settling or is_unknown) and rate is None else steady_s
         changed_at = self._moves.changed_at
         return exposure.next_spectrum_time(changed_at, steady_s, is_settling=is_settling)
 

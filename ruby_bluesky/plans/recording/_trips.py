@@ -23,10 +23,12 @@ class Trips:
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._gauge, self._sampler = recorder, recorder.gauge, recorder.sampler
         self._finder = RubyFinder(recorder)
+        self._plan_triggers = False
 
     def before(self, exposure: DetectorExposure) -> Plan[None]:
         """Get a reading for a frame that is about to begin, and get ready for X-rays."""
         recorder, visit = self._recorder, self._recorder.visit
+        self._plan_triggers |= exposure.role == "frame" and exposure.device is not self._gauge
         exposure.needs_trip = yield from visit.is_needed()
         if not (exposure.needs_trip or self._gauge.publish):
             return
@@ -35,7 +37,7 @@ class Trips:
             last = self._sampler.last
             is_valid = last and not recorder.moves.was_squeezed_since(last.asked_time)
             exposure.before = last if is_valid else None
-            if not any(each.is_open for each in self._sampler.exposures.values()):
+            if not self._is_exposing():
                 yield from visit.go_back(places)
             return
         if self._needs_reading_before(exposure):
@@ -52,6 +54,8 @@ class Trips:
 
     def after(self, exposures: list[DetectorExposure]) -> Plan[None]:
         """Get a reading for frames that have ended, if one is due."""
+        for exposure in exposures:
+            self._follow_ruby(exposure)
         waiting = [each for each in exposures if _awaits_trip(each)]
         is_due = self._is_due() or any(each.before is None for each in waiting)
         if waiting and is_due and not self._is_busy():
@@ -67,9 +71,25 @@ class Trips:
         if is_awaited and not self._is_busy():
             yield from self._read()
 
+    def _follow_ruby(self, exposure: DetectorExposure) -> None:
+        """A ruby at the sample needs no trip, until it drifts away."""
+        if exposure.needs_trip or not (exposure.spectra and self._gauge.ruby_at):
+            return
+        last = exposure.spectra[-1]
+        if self._finder.has_dimmed(last.reading, last.record):
+            exposure.spectra = [each for each in exposure.spectra if each.reading.ok]
+            exposure.needs_trip, exposure.is_covered = True, False
+            exposure.trip_due_at = self._recorder.now()
+
     def _is_busy(self) -> bool:
-        is_exposing = any(each.is_open for each in self._sampler.exposures.values())
-        return is_exposing or self._needed_motor_is_moving()
+        return self._is_exposing() or self._needed_motor_is_moving()
+
+    def _is_exposing(self) -> bool:
+        """A flyer that is no detector may trigger one, unless the plan does that itself."""
+        return any(
+            each.is_open and (each.is_frame or each.role != "fly" or not self._plan_triggers)
+            for each in self._sampler.exposures.values()
+        )
 
     def _needed_motor_is_moving(self) -> bool:
         gauge = self._gauge
