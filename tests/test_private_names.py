@@ -21,6 +21,7 @@ RELIED_ON = {
         (f"{CONTAINER}.__len__", "self._cached_len"),
         ("tiled.client.base:BaseClient.context.fget", "self._context"),
     ],
+    "runs/frames/_finder.py": [("bluesky_tiled_plugins.exporters:json_seq_exporter", 'f"sd')],
     "plans/recording/_engine.py": [
         ("bluesky:RunEngine", "def _run"),
         ("bluesky:RunEngine.__call__", "self._metadata_per_call"),

@@ -60,14 +60,15 @@ def spoil_table(index):
 
 
 def test_a_damaged_index_rebuilds_itself(tmp_path, caplog):
-    store = stored(tmp_path, beamtime().scan)
+    documents = beamtime().unreferenced  # with a stream less to index
+    store = stored(tmp_path, documents)
     catalog = open_catalog(store)
 
     def check(catalog, *, is_rebuilt):
         caplog.clear()
         run = catalog[-1]
         for stream, key in (("primary", "ruby_r1_nm"), ("ruby", "ruby_counts")):
-            emitted = [event["data"][key] for event in events(beamtime().scan, stream)]
+            emitted = [event["data"][key] for event in events(documents, stream)]
             np.testing.assert_array_equal(run[stream][key].read(), emitted)
         assert ("it is rebuilt" in caplog.text) == is_rebuilt
 
