@@ -18,7 +18,7 @@ LAMP_KINDS = (
     "clean", "missing lines", "extra lines", "cosmic rays", "saturated", "with ruby", "everything"
 )  # fmt: skip
 # No calibration of these is right, except by luck where only the guess is bad.
-FALSE_KINDS = ("wrong lamp", "wrong range", "random lines", "ruby", "noise")
+FALSE_KINDS = ("wrong lamp", "wrong range", "random lines", "ruby", "noise", "seam")
 FULL_SCALE = 65535.0
 # Focal length in mm, grooves per mm, pixels, pixel pitch in mm: spans of about 40 to 200 nm.
 SPECTROGRAPHS = (
@@ -72,6 +72,9 @@ def simulate(kind: str, seed: int) -> Lamp:
     centre_nm = rng.uniform(690, 710)
     axis_nm = grating_axis_nm(centre_nm, SPECTROGRAPHS[rng.integers(len(SPECTROGRAPHS))])
     pixel = np.arange(len(axis_nm))
+    if kind == "seam":  # of a glued spectrum
+        is_beyond = pixel > rng.uniform(0.2, 0.8) * len(pixel)
+        axis_nm = axis_nm + is_beyond * rng.uniform(0.1, 0.6)
     lines_nm = np.array(LAMP_LINES_NM[other if kind == "wrong lamp" else lamp])
     if has("missing lines"):
         lines_nm = lines_nm[rng.random(len(lines_nm)) > 0.25]

@@ -2,7 +2,7 @@
 
     python -m benchmarks.fit_rules [--count 30] [--first-seed 0]
 
-Wherever a rule alone refuses a candidate, the spectrum is fitted again without that rule. A rule is
+Wherever a rule refuses a candidate, the spectrum is fitted again without that rule. A rule is
 idle if that never changes the flags. `--numbers FOLDER` only counts a checkout's numbers.
 """
 
@@ -11,7 +11,6 @@ import ast
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.fit_corpus import GENERATORS, trials
@@ -19,9 +18,7 @@ from ruby_bluesky.spectra._engine.rules import Rule
 from ruby_bluesky.spectra.fit import _search
 from ruby_bluesky.spectra.lines import _edge_rules, _line_rules
 
-_RULES_OF = {"Doublet": _search.RULES, "SingleLine": _line_rules.RULES, "Edge": _edge_rules.RULES}
-RULES = list(dict.fromkeys(rule for rules in _RULES_OF.values() for rule in rules))
-_CHECKS = {rule: rule.check for rule in RULES}
+RULES = list(dict.fromkeys((*_search.RULES, *_line_rules.RULES, *_edge_rules.RULES)))
 _UNTUNED = (0, 1, 2)
 
 
@@ -51,14 +48,12 @@ def _without(rule: Rule) -> Iterator[None]:
         rule.check = check
 
 
-def _watch(rule: Rule, fired: set[Rule], alone: set[Rule]) -> None:
+def _watch(rule: Rule, fired: set[Rule]) -> None:
+    check = rule.check
+
     def watched(candidate: object) -> str | None:
-        if (reason := _CHECKS[rule](candidate)) is not None:
+        if (reason := check(candidate)) is not None:
             fired.add(rule)
-            rules = _RULES_OF[type(candidate).__name__]
-            later = (one for one in rules[rules.index(rule) + 1 :] if one.flag.refuses)
-            if not any(replace(one, check=_CHECKS[one])(candidate) for one in later):
-                alone.add(rule)
         return reason
 
     rule.check = watched
@@ -75,22 +70,20 @@ def main() -> None:
     print(f"{total} numbers, of which {bare} stand bare in a comparison")
     if arguments.numbers:
         return
-    fired, alone = set[Rule](), set[Rule]()
+    fired = set[Rule]()
     refusing = [rule for rule in RULES if rule.flag.refuses]
     for rule in refusing:
-        _watch(rule, fired, alone)
+        _watch(rule, fired)
     effects: defaultdict[Rule, Counter[str]] = defaultdict(Counter)
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
     for trial in (trial for name in GENERATORS for trial in trials(name, seeds)):
         fired.clear()
-        alone.clear()
         result = trial.fit()
-        for rule in fired:
-            effects[rule].update(fired=1)
-        for rule in list(alone):
+        for rule in list(fired):
             with _without(rule):
                 other = trial.fit()
             effects[rule].update(
+                fired=1,
                 prevents=trial.is_wrong(other) and not trial.is_wrong(result),
                 costs=other.ok and not (result.ok or trial.is_wrong(other)),
                 changes=other.flags != result.flags,

@@ -112,6 +112,15 @@ def no_medium(rng: Rng) -> Case:
     return _exposed(rng, case, light * (1 + rng.choice([0, 1]) * _fringes(rng, case)))
 
 
+def on_a_slope(rng: Rng) -> Case:
+    """Lines with a tail lie on a continuum that slopes, and fringes modulate both."""
+    case = _squeezed(rng, rng.uniform(0.8, 3), rng.uniform(1.5, 3.5))
+    slope = rng.uniform(-0.9, 0.9) * np.linspace(-1, 1, case.x.size)
+    continuum = case.ruby.height * rng.uniform(0, 1) * (1 + slope)
+    light = _with_tail(rng, case, rng.uniform(0.3, 1.5)) + continuum
+    return _exposed(rng, case, light * (1 + _fringes(rng, case)))
+
+
 def cold_untold(rng: Rng) -> Case:
     """A ruby at 5 to 150 K, whose temperature is not given."""
     pitch = log_uniform(rng, 0.01, 0.1)
@@ -155,7 +164,7 @@ def only_discharge(rng: Rng) -> Case:
 KINDS: dict[str, tuple[str, Callable[[Rng], Case]]] = {
     maker.__name__: (duty, maker)
     for duty, makers in {
-        ANSWER: (wide_splitting, wide_lines, tail, etalon, added_fringes, no_medium),
+        ANSWER: (wide_splitting, wide_lines, tail, etalon, added_fringes, no_medium, on_a_slope),
         EITHER: (cold_untold, weak_r2),
         REFUSE: (only_side_bands, only_discharge),
     }.items()

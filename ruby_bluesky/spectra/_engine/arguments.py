@@ -1,24 +1,17 @@
 """Check the arguments of a fit."""
 
-import math
 from numbers import Real
 from typing import Any
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.physics.numbers import positive
 
 Guide = float | tuple[float, float] | None
 
 
-def positive_number(name: str, value: object) -> float:
-    """Give `value` as a plain float, or raise an `InputError` that names it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number above 0, not {value!r}.")
-    return float(value)
-
-
 def optional_number(name: str, value: object) -> float | None:
-    """Give None as it is, and anything else as `positive_number` does."""
-    return None if value is None else positive_number(name, value)
+    """Give None as it is, and anything else as a float above 0."""
+    return None if value is None else positive(value, name)
 
 
 def positive_range(name: str, value: Any) -> tuple[float, float]:
@@ -27,7 +20,7 @@ def positive_range(name: str, value: Any) -> tuple[float, float]:
         low, high = value
     except (TypeError, ValueError):
         raise InputError(f"{name} must be two numbers, as in (690, 720), not {value!r}.") from None
-    low, high = positive_number(name, low), positive_number(name, high)
+    low, high = positive(low, name), positive(high, name)
     if low >= high:
         raise InputError(f"{name} must go from low to high, not from {low:g} to {high:g}.")
     return low, high

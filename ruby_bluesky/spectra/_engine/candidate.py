@@ -16,6 +16,7 @@ from ruby_bluesky.spectra._engine.window import SHAPE_ALLOWANCE, Window, WindowF
 
 _SHIFT_PER_MISFIT = 0.5  # in widths: the least that a misfit of the line's whole height moves it
 _SHIFT_PER_FRINGE = 0.3  # the same for subtracted fringes, of which a part may be left
+_AXIS_ERROR_NM = 0.017  # of a calibrated axis
 OVERRULED_WIDTHS = 0.1  # the least σ of a line that stands only because the user says so
 
 
@@ -117,6 +118,10 @@ class Candidate(ABC):
             sigma = max(sigma, OVERRULED_WIDTHS * line.fwhm, apart / 2)
         of_fringes = _SHIFT_PER_FRINGE * self.fringe_share * self.line.fwhm
         return math.hypot(sigma, self.rival_shift_nm, self.shape_sigma_nm, of_fringes)
+
+    def is_at(self, distance_nm: float) -> bool:
+        """Tell whether a listed line at this distance could be the main line, on a true axis."""
+        return abs(distance_nm) < _AXIS_ERROR_NM + 2 * min(self.sigma_nm(), _AXIS_ERROR_NM)
 
     def root_cause(self, refusal: FlagReason) -> FlagReason:
         """Blame a lamp in view, or else clipping, for whatever is wrong with a line."""

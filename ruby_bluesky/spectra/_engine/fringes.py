@@ -74,11 +74,13 @@ class _Fitter:
         if np.count_nonzero(used) < 8 * _LEAST_PIXELS_PER_PERIOD:
             raise np.linalg.LinAlgError("Too few pixels.")
         self._basis = polynomial_basis(self._x, 2 + int(np.ptp(self._x) / _NM_PER_DEGREE))
-        variance, light = survey.noise.local[span] ** 2, sum(line.on(self._x) for line in lines)
+        # Fringes can pass for correlated noise, so only the noise between neighbours counts.
+        variance = (survey.noise.local[span] * survey.noise.white / survey.noise.floor) ** 2
+        light = sum(line.on(self._x) for line in lines)
         errors = (_SHAPE_ERROR * light) ** 2 + (_BACKGROUND_ERROR * main.height) ** 2
         self._weight = used / np.sqrt(variance + errors)
         self._of_noise = float(variance @ self._weight**2)
-        self._per_pixel = self._of_noise / np.count_nonzero(used) * survey.noise.correlation
+        self._per_pixel = self._of_noise / np.count_nonzero(used)
         self._plain = self._fit(lines, 0.0)
 
     def _fit(self, lines: tuple[PseudoVoigt, ...], wave: Floats | float) -> Solution:
@@ -171,6 +173,4 @@ class _Fitter:
         ):
             return None
         logger.debug("Fringes of period %.2f nm repeat %.0f times.", 1 / sine.frequency, periods)
-        values = np.zeros(self._trace.x.size)
-        values[self._span] = wave
-        return Fringes(values, 1 / sine.frequency, at_lines)
+        return Fringes(self._span, wave, 1 / sine.frequency, at_lines)

@@ -4,6 +4,7 @@ from bisect import bisect
 from typing import NamedTuple
 
 from ruby_bluesky.physics.lamps import ALL_LINES_NM, BRIGHT_LINES_NM, LAMP_LINES_NM
+from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.trace import Trace
 
@@ -15,21 +16,39 @@ _MAX_PEAKS = 12
 
 
 class Lamp(NamedTuple):
-    """A lamp in view: its gas, how far this axis puts its lines off, and their width."""
+    """A lamp in view.
+
+    Attributes:
+        gas: Its name in the lists of lines.
+        shift_nm: How far this axis puts its lines off.
+        fwhm: Their width.
+        height: That of the tallest.
+    """
 
     gas: str
     shift_nm: float
     fwhm: float
+    height: float
 
     @property
     def bright_nm(self) -> list[float]:
         """Where the lines that must show fall on this axis."""
         return [line + self.shift_nm for line in BRIGHT_LINES_NM[self.gas]]
 
-    def has(self, centre: float, fwhm: float, pitch_nm: float) -> bool:
-        """Tell whether a line is one of this lamp's, bright or faint."""
-        true_nm = centre - self.shift_nm
-        distance = abs(_nearest(ALL_LINES_NM[self.gas], true_nm) - true_nm)
+    def may_have(self, line: PseudoVoigt | Peak, pitch_nm: float) -> bool:
+        """Tell whether a line could be one of this lamp's, bright or faint."""
+        return self._is_among(ALL_LINES_NM[self.gas], line, pitch_nm)
+
+    def explains(self, line: PseudoVoigt | Peak, pitch_nm: float) -> bool:
+        """Do as `may_have` does, but let no faint line account for the tallest light."""
+        listed = ALL_LINES_NM if line.height < self.height else BRIGHT_LINES_NM
+        return self._is_among(listed[self.gas], line, pitch_nm)
+
+    def _is_among(
+        self, lines_nm: tuple[float, ...], line: PseudoVoigt | Peak, pitch_nm: float
+    ) -> bool:
+        true_nm, fwhm = line.centre - self.shift_nm, line.fwhm
+        distance = abs(nearest_nm(lines_nm, true_nm) - true_nm)
         # The corners of a wide slit's square image show as narrower peaks.
         corner_nm = self.fwhm / 2 * (fwhm < self.fwhm / 2)
         reach_nm = max(tolerance_nm(self.fwhm, pitch_nm), corner_nm)
@@ -41,14 +60,15 @@ def tolerance_nm(fwhm: float, pitch_nm: float) -> float:
     return max(0.05, 0.8 * pitch_nm, 0.2 * fwhm)
 
 
-def _nearest(lines: tuple[float, ...], centre: float) -> float:
+def nearest_nm(lines: tuple[float, ...], centre: float) -> float:
+    """Give the line of a sorted list that is nearest to a position."""
     i = bisect(lines, centre)
     return min(lines[max(i - 1, 0) : i + 1], key=lambda line: abs(line - centre))
 
 
 def nearest_lamp_line(centre_nm: float) -> tuple[str, float]:
     """Give the gas and the wavelength of the nearest line of a calibration lamp."""
-    lines = ((gas, _nearest(lines, centre_nm)) for gas, lines in LAMP_LINES_NM.items())
+    lines = ((gas, nearest_nm(lines, centre_nm)) for gas, lines in LAMP_LINES_NM.items())
     return min(lines, key=lambda line: abs(line[1] - centre_nm))
 
 
@@ -68,7 +88,8 @@ def identify_lamps(peaks: list[Peak], trace: Trace) -> list[Lamp]:
         # A second lamp needs lines of its own.
         if len({peak for peak, _ in matched} - explained) > 1:
             shift = sum(own for _, own in matched) / len(matched)
-            lamps.append(Lamp(gas, shift, sum(peak.fwhm for peak, _ in matched) / len(matched)))
+            fwhm = sum(peak.fwhm for peak, _ in matched) / len(matched)
+            lamps.append(Lamp(gas, shift, fwhm, max(peak.height for peak, _ in matched)))
             explained |= {peak for peak, _ in matched}
     return lamps
 
@@ -84,7 +105,7 @@ def _match(gas: str, peaks: list[Peak], trace: Trace) -> list[tuple[Peak, float]
         near = lines[bisect(lines, anchor.centre - reach) : bisect(lines, anchor.centre + reach)]
         for line in near:
             shift = anchor.centre - line
-            shifts = ((p, p.centre - _nearest(lines, p.centre - shift)) for p in alike)
+            shifts = ((p, p.centre - nearest_nm(lines, p.centre - shift)) for p in alike)
             matched = [(peak, own) for peak, own in shifts if abs(own - shift) < tolerance]
             needed: float = 2 if abs(shift) < _USUAL_AXIS_ERROR_NM else 3
             in_view = bisect(lines, trace.x[-1] - shift) - bisect(lines, trace.x[0] - shift)

@@ -9,6 +9,7 @@ from ruby_bluesky.spectra._engine import quality
 from ruby_bluesky.spectra._engine.candidate import Candidate
 from ruby_bluesky.spectra._engine.rules import rule
 from ruby_bluesky.spectra._engine.solver import CENTRE
+from ruby_bluesky.spectra._engine.surroundings import falls
 
 
 @rule(Flag.NO_LINE, binds_guided=True)
@@ -25,7 +26,7 @@ def cosmic_ray(
 
 @rule(Flag.SATURATED)
 def saturated(it: Candidate, *, most_lost: float = 0.6) -> str | None:
-    """The flanks alone give the centre, but the feet alone do not."""
+    """The flanks of a clipped line give its centre, but not if only their lowest part is left."""
     if it.clipped <= most_lost or it.snr < it.min_snr:
         return None
     return f"{it.name} loses over {most_lost:.0%} of its height at full scale."
@@ -33,7 +34,7 @@ def saturated(it: Candidate, *, most_lost: float = 0.6) -> str | None:
 
 @rule(Flag.SATURATED)
 def flat_top(it: Candidate) -> str | None:
-    """A subtracted dark spectrum hides a plateau from the survey, but not from the fit."""
+    """The noise of a subtracted dark spectrum hides a clipped top, which the fit still shows."""
     if it.snr < it.min_snr or not quality.has_flat_top(it.window, it.fit):
         return None
     return f"{it.name} has a flat top, as if it was clipped before the counts were processed."
@@ -58,12 +59,19 @@ def like_noise(it: Candidate, *, least_sigmas: float = 7.0, own_sigmas: float = 
     return None
 
 
-@rule(Flag.NO_LINE, binds_guided=True)
-def only_a_step(it: Candidate, *, least_relief: float = 0.2) -> str | None:
-    """The seam of a glued spectrum can be fitted as a line on a slope."""
-    if quality.relief(it.fit) < least_relief or not quality.fits_as_a_step(it.window, it.fit):
+@rule(Flag.WRONG_LINE, binds_guided=True)
+def no_peak(
+    it: Candidate, *, both_sides: float = 0.12, one_side: float = 0.5, if_clipped: float = 0.4
+) -> str | None:
+    """On a bent background, a line can be fitted to a step, or be far taller than the counts."""
+    needed = (both_sides * if_clipped, 0.0) if it.clipped else (both_sides, one_side)
+    lesser, greater = falls(it.survey, it.lines)
+    if lesser > needed[0] and greater > needed[1]:
         return None
-    return f"{it.name} fits better as a step in the background, as at the seam of a glued spectrum."
+    return (
+        f"{it.name} is no peak: beside it, the counts fall by only {lesser:.0%} and {greater:.0%} "
+        "of its fitted height."
+    )
 
 
 @rule(Flag.WRONG_LINE, binds_guided=True)
@@ -123,7 +131,7 @@ def lone_lamp_line(it: Candidate, *, most_brighter: float = 8.0) -> str | None:
         return None
     survey, line = it.survey, it.line
     for lamp in survey.lamps:
-        is_listed = lamp.has(line.centre, line.fwhm, survey.trace.pitch) or any(
+        is_listed = lamp.may_have(line, survey.trace.pitch) or any(
             abs(centre - line.centre) < line.fwhm / 2 for centre in lamp.bright_nm
         )
         is_faint = lamp.fwhm > line.fwhm / 2 and any(
@@ -136,7 +144,7 @@ def lone_lamp_line(it: Candidate, *, most_brighter: float = 8.0) -> str | None:
 
 
 @rule(Flag.WRONG_LINE)
-def stronger_light(it: Candidate) -> str | None:
+def stronger_light(it: Candidate, *, most_own: float = 3.0) -> str | None:
     """An answer must account for the strongest light that could be the gauge's.
 
     If that light was refused, or is mostly off the detector, a weaker line is likely one of its
@@ -144,7 +152,7 @@ def stronger_light(it: Candidate) -> str | None:
     """
     for peak in it.survey.lights:
         share = peak.height / it.height
-        is_own = any(
+        is_own = not most_own < share < math.inf and any(
             abs(peak.centre - line.centre) < max(0.75 * line.fwhm, peak.fwhm / 2)
             for line in it.lines
         )
@@ -166,14 +174,6 @@ def no_convergence(it: Candidate) -> str | None:
     return f"{it.name} was tried, and the fit did not converge."
 
 
-@rule(Flag.FIT_FAILED)
-def vague(it: Candidate, *, most_widths: float = 0.3) -> str | None:
-    """A σ near the line's width no longer describes the error."""
-    if (sigma := it.sigma_nm()) < most_widths * (1 + abs(it.line.skew)) * it.line.fwhm:
-        return None
-    return f"{it.name} is placed only to {it.distance(sigma)}, a large part of its width."
-
-
 @rule(Flag.CLIPPED)
 def clipped(it: Candidate) -> str | None:
     """The centre is right, but rests on the flanks."""
@@ -190,7 +190,7 @@ def misfit(it: Candidate, *, most: float = 0.035) -> str | None:
 
 @rule(Flag.POOR_FIT)
 def other_light(it: Candidate, *, widths: float = 0.027, least_nm: float = 0.017) -> str | None:
-    """It is worth a warning once other light, and not the noise, decides σ."""
+    """Warn if other light adds more to σ than the noise does."""
     shift = it.rival_shift_nm
     least = max(widths * it.line.fwhm, least_nm * (not it.is_lone))
     if shift <= max(least, 0.67 * it.fit.solution.sigma(0, CENTRE)):

@@ -31,12 +31,14 @@ class Noise:
         local: The same at each pixel. It is rough, and never below `floor`.
         lag: How many pixels apart two counts are independent.
         correlation: How many pixels hold one pixel's worth of information; 1 unless smoothed.
+        white: What `floor` would be if neighbouring pixels were independent.
     """
 
     floor: float
     local: Floats
     lag: int
     correlation: float
+    white: float
 
 
 def _second_difference(y: Floats, lag: int) -> Floats:
@@ -90,7 +92,7 @@ def measure_noise(y: Floats) -> Noise:
     # Crowded sharp lines and spikes pass for noise, which shot noise can't have grown so far.
     shot = np.sqrt(floor * (floor + y[2 * lag : -2 * lag] - y.min()))
     np.maximum(np.minimum(nearby, shot), floor, out=local[2 * lag : -2 * lag])
-    return Noise(floor, local, lag, correlation)
+    return Noise(floor, local, lag, correlation, sigmas[0])
 
 
 def shot_noise(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
-from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior, polynomial_basis
+from ruby_bluesky.spectra._engine.solver import LOG_FWHM, MIX, PER_LINE, Prior
 from ruby_bluesky.spectra._engine.trace import Trace
 from ruby_bluesky.spectra._engine.window import Window, WindowFit, best_fit, stray_variance
 
@@ -81,12 +81,11 @@ def hidden_line_shift(window: Window, fit: WindowFit, fwhm: float) -> float:
     return abs(rival.model.lines[0].centre - main.centre)
 
 
-def sag(window: Window, fit: WindowFit, side: int = 1) -> float:
-    """Give how far the background dips (1) or bulges (-1), in heights of the main line."""
+def bulge(window: Window, fit: WindowFit) -> float:
+    """Give how far the background rises above a straight line, in heights of the main line."""
     background = fit.solution.background
-    x, main = window.x, fit.model.lines[0]
-    chord = background[0] + (background[-1] - background[0]) * (x - x[0]) / (x[-1] - x[0])
-    return float((side * (chord - background)).max()) / main.height
+    chord = np.interp(window.x, window.x[[0, -1]], background[[0, -1]])
+    return float((background - chord).max()) / fit.model.lines[0].height
 
 
 def clipped_share(trace: Trace, window: Window, fit: WindowFit) -> float:
@@ -131,19 +130,8 @@ def has_flat_top(window: Window, fit: WindowFit) -> bool:
     return bool(level > max(1.3 * round_top + 1, 0.35 * main.fwhm / window.pitch))
 
 
-def fits_as_a_step(window: Window, fit: WindowFit) -> bool:
-    """Tell whether a sudden step in the background fits better than all the lines do."""
-    used = fit.model.used
-    basis = np.linalg.qr(polynomial_basis(window.x, 2)[:, used].T)[0]
-    rest = window.y[used] - basis @ (window.y[used] @ basis)
-    # For a step after each pixel: its squared length and its overlap, with the background out.
-    length = np.arange(1, rest.size) - (np.cumsum(basis, axis=0)[:-1] ** 2).sum(1)
-    gain = np.cumsum(rest)[:-1] ** 2 / length
-    return bool(rest @ rest - gain.max() < fit.residual**2 @ used)
-
-
 def leans(window: Window, fit: WindowFit) -> bool:
-    """Tell whether the residual hints at a tail."""
+    """Tell whether the residual suggests that the lines have a tail."""
     return abs(lean_sigmas(window, fit)) > 2.5
 
 

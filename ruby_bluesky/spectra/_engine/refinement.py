@@ -163,8 +163,9 @@ def _long_runs(mask: Mask) -> Mask:
 def _with_more_background(window: Window, fit: WindowFit) -> Model | None:
     """Raise the degree of the background if that would remove most of what is left over."""
     model, solution = fit.model, fit.solution
-    # More terms would follow a stray line in a short window, and the wings on a weak background.
-    most = min(_MAX_DEGREE, 2 + (window.x[-1] - window.x[0]) / _NM_PER_DEGREE)
+    # More terms would follow the line itself in a short window, and its wings on a weak background.
+    nm_per_degree = max(_NM_PER_DEGREE, 2 * model.lines[0].fwhm)
+    most = min(_MAX_DEGREE, 2 + (window.x[-1] - window.x[0]) / nm_per_degree)
     if model.degree + 2 > most or np.ptp(solution.background) < 0.25 * model.lines[0].height:
         return None
     weight = solution.weight
@@ -204,7 +205,7 @@ def _with_stray(window: Window, fit: WindowFit) -> Model | None:
 
 
 def _has_bump(deviations: Floats, line_pixels: float) -> bool:
-    """Spare a residual that is plainly noise the search for peaks."""
+    """Tell quickly whether a residual is more than noise, and so worth a search for peaks."""
     total = np.cumsum(deviations)
     sizes = {3, max(round(line_pixels / 5), 3), max(round(line_pixels / 1.5), 3)}
     return any(

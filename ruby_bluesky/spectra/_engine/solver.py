@@ -7,6 +7,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import lmfit
@@ -229,21 +230,28 @@ def by_scipy(problem: Problem, lines: tuple[PseudoVoigt, ...], tolerance: float)
     return problem.solution(best, converged=1 <= status <= 4)
 
 
-class _ParameterPool(threading.local):
-    """lmfit's parameters, kept from fit to fit: making them takes longer than fitting them."""
+class _PlainParameters(lmfit.Parameters):  # type: ignore[misc]
+    """Parameters that spare lmfit the work that would take longer than the fit itself."""
 
-    def __init__(self) -> None:
-        self._parameters: list[lmfit.Parameter] = []
+    def __deepcopy__(self, memo: object) -> "_PlainParameters":
+        """Let lmfit fit these in place. A copy builds a new interpreter of expressions."""
+        return self
 
-    def at(self, values: Floats) -> list[lmfit.Parameter]:
-        while len(self._parameters) < values.size:
-            self._parameters.append(lmfit.Parameter(f"p{len(self._parameters)}", 0.0))
-        for parameter, value in zip(self._parameters, values.tolist(), strict=False):
-            parameter.value = value
-        return self._parameters[: values.size]
+    def update_constraints(self) -> None:
+        """Do nothing, as no parameter depends on another."""
+
+    def create_uvars(self, covar: object = None) -> dict[str, float]:
+        """Make no numbers with uncertainties, as `Solution` has the covariance."""
+        return {}
 
 
-_POOL = _ParameterPool()
+@lru_cache(maxsize=64)
+def _parameters(count: int, thread: int) -> _PlainParameters:
+    """Give the parameters that a thread reuses from fit to fit."""
+    parameters = _PlainParameters()
+    for index in range(count):
+        parameters.add(f"p{index}", 0.0)
+    return parameters
 
 
 def by_lmfit(problem: Problem, lines: tuple[PseudoVoigt, ...], tolerance: float) -> Solution:
@@ -252,9 +260,13 @@ def by_lmfit(problem: Problem, lines: tuple[PseudoVoigt, ...], tolerance: float)
     def vector(parameters: lmfit.Parameters) -> Floats:
         return np.array([parameter.value for parameter in parameters.values()])
 
+    start = problem.start(lines)
+    reused = _parameters(start.size, threading.get_ident())
+    for parameter, value in zip(reused.values(), start.tolist(), strict=True):
+        parameter.value = value
     minimizer = lmfit.Minimizer(
         lambda parameters: problem.residual(vector(parameters)),
-        _POOL.at(problem.start(lines)),
+        reused,
         scale_covar=False,
         nan_policy="propagate",
     )

@@ -4,15 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.survey import Survey
+from ruby_bluesky.spectra._engine.trace import median
 from ruby_bluesky.spectra._spectrum import Floats
 
 _LEAST_BOXES = 4
 _QUANTILE, _QUANTILE_TO_SIGMA = 0.45, 1.67  # low, so that lamp lines and side bands don't count
 _AROUND_NM = 12.0
 _LINE_SIGMAS = 9.0
+_RIPPLE_SIGMAS = 3.5  # from the top to the bottom of a few bumps of noise
 _NEAR, _FAR = 1.2, 2.7  # in widths: where the level beside the lines is read
 
 
@@ -56,11 +59,36 @@ def measure_clutter(survey: Survey, lines: tuple[PseudoVoigt, ...]) -> Clutter:
     bumps = np.abs(np.array([-1, 5, -10, 10, -5, 1]) @ edges)[away] / (size * math.sqrt(70))
     rank = int(_QUANTILE * bumps.size)
     seen = _QUANTILE_TO_SIGMA * float(np.partition(bumps, rank)[rank])
-    share = min(survey.noise.correlation / size, 1.0)
-    noise = float(np.partition(survey.noise.local[middle][away], rank)[rank]) * math.sqrt(share)
+    noise = float(np.partition(survey.noise.local[middle][away], rank)[rank])
+    noise *= _averaging(survey, size)
     sure = boxes > 2 * _LEAST_BOXES and seen > noise * (1.1 + 5 / math.sqrt(boxes))
     excess = math.sqrt(seen**2 - noise**2) if sure else 0.0
     return Clutter(seen / main.height, noise / main.height, excess / main.height)
+
+
+def falls(survey: Survey, lines: tuple[PseudoVoigt, ...]) -> tuple[float, float]:
+    """Give how far the counts fall from the main line on either side, over its fitted height.
+
+    The lesser fall comes first, and without what the noise could make of a level side.
+    """
+    trace, main = survey.trace, lines[0]
+    centres = [line.centre for line in lines]
+    span = trace.span(min(centres) - _FAR * main.fwhm, max(centres) + _FAR * main.fwhm)
+    x, y = (values[span][~survey.spikes[span]] for values in (trace.x, trace.y))
+    on_top = np.flatnonzero(np.abs(x - main.centre) < main.fwhm / 2)
+    if not on_top.size:
+        return 0.0, 0.0
+    size = max(on_top.size // 2, 1)
+    y = uniform_filter1d(y, size, mode="nearest")
+    top = on_top[y[on_top].argmax()]
+    lesser, greater = sorted(float(y[top] - side.min()) for side in (y[: top + 1], y[top:]))
+    noise = median(survey.noise.local[span]) * _averaging(survey, size)
+    return max(lesser - _RIPPLE_SIGMAS * noise, 0.0) / main.height, greater / main.height
+
+
+def _averaging(survey: Survey, pixels: int) -> float:
+    """Give the share of a pixel's noise that is left in a mean of some pixels."""
+    return math.sqrt(min(survey.noise.correlation / pixels, 1.0))
 
 
 def is_on_a_step(survey: Survey, lines: tuple[PseudoVoigt, ...], clutter: float) -> bool:
@@ -91,8 +119,7 @@ def _levels(survey: Survey, low: float, high: float) -> tuple[Floats, Floats, fl
         np.median(values[span][: 2 * half].reshape(2, half), axis=1)
         for values in (survey.trace.x, survey.trace.y)
     )
-    share = min(survey.noise.correlation / half, 1.0)
-    return x, y, float(survey.noise.local[span].min()) * math.sqrt(share)
+    return x, y, float(survey.noise.local[span].min()) * _averaging(survey, half)
 
 
 def other_light(survey: Survey, lines: tuple[PseudoVoigt, ...], degree: int) -> float:
@@ -111,5 +138,5 @@ def other_light(survey: Survey, lines: tuple[PseudoVoigt, ...], degree: int) -> 
     rest = trace.y[span][: x.size] - sum(line.on(x) for line in lines)
     levels, places = np.median(rest.reshape(blocks, size), axis=1), np.linspace(-1, 1, blocks)
     levels -= np.polyval(np.polyfit(places, levels, degree), places)
-    noise = survey.noise.floor * math.sqrt(min(survey.noise.correlation / size, 1.0))
+    noise = survey.noise.floor * _averaging(survey, size)
     return max(float(np.ptp(levels)) - 3 * noise, 0.0) / main.height

@@ -48,7 +48,7 @@ class Survey:
 
     def is_lamp_line(self, line: PseudoVoigt | Peak) -> bool:
         """Tell whether a line has the place and the width of one from a lamp in view."""
-        return any(lamp.has(line.centre, line.fwhm, self.trace.pitch) for lamp in self.lamps)
+        return any(lamp.explains(line, self.trace.pitch) for lamp in self.lamps)
 
     def lamp_of(self, line: PseudoVoigt) -> Lamp | None:
         """Give the lamp of a fitted line. The peak under it counts, as a lamp's width is rough."""
@@ -58,7 +58,7 @@ class Survey:
             if abs(peak.centre - line.centre) < line.fwhm / 4 and peak.fwhm > line.fwhm / 2
         ]
         for lamp in self.lamps:
-            if any(lamp.has(line.centre, fwhm, self.trace.pitch) for fwhm in widths):
+            if any(lamp.may_have(line._replace(fwhm=fwhm), self.trace.pitch) for fwhm in widths):
                 return lamp
         return None
 

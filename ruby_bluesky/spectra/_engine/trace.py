@@ -1,6 +1,6 @@
 """Turn whatever was passed into a rising axis with finite counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,9 @@ _FULL_SCALE = 0.995  # converters stop a few counts short of their nominal range
 
 
 class Fringes(NamedTuple):
-    """Interference fringes: their value at each pixel, and their amplitude at the lines."""
+    """Interference fringes: their value at each pixel of `span`, and their size at the lines."""
 
+    span: slice
     y: Floats
     period_nm: float
     amplitude: float
@@ -54,6 +55,19 @@ class Trace:
     def span(self, low: float, high: float) -> slice:
         """Give the pixels between two positions."""
         return slice(int(self.x.searchsorted(low)), int(self.x.searchsorted(high, "right")))
+
+    def without(self, fringes: Fringes) -> "Trace":
+        """Subtract fringes, and keep only the part in which they were measured."""
+        span = fringes.span
+        return replace(
+            self,
+            x=self.x[span],
+            y=self.y[span] - fringes.y,
+            counts=self.counts[span],
+            measured=self.measured[span],
+            clipped=self.clipped[span],
+            fringes=fringes,
+        )
 
 
 def median(values: Floats) -> float:

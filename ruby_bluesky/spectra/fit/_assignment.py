@@ -15,7 +15,6 @@ from ruby_bluesky.spectra.fit._doublet import (
 )
 
 _LAMP_COST = 6.0
-_CLEAR_LEAD = 3.0
 
 
 def _pairs(
@@ -51,11 +50,3 @@ def reassign(survey: Survey, model: Model, expected: Expectation) -> Model | Non
     return replace(
         model, lines=lines, priors=priors, strays=model.strays[:known] + others, is_skewed=False
     )
-
-
-def rival_r1(survey: Survey, model: Model, expected: Expectation) -> PseudoVoigt | None:
-    """Give another line in the window that would make nearly as good an R1, if there is one."""
-    pairs = _pairs(survey, model, expected) if model.strays else []
-    own = min((cost for cost, r1, _ in pairs if r1 == model.lines[0]), default=-math.inf)
-    rivals = (r1 for cost, r1, _ in pairs if r1 != model.lines[0] and cost < own + _CLEAR_LEAD)
-    return next(rivals, None)

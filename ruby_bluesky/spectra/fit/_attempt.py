@@ -38,7 +38,7 @@ _REACH_NM = 2.2
 _SPLITTINGS_NM = (SPLITTING_NM, 2.3, 3.1)  # a fit finds an R2 only if it starts near it
 _POOR_MISFIT = 0.02
 _BROAD_NM = 2.5  # wider lines hide their R2
-_HELD = 0.1  # how much tighter the priors are that hold a hidden R2
+_HELD = 0.3  # how much tighter the priors are that hold a hidden R2
 _MOST_STRAYS = 3  # among more, the shape of the lines can't be told
 # Measured lines lean to the red by up to this, as those of Cr pairs lie under their flank.
 _USUAL_SKEW = (-0.1, 0.3)
@@ -138,6 +138,11 @@ def _with_stress(window: Window, fit: WindowFit, expected: Expectation) -> Windo
     excess = plain.solution.chi_square - float(plain.model.used @ (plain.variance / variance))
     gain = plain.solution.chi_square - skewed.solution.chi_square
     has_tail = not _USUAL_SKEW[0] < skewed.model.lines[R1].skew < _USUAL_SKEW[1]
+    # Even a slight tail is fitted if an even fit has to bend R2 out of shape to follow it.
+    was_doublet, now_doublet = (
+        is_doublet(one.model.lines[R1], one.model.lines[R2], expected) for one in (plain, skewed)
+    )
+    has_tail |= now_doublet and not (was_doublet or expected.cold)
     best = skewed if has_tail and gain > max(_LEAST_GAIN, _LEAST_SHARE * excess) else plain
     return replace(best, rival_shift=fit.rival_shift)
 

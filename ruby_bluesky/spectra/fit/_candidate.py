@@ -108,14 +108,16 @@ class Doublet(Candidate):
     def is_well_measured(self) -> bool:
         """Whether the splitting and the shape fit well enough to prove anything."""
         is_placed = self.fit.solution.sigma(R1, CENTRE, R2) < _PLAIN_SIGMA_NM
-        return self.is_lone or (is_placed and self.fit.misfit < _PLAIN_MISFIT)
+        # A background with many terms can make an R2 out of a dip.
+        is_sure = self.fit.model.degree == 2 or self.r2_sigmas > 2 * CONFIRMING_SIGMAS
+        return self.is_lone or (is_placed and is_sure and self.fit.misfit < _PLAIN_MISFIT)
 
     @property
     def may_be_a_side_band(self) -> bool:
         """Whether the lines could be the side bands of an R1 that is short of the axis's start."""
         first_nm = float(self.survey.trace.x[0])
         is_in_reach = first_nm > _BLUEST_R1_NM and self.line.centre - first_nm < SIDE_BAND_REACH_NM
-        return is_in_reach and not self.is_plain
+        return is_in_reach and (self.is_lone or not self.is_plain)
 
     def tolerates(self, peak: Peak) -> float:
         """Give how many times as tall as R1 this other light may be."""

@@ -6,28 +6,12 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.lamps import BRIGHT_LINES_NM
 from ruby_bluesky.physics.r_lines import PAIR_LINES_NM
 from ruby_bluesky.physics.scales import LAMBDA0_NM
-from ruby_bluesky.spectra._engine.lamps import nearest_lamp_line
-from ruby_bluesky.spectra._engine.quality import relief, sag
+from ruby_bluesky.spectra._engine.lamps import nearest_lamp_line, nearest_nm
+from ruby_bluesky.spectra._engine.quality import bulge, relief
 from ruby_bluesky.spectra._engine.rules import rule
 from ruby_bluesky.spectra._engine.surroundings import is_on_a_step, other_light
-from ruby_bluesky.spectra.fit._assignment import rival_r1
 from ruby_bluesky.spectra.fit._candidate import CONFIRMING_SIGMAS, Doublet
 from ruby_bluesky.spectra.fit._doublet import doublet_chi_square
-
-
-@rule(Flag.NO_LINE)
-def one_of_many(
-    it: Doublet, *, height: float = 0.4, most_snr: float = 20.0, most_merged_snr: float = 50.0
-) -> str | None:
-    """Fringes, and noise smoothed past what can be measured, make many bumps of one size."""
-    if it.snr > (most_merged_snr if it.is_merged else most_snr):
-        return None
-    count = len(it.survey.lookalikes(it.fit.model.lines, height))
-    if count < (1 if it.is_merged else 3):
-        return None
-    return (
-        f"{it.name} is weak, and {count} more bumps of its width have {height:.0%} of its height."
-    )
 
 
 @rule(Flag.NOT_RUBY)
@@ -72,13 +56,11 @@ def not_dominant(
     sure_snr: float = 20.0,
     most_if_weak: float = 0.45,
 ) -> str | None:
-    """Broad or parted lines prove little by their shape, so they must outshine all around.
+    """One line, or two broad or parted ones, prove little, so they must outshine all around.
 
     Where R1 could lie short of the axis, even a steep slope may be its side bands.
     """
-    if it.is_plain or (it.is_lone and it.is_sharp):
-        return None
-    is_unproven = it.is_parted or not (it.is_sharp and it.is_well_measured)
+    is_unproven = it.is_lone or it.is_parted or not (it.is_sharp and it.is_well_measured)
     if is_unproven and it.may_be_a_side_band:
         share, bumps = (other_light(it.survey, it.lines, degree) for degree in (0, 1))
         if share > most_slope or (share > most and bumps > most_if_straight):
@@ -87,21 +69,11 @@ def not_dominant(
                 f"it may be a side band of an R1 below {it.survey.trace.x[0]:.1f} nm, where the "
                 "axis starts. Widen the view to the blue, or guide the fit."
             )
+    if it.is_plain or (it.is_lone and it.is_sharp):
+        return None
     if it.snr < sure_snr and (share := other_light(it.survey, it.lines, 2)) > most_if_weak:
         return f"{it.name} is weak, among bumps of {share:.0%} of its height."
     return None
-
-
-@rule(Flag.NOT_RUBY)
-def in_a_dip(it: Doublet, *, most: float = 0.6, good_misfit: float = 0.015) -> str | None:
-    """A background that dips can make lines out of nothing."""
-    fit = it.fit
-    is_plain = it.r2_sigmas > 2 * CONFIRMING_SIGMAS and fit.misfit < good_misfit
-    if it.is_lone or (is_plain and not (fit.model.strays or it.is_near_red_end or it.is_stressed)):
-        return None
-    if (depth := sag(it.window, fit)) < most:
-        return None
-    return f"{it.name} fits only on a background that dips by {depth:.0%} of its height."
 
 
 @rule(Flag.NOT_RUBY)
@@ -118,8 +90,8 @@ def on_a_step(it: Doublet, *, good_misfit: float = 0.008, most_relief: float = 0
 @rule(Flag.NOT_RUBY)
 def on_a_band(it: Doublet, *, most_bulge: float = 0.5, most_misfit: float = 0.035) -> str | None:
     """With a free shape, a bent background or a taller stray line, any hump can be fitted."""
-    if it.is_stressed and (bulge := sag(it.window, it.fit, side=-1)) > most_bulge:
-        return f"{it.name} is a bump on a band, which bulges by {bulge:.0%} of its height."
+    if it.is_stressed and (share := bulge(it.window, it.fit)) > most_bulge:
+        return f"{it.name} is a bump on a band, which bulges by {share:.0%} of its height."
     taller = [one for one in it.fit.model.strays if one.height > it.height and one.touches(it.r2)]
     if it.is_merged and taller and it.fit.misfit > most_misfit:
         return f"{it.name} is a shoulder of the taller light at {taller[0].centre:.2f} nm."
@@ -161,7 +133,7 @@ def pair_lines(it: Doublet, *, least_ratio: float = 0.6, most_fwhm_nm: float = 2
 def listed_pair(it: Doublet, *, near_nm: float = 0.15) -> str | None:
     """Krypton and nitrogen each have two bright lines at ruby's distance and ratio."""
     for gas, lines_nm in () if it.is_lone else BRIGHT_LINES_NM.items():
-        if all(min(abs(line.centre - each) for each in lines_nm) < near_nm for line in it.lines):
+        if all(abs(nearest_nm(lines_nm, one.centre) - one.centre) < near_nm for one in it.lines):
             return f"{it.name} and its R2 both lie on lines of {gas}."
     return None
 
@@ -173,14 +145,14 @@ def wide_lamp_line(it: Doublet, *, near_nm: float = 0.15, most_misfit: float = 0
         return None
     centre_nm = it.as_one_line.model.lines[0].centre
     for gas, lines_nm in BRIGHT_LINES_NM.items():
-        if min(abs(centre_nm - each) for each in lines_nm) < near_nm:
+        if abs(nearest_nm(lines_nm, centre_nm) - centre_nm) < near_nm:
             return f"One even line fits too, at {centre_nm:.2f} nm, where {gas} has one."
     return None
 
 
 @rule(Flag.NOT_RUBY)
 def lamp_pair(
-    it: Doublet, *, most_chi_square: float = 5.0, least_width: float = 0.75
+    it: Doublet, *, most_chi_square: float = 5.0, least_width: float = 0.75, least_mix: float = 0.25
 ) -> str | None:
     """Among many lines of one width, some two are a doublet by chance. Only a usual one counts."""
     if it.is_lone:
@@ -195,32 +167,24 @@ def lamp_pair(
     )
     allowed = most_chi_square * (1.5 if of_lamps + others < 2 and not of_lamps else 1)
     is_usual = r1.fwhm > least_width * it.expected.usual_fwhm_nm
+    is_usual &= r1.mix > least_mix or others <= 2  # ruby's lines have wings, unlike a lamp's
     if not of_lamps + others or (is_usual and doublet_chi_square(r1, r2, it.expected) < allowed):
         return None
     return (
-        f"{it.name} has an unusual R2, {it.splitting_nm:.1f} nm away, and there are "
+        f"{it.name} and its R2, {it.splitting_nm:.1f} nm away, are unusual, and there are "
         f"{of_lamps + others} more lines of its width: it may be a lamp's."
     )
 
 
 @rule(Flag.NOT_RUBY)
-def on_a_lamp_line(
-    it: Doublet, *, least_nm: float = 0.015, most_sigma_nm: float = 0.02
-) -> str | None:
+def on_a_lamp_line(it: Doublet) -> str | None:
     """One line of a lamp, with no other in view, looks just like a cold ruby."""
     if not it.is_lone:
         return None
     gas, lamp_nm = nearest_lamp_line(it.line.centre)
-    if abs(lamp_nm - it.line.centre) > least_nm + 2 * min(it.sigma_nm(), most_sigma_nm):
+    if not it.is_at(lamp_nm - it.line.centre):
         return None
     return f"{it.name} has no R2, and {gas} has a line at {lamp_nm:.3f} nm."
-
-
-@rule(Flag.TWO_RUBIES)
-def two_r1s(it: Doublet) -> str | None:
-    """Which of three lines are the doublet must be beyond doubt."""
-    other = None if it.is_lone else rival_r1(it.survey, it.fit.model, it.expected)
-    return other and f"{it.name} and the one at {other.centre:.2f} nm could each be R1."
 
 
 @rule(Flag.TWO_RUBIES)

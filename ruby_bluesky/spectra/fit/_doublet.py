@@ -10,12 +10,12 @@ from ruby_bluesky.physics.r_lines import (
     r1_fwhm_nm,
     r2_population,
 )
+from ruby_bluesky.physics.temperature import ROOM_K
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM, LOG_HEIGHT, MIX, Prior
 
 R1, R2 = 0, 1
 
-ROOM_K = 296.0
 COLD_K = 80.0  # at or below this, R1 is answered without R2
 _THERMOMETER_K = 45.0  # where R2/R1 is midway in the range that tells the temperature
 _LASER_HEATING_K = 30.0  # how much warmer than its sensor a ruby may be

@@ -61,7 +61,7 @@ def wide_slit(it: Doublet, *, shift_per_width: float = 0.3) -> str | None:
 
 
 @rule(Flag.AT_EDGE)
-def r2_out_of_view(it: Doublet, *, widths: float = 0.3, widths_if_wide: float = 1.3) -> str | None:
+def r2_out_of_view(it: Doublet, *, widths: float = 0.3, widths_if_wide: float = 1.5) -> str | None:
     """R2's top must be in view. So must its foot, if the lines are as wide as a phonon band."""
     first_nm = float(it.survey.trace.x[0])
     needed_nm = it.r2.centre - (widths_if_wide if it.is_wide else widths) * it.r2.fwhm
@@ -87,9 +87,19 @@ def no_r2(it: Doublet, *, least_sigmas: float = 2.3, per_misfit: float = 4.0) ->
     if it.is_lone or it.is_merged or _lamp_hides_r2(it):
         return None
     needed = CONFIRMING_SIGMAS if it.is_parted else least_sigmas
-    if it.r2_sigmas > needed and it.ratio > per_misfit * it.fit.misfit:
+    is_clear = it.r2_sigmas > needed and it.ratio > per_misfit * it.fit.misfit
+    if is_clear and not _stray_hides_r2(it):
         return None
-    return f"{it.name} has no R2 that stands clear of the noise and the misfit." + _if_cold(it)
+    return f"{it.name} has no R2 that stands clear of the noise and of other light." + _if_cold(it)
+
+
+def _stray_hides_r2(it: Doublet) -> bool:
+    """Tell whether R2 could be a part of a taller line that is as wide, and is no lamp's."""
+    r2, model = it.r2, it.fit.model
+    return any(
+        stray.height > r2.height and max(abs(stray.centre - r2.centre), r2.fwhm / 2) < stray.fwhm
+        for stray in model.strays[len(model.anchors) :]
+    )
 
 
 def _lamp_hides_r2(it: Doublet) -> bool:
@@ -170,7 +180,7 @@ def stressed(it: Doublet) -> str | None:
 
 
 @rule(Flag.POOR_FIT)
-def taller_r2(it: Doublet, *, most: float = 1.3) -> str | None:
+def taller_r2(it: Doublet, *, most: float = 1.15) -> str | None:
     """Polarisation rarely makes R2 the taller line. A camera that is mounted the other way does."""
     if it.is_lone or it.ratio < most:
         return None

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from ruby_bluesky.errors import InputError
+from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.spectra._engine.arguments import (
     Guide,
     optional_guide,
-    positive_number,
     positive_range,
 )
 
@@ -36,7 +36,7 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "search_nm", positive_range("search_nm", self.search_nm))
-        object.__setattr__(self, "min_snr", positive_number("min_snr", self.min_snr))
+        object.__setattr__(self, "min_snr", positive(self.min_snr, "min_snr"))
         object.__setattr__(self, "guide", optional_guide(self.guide))
         if not isinstance(self.any_ratio, bool):
             raise InputError(f"any_ratio must be True or False, not {self.any_ratio!r}.")

@@ -27,6 +27,7 @@ from ruby_bluesky.spectra.fit._options import FitOptions
 from ruby_bluesky.spectra.fit._starts import Start, starts, unpaired_guess
 
 _GUIDE_REACH_NM = 2.0  # so that a click on R2 finds R1
+_REFUSALS_OF_COLD_RUBY = (own.too_sharp.name, own.no_r2.name, own.height_ratio.name)
 
 
 @rule(Flag.TWO_RUBIES)
@@ -64,15 +65,13 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
-    shared.only_a_step,
-    context.one_of_many,
     shared.out_of_range,
     own.too_sharp,
     own.coarse_pixels,
     own.too_wide,
     shared.cut_off,
+    shared.no_peak,
     shared.misshapen,
-    context.in_a_dip,
     context.cluttered,
     context.strong_fringes,
     context.on_a_step,
@@ -95,13 +94,11 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
 )
 RULES: tuple[Rule[Doublet], ...] = (
     *_IS_RUBY,
-    context.two_r1s,
     context.second_ruby,
     context.lamp_pair,
     ruby_elsewhere,
     shared.stronger_light,
     shared.no_convergence,
-    shared.vague,
     shared.clipped,
     shared.misfit,
     shared.other_light,
@@ -121,16 +118,19 @@ def find_ruby(trace: Trace, expected: Expectation, options: FitOptions) -> Verdi
     verdict = _find(survey, expected, options)
     if _is_beyond_doubt(verdict) or (fringes := _fringes(survey, expected, options)) is None:
         return verdict
-    trace = replace(survey.trace, y=trace.y - fringes.y, fringes=fringes)
-    return _find(survey_spectrum(trace, *widths_nm), expected, options)
+    best, measured_nm = verdict.candidate, trace.x[fringes.span]
+    if verdict.ok and best and not measured_nm[0] < best.line.centre < measured_nm[-1]:
+        return verdict  # the fringes were measured around a taller light, far from this ruby
+    return _find(survey_spectrum(survey.trace.without(fringes), *widths_nm), expected, options)
 
 
 def _is_beyond_doubt(verdict: Verdict[Doublet]) -> bool:
-    """Spare the search for fringes where the line is sharp and nothing else is in view."""
+    """Tell whether no search for fringes is needed: the line is sharp, and alone."""
     if (best := verdict.candidate) is None:
         return True
     is_clean = not (verdict.flags or best.fit.model.strays or best.clutter.excess)
-    return is_clean and best.is_sharp
+    # Fringes can pass for correlated noise.
+    return is_clean and best.is_sharp and best.survey.noise.correlation == 1
 
 
 def _fringes(survey: Survey, expected: Expectation, options: FitOptions) -> Fringes | None:
@@ -148,15 +148,11 @@ def _find(survey: Survey, expected: Expectation, options: FitOptions) -> Verdict
     verdict = _search(survey, expected, options)
     # A sharp doublet is ruby's if it has just the splitting: the temperature was left out.
     could_be_cold = expected.temperature_k is None and not (verdict.ok or expected.cold)
-    if could_be_cold and "temperature" in verdict.reason:
-        cold = _search(survey, _untold_cold(), options)
+    if could_be_cold and verdict.findings[0].rule in _REFUSALS_OF_COLD_RUBY:
+        cold = _search(survey, replace(expect(COLD_K), temperature_k=None), options)
         if cold.ok and cold.candidate and _is_surely_cold_ruby(cold.candidate):
             return cold
     return verdict
-
-
-def _untold_cold() -> Expectation:
-    return replace(expect(COLD_K), temperature_k=None)
 
 
 def _is_surely_cold_ruby(it: Doublet, *, leeway_nm: float = 0.2) -> bool:

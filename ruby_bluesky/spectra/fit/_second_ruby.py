@@ -50,12 +50,9 @@ def look_for_second_ruby(
     survey: Survey, window: Window, fit: WindowFit, expected: Expectation
 ) -> SecondRuby:
     """Fit two doublets if stray lines or the misfit give any reason to."""
-    r1, r2 = fit.model.lines
+    r1 = fit.model.lines[R1]
     free = fit.model.strays[len(fit.model.anchors) :]
     wide = sorted((line for line in free if _may_be_ruby(survey, line, fit)), reverse=True)
-    for line in wide:
-        if _is_third_in_a_row(line, r1, r2) and not survey.lookalikes((line, r1, r2)):
-            return SecondRuby((r1.centre, line.centre if line.centre > r1.centre else r2.centre))
     skew = math.copysign(math.inf, r1.skew) if r1.skew else lean_sigmas(window, fit)
     guesses = _guesses(fit, wide, skew)
     if not guesses:
@@ -69,13 +66,9 @@ def look_for_second_ruby(
         for lines in guesses
     ]
     two = best_fit(window, models, variance)
-    return (
-        SecondRuby()
-        if two is None
-        else _compare(
-            fit, two, variance, had_strays=bool(wide), leans=abs(skew) > _CLEAR_SKEW_SIGMAS
-        )
-    )
+    if two is None:
+        return SecondRuby()
+    return _compare(fit, two, variance, had_strays=bool(wide), leans=abs(skew) > _CLEAR_SKEW_SIGMAS)
 
 
 def _guesses(fit: WindowFit, wide: list[PseudoVoigt], skew: float) -> list[tuple[PseudoVoigt, ...]]:
@@ -129,13 +122,6 @@ def _compare(
     strong = share > (SIDE_BAND_HEIGHT if apart > 1.2 else _LEAST_BLENDED)
     clear = strong and gain > 20 and apart > 0.6 and two.misfit < 0.25 * one.misfit
     return SecondRuby(both if clear else None, abs(bright.centre - one.model.lines[R1].centre))
-
-
-def _is_third_in_a_row(line: PseudoVoigt, r1: PseudoVoigt, r2: PseudoVoigt) -> bool:
-    """Tell whether three lines could be two doublets, the R1 of one on the R2 of the other."""
-    step = max(line.centre - r1.centre, r2.centre - line.centre)
-    alike = 0.7 < line.fwhm / r1.fwhm < 1.3 and line.height > 0.25 * r1.height
-    return alike and abs(step - (r1.centre - r2.centre)) < 0.4 * r1.fwhm
 
 
 def _may_be_ruby(survey: Survey, stray: PseudoVoigt, fit: WindowFit) -> bool:

@@ -67,7 +67,7 @@ def starts(survey: Survey, expected: Expectation, bounds_nm: tuple[float, float]
 
 
 def _cannot_be_r1(start: Start, lights: list[Peak]) -> bool:
-    """Spare the fit of a bump with no R2 that could never account for a like light elsewhere."""
+    """Tell whether a peak with no R2 is not worth a fit, as a like peak is much taller."""
     peak = start.peak
     return not start.is_usual and any(
         light.height > 2 * peak.height

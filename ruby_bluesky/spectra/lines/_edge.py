@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.spectra._engine.arguments import (
     Guide,
     guide_bounds,
     guide_text,
     optional_guide,
     optional_number,
-    positive_number,
 )
 from ruby_bluesky.spectra._engine.candidate import OVERRULED_WIDTHS
 from ruby_bluesky.spectra._engine.curve import FitCurve
@@ -69,7 +69,7 @@ def fit_edge(
             is not a number above 0.
     """
     x, y = as_arrays(wavelength_nm, counts)
-    laser_nm, min_snr = positive_number("laser_nm", laser_nm), positive_number("min_snr", min_snr)
+    laser_nm, min_snr = positive(laser_nm, "laser_nm"), positive(min_snr, "min_snr")
     saturation, guide = optional_number("saturation", saturation), optional_guide(guide)
     with np.errstate(all="ignore"):
         low, high = (to_wavelength(shift, laser_nm) for shift in _VIEW_PER_CM)

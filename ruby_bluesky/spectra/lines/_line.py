@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.spectra._engine.arguments import (
     Guide,
     guide_bounds,
     guide_text,
     optional_guide,
     optional_number,
-    positive_number,
 )
 from ruby_bluesky.spectra._engine.lamps import Lamp
 from ruby_bluesky.spectra._engine.peaks import Peak
@@ -75,7 +75,7 @@ def fit_line(
     target = Target(shape, optional_number("laser_nm", laser_nm))
     saturation = optional_number("saturation", saturation)
     temperature_k = optional_number("temperature_k", temperature_k)
-    min_snr = positive_number("min_snr", min_snr)
+    min_snr = positive(min_snr, "min_snr")
     with np.errstate(all="ignore"):
         low, high = target.search_nm
         trace = prepare(x, y, saturation, low - _CONTEXT_NM, high + _CONTEXT_NM)
@@ -100,7 +100,7 @@ def _without_chance_lamps(survey: Survey, target: Target) -> Survey:
     """Forget a lamp that was recognised in one tall line and that line's companions."""
 
     def is_real(lamp: Lamp) -> bool:
-        own = [p for p in survey.peaks if lamp.has(p.centre, p.fwhm, survey.trace.pitch)]
+        own = [p for p in survey.peaks if lamp.may_have(p, survey.trace.pitch)]
         main = max(own, key=lambda peak: peak.height, default=None)
         return main is None or any(
             abs(peak.centre - main.centre) > main.fwhm

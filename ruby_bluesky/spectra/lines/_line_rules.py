@@ -1,11 +1,19 @@
 """The rules for a single line, in their order."""
 
 from ruby_bluesky.flags import Flag
-from ruby_bluesky.physics.r_lines import SIDE_BAND_HEIGHT, SIDE_BAND_REACH_NM, SPLITTING_NM
+from ruby_bluesky.physics.lamps import ALL_LINES_NM
+from ruby_bluesky.physics.r_lines import (
+    SIDE_BAND_HEIGHT,
+    SIDE_BAND_REACH_NM,
+    SPLITTING_NM,
+    STRESSED_SPLITTING_NM,
+)
 from ruby_bluesky.spectra._engine import line_rules as shared
+from ruby_bluesky.spectra._engine.lamps import nearest_nm
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.rules import Rule, rule
+from ruby_bluesky.spectra._engine.solver import MIX
 from ruby_bluesky.spectra.lines import _other_sources
 from ruby_bluesky.spectra.lines._other_sources import RUBY_NM
 from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM
@@ -22,14 +30,27 @@ def wrong_width(it: LineCandidate) -> str | None:
 
 
 @rule(Flag.WRONG_LINE)
-def at_a_lamp_line(
-    it: LineCandidate, *, least_nm: float = 0.015, most_sigma_nm: float = 0.02
-) -> str | None:
-    """One line of a lamp looks just like the gauge's, unless the lamp's others are missing."""
-    gas, distance_nm = _other_sources.unchecked_lamp(it.survey, it.line)
-    if distance_nm > least_nm + 2 * min(it.sigma_nm(), most_sigma_nm):
+def at_a_lamp_line(it: LineCandidate) -> str | None:
+    """A line just where a lamp has one is the lamp's, unless more speaks for the gauge."""
+    lamp = it.possible_lamp
+    if not it.is_at(lamp.distance_nm) or _signs_of_the_gauge(it, lamp.gas) > lamp.seen:
         return None
-    return f"{it.name} is within {it.distance(distance_nm)} of a line of {gas}."
+    return f"{it.name} is within {it.distance(lamp.distance_nm)} of a line of {lamp.gas}."
+
+
+def _signs_of_the_gauge(it: LineCandidate, gas: str, *, least_pixels: float = 4.0) -> int:
+    """Count the gauge's weaker lines, and the wings of a line that is wider than the slit.
+
+    A lamp's line is an image of the slit. If that covers many pixels, it has no Lorentzian wings.
+    """
+    survey, line = it.survey, it.line
+    is_lorentzian = line.mix - 2 * it.fit.solution.sigma(0, MIX) > 1 / 2
+    has_wings = is_lorentzian and line.fwhm > least_pixels * it.window.pitch
+    return has_wings + sum(
+        abs(nearest_nm(ALL_LINES_NM[gas], peak.centre) - peak.centre) > peak.fwhm / 2
+        for peak in survey.lights
+        if it.target.is_companion(peak, line)
+    )
 
 
 @rule(Flag.WRONG_LINE)
@@ -98,7 +119,10 @@ def rival_line(
 
 def _is_rubys(it: LineCandidate, peak: Peak) -> bool:
     """Tell whether a peak is an R line, a merged doublet, or a side band of either."""
-    if not RUBY_NM[0] < peak.centre < RUBY_NM[1] or _other_sources.are_pair_lines(it.line, peak):
+    # A like peak nearby may be this line's partner, in a stressed doublet or among the Cr pairs.
+    is_near = abs(peak.centre - it.line.centre) < STRESSED_SPLITTING_NM
+    is_alike = peak.is_as_wide_as(it.line.fwhm) and peak.height > it.height / 3
+    if not RUBY_NM[0] < peak.centre < RUBY_NM[1] or (is_near and is_alike):
         return False
     parents = [
         other
@@ -117,7 +141,7 @@ def _is_rubys(it: LineCandidate, peak: Peak) -> bool:
 @rule(Flag.LONE_LINE)
 def near_a_lamp_line(it: LineCandidate, *, near_nm: float = 0.35) -> str | None:
     """On an axis that is a little off, the line may be the lamp's."""
-    gas, distance_nm = _other_sources.unchecked_lamp(it.survey, it.line)
+    gas, distance_nm, _ = it.possible_lamp
     if distance_nm > near_nm:
         return None
     return f"The line is {it.distance(distance_nm)} from one of {gas}'s, which isn't ruled out."
@@ -137,12 +161,11 @@ RULES: tuple[Rule[LineCandidate], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
-    shared.only_a_step,
     shared.cut_off,
+    shared.no_peak,
     shared.misshapen,
     shared.buried,
     shared.no_convergence,
-    shared.vague,
     shared.out_of_range,
     wrong_width,
     shared.lone_lamp_line,

@@ -2,17 +2,17 @@
 
 import math
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
 from ruby_bluesky.physics.lamps import BRIGHT_LINES_NM, LAMP_LINES_NM
 from ruby_bluesky.physics.r_lines import (
-    PAIR_LINES_NM,
     SPLITTING_NM,
     UNSTRESSED_SPLITTING_NM,
     r2_population,
 )
-from ruby_bluesky.spectra._engine.lamps import tolerance_nm
+from ruby_bluesky.spectra._engine.lamps import nearest_nm, tolerance_nm
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.solver import polynomial_basis
@@ -83,12 +83,6 @@ def is_r_line(survey: Survey, line: PseudoVoigt) -> bool:
     return warm and math.isfinite(blue_sigma) and blue + 2 * blue_sigma > _LEAST_WARM_RATIO
 
 
-def are_pair_lines(line: PseudoVoigt, other: Peak) -> bool:
-    """Tell whether two lines are the strongest of ruby's Cr pair lines, whose R1 may be unseen."""
-    step = abs(line.centre - other.centre) - (PAIR_LINES_NM[3] - PAIR_LINES_NM[2])
-    return abs(step) < 0.5 and line.fwhm > 0.7 and 0.4 < other.height / line.height < 2.5
-
-
 def doublets(survey: Survey) -> list[tuple[Peak, Peak]]:
     """List the pairs of peaks that look like R1 and R2, without a fit."""
     near, far = UNSTRESSED_SPLITTING_NM
@@ -112,25 +106,33 @@ def may_be_cold_ruby(survey: Survey, line: PseudoVoigt, temperature_k: float | N
     return temperature_k < 80 and faintest < max(5 * partner(survey, line, -1)[1], _LEAST_PARTNER)
 
 
-def unchecked_lamp(survey: Survey, line: PseudoVoigt) -> tuple[str, float]:
-    """Give the gas and the distance in nm of the nearest line of a lamp that isn't ruled out.
+class PossibleLamp(NamedTuple):
+    """A gas that has a line `distance_nm` from the fitted one, and `seen` more of them in view."""
 
-    A lamp is ruled out if two or more of its other lines are in view and none is there.
+    gas: str
+    distance_nm: float
+    seen: int
+
+
+def possible_lamp(survey: Survey, line: PseudoVoigt) -> PossibleLamp:
+    """Give the lamp with the nearest line, of those that aren't ruled out.
+
+    A lamp is ruled out if two or more of its other lines should be in view and none is there.
     """
-    x, found = survey.trace.x, [("", math.inf)]
+    x, found = survey.trace.x, [PossibleLamp("", math.inf, 0)]
     # Two lines that the slit blends show as one peak, between them.
     tolerance = max(tolerance_nm(line.fwhm, survey.trace.pitch), line.fwhm / 2)
     alike = [p for p in survey.peaks if 0.5 < p.fwhm / line.fwhm < 2 and p.significance > 5]
     for gas, lines in BRIGHT_LINES_NM.items():
-        nearest = min(lines, key=lambda centre: abs(centre - line.centre))
+        nearest = nearest_nm(lines, line.centre)
         shift = line.centre - nearest
-        if gas not in LAMP_LINES_NM and abs(shift) > _RARE_LAMP_NM:
+        if gas not in LAMP_LINES_NM and abs(shift) > max(_RARE_LAMP_NM, tolerance / 3):
             continue
         others = [c + shift for c in lines if x[0] < c < x[-1] and abs(c - nearest) > line.fwhm]
-        seen = any(abs(peak.centre - c) < tolerance for c in others for peak in alike)
+        seen = sum(any(abs(peak.centre - c) < tolerance for c in others) for peak in alike)
         if seen or len(others) < 2:
-            found.append((gas, abs(shift)))
-    return min(found, key=lambda each: each[1])
+            found.append(PossibleLamp(gas, abs(shift), seen))
+    return min(found, key=lambda lamp: lamp.distance_nm)
 
 
 def is_anvil_line(survey: Survey, line: PseudoVoigt, laser_nm: float) -> bool:

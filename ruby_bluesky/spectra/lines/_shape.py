@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ruby_bluesky.spectra._engine.arguments import positive_number, positive_range
+from ruby_bluesky.physics.numbers import positive
+from ruby_bluesky.spectra._engine.arguments import positive_range
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class LineShape:
     def __post_init__(self) -> None:
         for name in ("search", "fwhm") + ("companions",) * (self.companions is not None):
             object.__setattr__(self, name, positive_range(name, getattr(self, name)))
-        height = positive_number("companion_height", self.companion_height)
+        height = positive(self.companion_height, "companion_height")
         object.__setattr__(self, "companion_height", height)
 
 

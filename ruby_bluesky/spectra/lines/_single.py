@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ruby_bluesky.spectra._engine.window import (
     final_fit,
     fit_model,
 )
-from ruby_bluesky.spectra.lines._other_sources import RUBY_NM
+from ruby_bluesky.spectra.lines._other_sources import RUBY_NM, PossibleLamp, possible_lamp
 from ruby_bluesky.spectra.lines._target import Target
 
 _REACH_WIDTHS, _REACH_PIXELS = 5.0, 16
@@ -38,6 +39,11 @@ class LineCandidate(Candidate):
     def lines(self) -> tuple[PseudoVoigt, ...]:
         """The line."""
         return self.fit.model.lines
+
+    @cached_property
+    def possible_lamp(self) -> PossibleLamp:
+        """The lamp that this line is likeliest to belong to."""
+        return possible_lamp(self.survey, self.line)
 
     def tolerates(self, peak: Peak) -> float:
         """Give how many times as tall as the line this other light may be.
@@ -106,7 +112,7 @@ def _reach(survey: Survey, line: PseudoVoigt, side: int) -> float:
 
 
 def _with_more_background(window: Window, fit: WindowFit) -> WindowFit:
-    """Take more terms of background while they fit clearly better, and doubt the last step."""
+    """Add terms to the background while they fit clearly better. The shift goes into σ."""
     while fit.model.degree < 6 and np.count_nonzero(fit.model.used) > 4 * fit.model.degree + 10:
         model = replace(fit.model, degree=fit.model.degree + 1)
         trial = _weighted(window, even_fit(window, model))

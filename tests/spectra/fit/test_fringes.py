@@ -6,6 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from benchmarks import stressed_spectra
+from benchmarks.fit_accuracy import tally
 from benchmarks.instrument import Ruby
 from ruby_bluesky.spectra.fit import FitOptions, fit_ruby
 
@@ -54,3 +56,17 @@ def test_side_bands_are_no_fringes(fwhm_nm):
     fit = fit_ruby(X, expose(replace(RUBY, fwhm_nm=fwhm_nm, chromium=1.5).on(X)))
     assert fit.ok
     assert "subtracted" not in fit.reason
+
+
+def test_fringes_far_from_the_lines_are_no_second_ruby():
+    x = np.arange(665, 780, 0.08)
+    light = replace(RUBY, r1_nm=740, fwhm_nm=1.5).on(x) + 2000 + 1500 * np.sin(2 * np.pi * x / 1.5)
+    fit = fit_ruby(x, expose(light))
+    assert "period of 1.5 nm" in fit.reason
+    assert fit.r1_nm == pytest.approx(740, abs=0.05)
+
+
+def test_tails_with_fringes_on_a_slope_are_answered():
+    total = tally("on_a_slope", range(10), stressed_spectra.make)
+    assert total.answered >= 9
+    assert total.wrong == 0

@@ -105,7 +105,10 @@ def test_the_model_composes_and_fits_like_any_other(area_ratio):
     assert found["slope"].value == pytest.approx(3, abs=0.3)
 
 
-def test_a_guide_makes_no_line_of_a_step():
-    counts = expose(300 + 200 * (X > 700))
+@pytest.mark.parametrize("width_nm", [0.001, 0.1, 0.8])
+@pytest.mark.parametrize("height", [200, 20000])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_guide_makes_no_line_of_a_step(width_nm, height, side):
+    counts = expose(300 + height / 2 * erfc(side * (X - 700) / width_nm))
     assert not guided(counts, 700).ok
     assert not fit_line(X, counts, SRB4O7, guide=700).ok

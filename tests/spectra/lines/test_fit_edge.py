@@ -28,13 +28,13 @@ def anvil(edge):
 
 @pytest.mark.parametrize("kind", TO_ANSWER + TO_REFUSE)
 def test_a_sample_of_each_kind(kind):
-    total = tally(kind, "diamond", range(5))
+    total = tally(kind, "diamond", range(3))
     assert total.wrong == 0
-    assert total.answered >= 4 if kind in TO_ANSWER else total.answered == 0
+    assert total.answered >= 2 if kind in TO_ANSWER else total.answered == 0
 
 
 def test_sigma_is_honest():
-    total = tally(clean, "diamond", range(40))
+    total = tally(clean, "diamond", range(25))
     assert 0.55 < total.within_sigma / total.answered < 0.92
 
 

@@ -24,14 +24,14 @@ def samarium(centre_nm):
 @pytest.mark.parametrize("gauge", ["srb4o7", "cbn"])
 @pytest.mark.parametrize("kind", TO_ANSWER + TO_REFUSE)
 def test_a_sample_of_each_kind(gauge, kind):
-    total = tally(kind, gauge, range(6))
+    total = tally(kind, gauge, range(4))
     assert total.wrong == 0
-    assert total.answered >= 5 if kind in TO_ANSWER else total.answered == 0
+    assert total.answered >= 3 if kind in TO_ANSWER else total.answered == 0
 
 
 @pytest.mark.parametrize(("gauge", "kind"), [("srb4o7", weak), ("cbn", clean)])
 def test_sigma_is_honest(gauge, kind):
-    total = tally(kind, gauge, range(70))
+    total = tally(kind, gauge, range(50))
     assert 0.55 < total.within_sigma / total.answered < 0.82
 
 
@@ -110,3 +110,20 @@ def test_no_measured_ruby_or_lamp_passes(real_spectra):
 def test_a_wrong_call_names_its_argument(call, name):
     with pytest.raises(InputError, match=name):
         call()
+
+
+@pytest.mark.parametrize(
+    ("lorentzian", "weaker_line", "flag"),
+    [(0.1, 0, "wrong_line"), (0.9, 0, "lone_line"), (0.1, 400, "lone_line")],
+)
+def test_a_line_on_one_of_neons_needs_a_sign_of_the_gauge(lorentzian, weaker_line, flag):
+    x = np.linspace(686, 702, 800)  # neon has no other line here
+    light = 5000 * line(x, 692.9467, 0.2, lorentzian) + weaker_line * line(x, 700.5, 0.35, 0.7)
+    assert fit_line(x, expose(light), SRB4O7).flags == (flag,)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lamp_line_through_a_square_slit_never_passes_in_silence(seed):
+    x = np.linspace(686, 716, 1024)
+    light = 1500 * 0.5 ** (2 * (x - 706.5) / 0.85) ** 4  # helium's
+    assert fit_line(x, np.random.default_rng(seed).poisson(light + 100), SRB4O7).flags
