@@ -53,10 +53,8 @@ class _RubyWithBorate(Ruby):
         return assumed, {Flag.ASSUMED_LAMBDA0: True}
 
     def temperature_k(self, values: Columns, settings: KindSettings) -> Floats:
-        model, reference_k = (
-            get_temperature_model(settings.temperature_model),
-            values["reference_k"],
-        )
+        model = get_temperature_model(settings.temperature_model)
+        reference_k = values["reference_k"]
         shifts_nm, temperatures_k = _rising_shifts(model.name)
         found_k = reference_k
         for _ in range(3):  # the borate's own shift is a twentieth of ruby's at most

@@ -10,7 +10,7 @@ from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.quality import clipped_share
 from ruby_bluesky.spectra._engine.rules import FlagReason
-from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM
+from ruby_bluesky.spectra._engine.solver import CENTRE
 from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._engine.window import SHAPE_ALLOWANCE, Window, WindowFit
 
@@ -79,11 +79,6 @@ class Candidate(ABC):
     def is_lone(self) -> bool:
         """Whether no second line confirms the main one."""
         return len(self.lines) == 1
-
-    @property
-    def width_leeway(self) -> float:
-        """The factor by which the true width may differ from the fitted one."""
-        return 1 + min(self.fit.solution.sigma(0, LOG_FWHM), 0.15)
 
     @cached_property
     def clipped(self) -> float:

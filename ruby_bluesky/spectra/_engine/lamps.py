@@ -16,14 +16,7 @@ _MAX_PEAKS = 12
 
 
 class Lamp(NamedTuple):
-    """A lamp in view.
-
-    Attributes:
-        gas: Its name in the lists of lines.
-        shift_nm: How far this axis puts its lines off.
-        fwhm: Their width.
-        height: That of the tallest.
-    """
+    """A lamp in view: its gas, and the shift, the width and the greatest height of its lines."""
 
     gas: str
     shift_nm: float

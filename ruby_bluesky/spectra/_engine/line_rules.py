@@ -8,17 +8,23 @@ from ruby_bluesky.flags import Flag
 from ruby_bluesky.spectra._engine import quality
 from ruby_bluesky.spectra._engine.candidate import Candidate
 from ruby_bluesky.spectra._engine.rules import rule
-from ruby_bluesky.spectra._engine.solver import CENTRE
+from ruby_bluesky.spectra._engine.solver import CENTRE, LOG_FWHM
 from ruby_bluesky.spectra._engine.surroundings import falls
 
 
 @rule(Flag.NO_LINE, binds_guided=True)
 def cosmic_ray(
-    it: Candidate, *, least_pixels: float = 1.6, least_lone_pixels: float = 2.25
+    it: Candidate,
+    *,
+    least_pixels: float = 1.6,
+    least_lone_pixels: float = 2.25,
+    vague: float = 0.15,
 ) -> str | None:
     """A ray lights one to three pixels. With no R2 to confirm it, a line needs more."""
     pixels = it.line.fwhm / it.window.pitch
-    least = least_lone_pixels / it.width_leeway if it.is_lone else least_pixels
+    # A line gets the benefit of its width's σ, unless that is large, as it is for a ray.
+    doubt = it.fit.solution.sigma(0, LOG_FWHM)
+    least = least_lone_pixels / (1 + doubt * (doubt < vague)) if it.is_lone else least_pixels
     if pixels > least:
         return None
     return f"{it.name} is {pixels:.1f} pixels wide, like a cosmic ray; a line needs {least:.1f}."
@@ -119,9 +125,8 @@ def buried(it: Candidate) -> str | None:
     """The flank of a taller line can be fitted as a line."""
     if not all(quality.is_buried(it.fit, index) for index in range(len(it.lines))):
         return None
-    return (
-        f"{it.name} could be the flank of the line at {it.place(max(it.fit.model.strays).centre)}."
-    )
+    tallest = max(it.fit.model.strays)
+    return f"{it.name} could be the flank of the line at {it.place(tallest.centre)}."
 
 
 @rule(Flag.WRONG_LINE)

@@ -95,9 +95,7 @@ def measure_noise(y: Floats) -> Noise:
     return Noise(floor, local, lag, correlation, sigmas[0])
 
 
-def shot_noise(
-    residual: Floats, signal: Floats, usable: Mask, noise: Noise, fallback: float
-) -> tuple[float, float]:
+def shot_noise(residual: Floats, signal: Floats, usable: Mask, noise: Noise) -> tuple[float, float]:
     """Give the variance of the background, and its growth per unit of signal.
 
     Both come from differences of the residual, which a smooth misfit hardly enters.
@@ -107,7 +105,7 @@ def shot_noise(
     squares = _second_difference(residual, lag)[clean] ** 2 / 6
     signal = signal[lag:-lag][clean]
     if squares.size < 6:
-        return fallback, 0.0
+        return noise.floor**2, 0.0
     bright = signal > 0.2 * signal.max()
     count = int(np.count_nonzero(bright))
     if not 2 <= count <= squares.size - 4:

@@ -152,10 +152,7 @@ def search(
 
 
 def guided_search(
-    candidates: Iterable[_Candidate],
-    rules: Sequence[Rule[_Candidate]],
-    nothing: FlagReason,
-    place: str,
+    candidates: Iterable[_Candidate], rules: Sequence[Rule[_Candidate]], place: str
 ) -> Verdict[_Candidate]:
     """Give the best candidate where the user pointed, though most rules would refuse it.
 
@@ -165,6 +162,7 @@ def guided_search(
     verdicts = [judge(candidate, binding) for candidate in candidates]
     standing = [one for one in verdicts if one.ok]
     if not standing:
+        nothing = FlagReason(Flag.NO_LINE, f"Nothing stands above the noise {place}.", "dark")
         return verdicts[0] if verdicts else Verdict(None, (nothing,))
     checked = [(one, judge(one.candidate, rules)) for one in standing if one.candidate is not None]
     best, unguided = min(checked, key=lambda pair: not pair[1].ok)

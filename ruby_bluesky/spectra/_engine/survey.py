@@ -25,6 +25,7 @@ _MARGIN_WIDTHS = 2.0
 _MARGIN_PIXELS = 14
 _END_NM = 2.0  # over which the flank of a line beyond the detector is measured
 _RAY_PIXELS = 2.5
+_STRAY_WIDTHS = 1.5  # how far a stray line reaches
 _LEAST_STRAY = 0.08  # of the main line's height
 
 
@@ -171,13 +172,12 @@ def frame_between(
     strays = [
         peak
         for peak in survey.peaks
-        if low - 1.5 * peak.fwhm < peak.centre < high + 1.5 * peak.fwhm and _is_stray(peak, lines)
+        if max(low - peak.centre, peak.centre - high) < _STRAY_WIDTHS * peak.fwhm
+        and _is_stray(peak, lines)
     ][: MAX_STRAYS - 1]
     for peak in strays:
-        low, high = (
-            min(low, peak.centre - 1.5 * peak.fwhm),
-            max(high, peak.centre + 1.5 * peak.fwhm),
-        )
+        reach = _STRAY_WIDTHS * peak.fwhm
+        low, high = min(low, peak.centre - reach), max(high, peak.centre + reach)
     span = trace.span(low, high)
     if span.stop - span.start < 8:
         raise np.linalg.LinAlgError("Too few pixels.")

@@ -135,7 +135,9 @@ def shot_noise_fit(window: Window, model: Model) -> WindowFit:
 
 def final_fit(window: Window, fit: WindowFit) -> WindowFit:
     """Fit with lmfit, and with the weights for the noise and the misfit now known."""
-    final = fit_model(window, fit.model, effective_variance(window, fit), _fine(window), by_lmfit)
+    # Stop at a gain of 1 in χ², as the next step would move nothing by more than a sliver of σ.
+    tolerance = min(1 / window.x.size, 0.9 * _ROUGH)
+    final = fit_model(window, fit.model, effective_variance(window, fit), tolerance, by_lmfit)
     return replace(final, rival_shift=fit.rival_shift)
 
 
@@ -146,11 +148,6 @@ def best_fit(window: Window, models: list[Model], variance: Floats) -> WindowFit
         with suppress(np.linalg.LinAlgError):
             fits.append(fit_model(window, model, variance))
     return min(fits, key=lambda fit: fit.solution.chi_square, default=None)
-
-
-def _fine(window: Window) -> float:
-    """Stop at a gain of 1 in χ², as the next step would move nothing by more than a sliver of σ."""
-    return min(1 / window.x.size, 0.9 * _ROUGH)
 
 
 def stray_variance(window: Window, strays: tuple[PseudoVoigt, ...]) -> Floats:
@@ -217,7 +214,7 @@ def fit_model(
         stray = solution.profiles[count:].sum(0)
         signal, usable = own + stray, usable & (stray < model.lines[0].height)
     signal = np.maximum(signal, 1e-9 * model.lines[0].height)
-    base, gain = shot_noise(unbiased, signal, usable, window.noise, window.noise.floor**2)
+    base, gain = shot_noise(unbiased, signal, usable, window.noise)
     variance = base + gain * signal
     core = usable & (own > 0.08 * model.lines[0].height)
     misfit = _misfit(window, unbiased[core], variance[core], model.lines[0])

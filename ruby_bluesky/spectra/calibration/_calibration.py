@@ -1,10 +1,8 @@
 """A wavelength calibration, and its file."""
 
-import contextlib
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ruby_bluesky._saving import saving
 from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.spectra._spectrum import Floats
 
@@ -148,21 +147,8 @@ class Calibration:
         Raises:
             FileError: The file can't be written.
         """
-        target = Path(os.path.realpath(path))
-        draft = target.parent / f".{uuid.uuid4().hex}.tmp"
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("x", encoding="utf-8") as file:
-                file.write(json.dumps(self.to_dict(), indent=2) + "\n")
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        except OSError as error:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-            raise FileError(
-                f"{os.fspath(path)} can't be written ({error.strerror}). Choose another place."
-            ) from None
+        with saving(Path(os.path.realpath(path)), overwrite=True) as draft:
+            draft.write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

@@ -6,7 +6,7 @@ from itertools import permutations
 
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.survey import Survey
-from ruby_bluesky.spectra._engine.window import Model
+from ruby_bluesky.spectra._engine.window import Model, Window, WindowFit, even_fit
 from ruby_bluesky.spectra.fit._doublet import (
     Expectation,
     doublet_chi_square,
@@ -37,16 +37,16 @@ def _pairs(
     )
 
 
-def reassign(survey: Survey, model: Model, expected: Expectation) -> Model | None:
-    """Give the model with other lines as the doublet, if others suit it better."""
+def reassign(survey: Survey, window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:
+    """Fit again with other lines as the doublet, if others suit it better."""
+    model = fit.model
     if not model.strays or (expected.cold and model.lines[0] > max(model.strays)):
-        return None
+        return fit
     pairs = _pairs(survey, model, expected)
     if not pairs or pairs[0][1:] == model.lines:
-        return None
+        return fit
     lines, known = pairs[0][1:], len(model.anchors)
     others = tuple(line for line in model.strays[known:] + model.lines if line not in lines)
-    priors = doublet_priors(expected, lines[0])
-    return replace(
-        model, lines=lines, priors=priors, strays=model.strays[:known] + others, is_skewed=False
-    )
+    priors, strays = doublet_priors(expected, lines[0]), model.strays[:known] + others
+    model = replace(model, lines=lines, priors=priors, strays=strays, is_skewed=False)
+    return even_fit(window, model)

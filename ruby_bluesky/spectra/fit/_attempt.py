@@ -79,10 +79,10 @@ def _fit_around(
     if _is_glow(fit.model.lines[R1], expected):
         return window, fit
     # Stress comes before refinement, which would take a tail or a far R2 for a stray line.
-    shaped = _with_stress(window, _reassign(survey, window, fit, expected), expected)
+    shaped = _with_stress(window, reassign(survey, window, fit, expected), expected)
     if has_flat_top(window, fit) and has_flat_top(window, shaped):
         return window, shaped  # to be refused; refinement would only patch it over
-    refined = _reassign(survey, window, refine(window, shaped), expected)
+    refined = reassign(survey, window, refine(window, shaped), expected)
     if refined.solution is not shaped.solution:
         refined = _with_stress(window, refined, expected)
     return window, final_fit(window, _with_usual_r2(window, refined, expected))
@@ -108,11 +108,6 @@ def _with_usual_r2(window: Window, fit: WindowFit, expected: Expectation) -> Win
 
 def _is_glow(line: PseudoVoigt, expected: Expectation) -> bool:
     return line.fwhm > 1.5 * expected.widest_nm
-
-
-def _reassign(survey: Survey, window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:
-    model = reassign(survey, fit.model, expected)
-    return fit if model is None else even_fit(window, model)
 
 
 def _with_stress(window: Window, fit: WindowFit, expected: Expectation) -> WindowFit:

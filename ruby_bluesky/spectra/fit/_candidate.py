@@ -162,8 +162,19 @@ class Doublet(Candidate):
         """The 1σ by which a second ruby, fringes or a hidden line may move R1."""
         of_ruby = min(self.second_ruby.shift, self.line.fwhm / 2)
         shift = max(self.fit.rival_shift, of_ruby, self._hidden_line_shift_nm()) / 3
-        excess = self.clutter.excess
+        shift, excess = max(shift, self._like_stray_distance_nm() / 2), self.clutter.excess
         return max(shift, _PER_CLUTTER * excess * self.line.fwhm * (excess > _LEAST_CLUTTER))
+
+    def _like_stray_distance_nm(self) -> float:
+        """A like line that overlaps R1 may be a part of it, split off by fringes or by a tail."""
+        r1 = self.line
+        alike = (
+            stray
+            for stray in self.fit.model.strays
+            if stray.height > r1.height / 2 and stray.fwhm > r1.fwhm / 2
+        )
+        distances = (abs(stray.centre - r1.centre) for stray in alike)
+        return max((each for each in distances if each < 1.3 * r1.fwhm), default=0.0)
 
     def _hidden_line_shift_nm(self) -> float:
         """Where other lines are as wide as R1, one more of them could hide within it."""

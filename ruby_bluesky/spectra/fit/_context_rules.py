@@ -14,6 +14,21 @@ from ruby_bluesky.spectra.fit._candidate import CONFIRMING_SIGMAS, Doublet
 from ruby_bluesky.spectra.fit._doublet import doublet_chi_square
 
 
+@rule(Flag.NO_LINE)
+def one_of_many(
+    it: Doublet, *, height: float = 0.4, most_snr: float = 20.0, most_merged_snr: float = 50.0
+) -> str | None:
+    """Fringes, and noise smoothed past what can be measured, make many bumps of one size."""
+    if it.snr > (most_merged_snr if it.is_merged else most_snr):
+        return None
+    count = len(it.survey.lookalikes(it.fit.model.lines, height))
+    if count < (1 if it.is_merged else 3):
+        return None
+    return (
+        f"{it.name} is weak, and {count} more bumps of its width have {height:.0%} of its height."
+    )
+
+
 @rule(Flag.NOT_RUBY)
 def cluttered(
     it: Doublet, *, most: float = 0.13, most_with_noise: float = 0.09, least_snr: float = 5.0

@@ -9,7 +9,6 @@ from ruby_bluesky.spectra._engine import line_rules as shared
 from ruby_bluesky.spectra._engine.arguments import guide_bounds, guide_text
 from ruby_bluesky.spectra._engine.fringes import measure_fringes
 from ruby_bluesky.spectra._engine.rules import (
-    FlagReason,
     Rule,
     Verdict,
     guided_search,
@@ -65,6 +64,7 @@ _IS_RUBY: tuple[Rule[Doublet], ...] = (
     shared.flat_top,
     shared.too_weak,
     shared.like_noise,
+    context.one_of_many,
     shared.out_of_range,
     own.too_sharp,
     own.coarse_pixels,
@@ -170,12 +170,11 @@ def _search(survey: Survey, expected: Expectation, options: FitOptions) -> Verdi
 def _guided(
     survey: Survey, expected: Expectation, options: FitOptions, guide: float | tuple[float, float]
 ) -> Verdict[Doublet]:
-    bounds_nm, place = guide_bounds(guide, _GUIDE_REACH_NM), guide_text(guide, "nm")
+    bounds_nm = guide_bounds(guide, _GUIDE_REACH_NM)
     survey = replace(survey, lamps=[lamp for lamp in survey.lamps if not expected.cold])
     guesses = starts(survey, expected, bounds_nm)
     doublets = _doublets(survey, guesses, expected, options.min_snr, bounds_nm)
-    nothing = FlagReason(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
-    return guided_search(doublets, RULES, nothing, place)
+    return guided_search(doublets, RULES, guide_text(guide, "nm"))
 
 
 def _doublets(

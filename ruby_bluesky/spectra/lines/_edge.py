@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.physics.line_scales import shift_per_cm
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.spectra._engine.arguments import (
     Guide,
@@ -22,15 +23,11 @@ from ruby_bluesky.spectra._engine.peaks import remove_spikes
 from ruby_bluesky.spectra._engine.rules import FlagReason, Verdict, guided_search, search
 from ruby_bluesky.spectra._engine.survey import Survey, survey_spectrum
 from ruby_bluesky.spectra._engine.trace import Mask, as_arrays
-from ruby_bluesky.spectra.lines._band import (
-    SEARCH_PER_CM,
-    find_onset,
-    last_band_edge,
-)
+from ruby_bluesky.spectra.lines._band import SEARCH_PER_CM, find_onset, last_band_edge
 from ruby_bluesky.spectra.lines._dips import FWHM_PER_SIGMA, Dip, find_dips, own_width
 from ruby_bluesky.spectra.lines._edge_rules import RULES, Edge
 from ruby_bluesky.spectra.lines._prepare import prepare
-from ruby_bluesky.spectra.lines._raman import nm_per_wavenumber, to_shift, to_wavelength
+from ruby_bluesky.spectra.lines._raman import nm_per_wavenumber, to_wavelength
 from ruby_bluesky.spectra.lines._result import LineFit
 from ruby_bluesky.spectra.lines._slopes import SlopeGrid
 
@@ -95,7 +92,7 @@ def fit_edge(
 
 def _clean(survey: Survey, laser_nm: float) -> tuple[SlopeGrid, Mask]:
     """Bridge the spikes and the lamp lines, and say which pixels are left."""
-    trace, shift = survey.trace, to_shift(survey.trace.x, laser_nm)
+    trace, shift = survey.trace, shift_per_cm(survey.trace.x, laser_nm)
     # Away from diamond's own line nothing is sharp, and so wider rays can be told.
     rays = remove_spikes(trace.y, survey.noise.local, 7.0)[1] & (np.abs(shift - 1335) > 20)
     used = trace.measured & ~survey.spikes & ~rays
@@ -112,12 +109,9 @@ def _search(
     dips, onset = find_dips(grid, *SEARCH_PER_CM), find_onset(grid)
     edge_at = partial(Edge, survey, grid, used, laser_nm, min_snr, dips, onset)
     if guide is not None:
-        place = guide_text(guide, "cm⁻¹")
         there = find_dips(grid, *guide_bounds(guide, _GUIDE_REACH_PER_CM))
-        nothing = FlagReason(Flag.NO_LINE, f"The counts show no steep fall {place}.", "dark")
-        return guided_search(
-            map(edge_at, sorted(there, key=lambda dip: -dip.drop)), RULES, nothing, place
-        )
+        edges = map(edge_at, sorted(there, key=lambda dip: -dip.drop))
+        return guided_search(edges, RULES, guide_text(guide, "cm⁻¹"))
     nothing = survey.why_nothing("the anvil's band")
     if last := last_band_edge(grid, dips, onset):
         return search([edge_at(last)], RULES, nothing)
@@ -155,5 +149,5 @@ def _curve(survey: Survey, grid: SlopeGrid, used: Mask, dip: Dip, laser_nm: floa
     span = trace.span(*(to_wavelength(dip.shift + step, laser_nm) for step in (-reach, reach)))
     x, counts = trace.x[span].copy(), trace.counts[span].copy()
     smooth = grid.derivative(0, max(own_width(dip) / 2, grid.pixel / 2))[0]
-    model = np.interp(to_shift(x, laser_nm), grid.shift, smooth) * trace.scale
+    model = np.interp(shift_per_cm(x, laser_nm), grid.shift, smooth) * trace.scale
     return FitCurve(x, counts, model, counts - model, used[span])

@@ -7,20 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from ruby_bluesky.flags import Flag
+from ruby_bluesky.physics.line_scales import shift_per_cm
 from ruby_bluesky.physics.r_lines import SIDE_BAND_REACH_NM
 from ruby_bluesky.spectra._engine.rules import FlagReason, Rule, rule
 from ruby_bluesky.spectra._engine.survey import Survey
 from ruby_bluesky.spectra._engine.trace import Mask
+from ruby_bluesky.spectra._spectrum import Floats
 from ruby_bluesky.spectra.fit import FitOptions, fit_ruby
 from ruby_bluesky.spectra.lines import _band
 from ruby_bluesky.spectra.lines._dips import FWHM_PER_SIGMA, Dip, locate, own_width
 from ruby_bluesky.spectra.lines._other_sources import RUBY_NM, doublets
-from ruby_bluesky.spectra.lines._raman import (
-    DIAMOND_PER_CM,
-    nm_per_wavenumber,
-    to_shift,
-    to_wavelength,
-)
+from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM, nm_per_wavenumber, to_wavelength
 from ruby_bluesky.spectra.lines._slopes import Estimate, SlopeGrid, Stretch
 
 
@@ -61,7 +58,7 @@ class Edge:
     @cached_property
     def pixels(self) -> Mask:
         """The pixels on the fall."""
-        distance = np.abs(to_shift(self.survey.trace.x, self.laser_nm) - self.dip.shift)
+        distance: Floats = np.abs(shift_per_cm(self.survey.trace.x, self.laser_nm) - self.dip.shift)
         return distance < max(2 * self.dip.width, self.grid.pixel)
 
     @property

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruby_bluesky.errors import InputError
-from ruby_bluesky.flags import Flag
 from ruby_bluesky.physics.numbers import positive
 from ruby_bluesky.spectra._engine.arguments import (
     Guide,
@@ -91,9 +90,7 @@ def fit_line(
         )
         if guide is None:
             return _report(search(lines, RULES, survey.why_nothing("the gauge's line")))
-        place = guide_text(guide, target.unit)
-        nothing = FlagReason(Flag.NO_LINE, f"No peak stands above the noise {place}.", "dark")
-        return _report(guided_search(lines, RULES, nothing, place))
+        return _report(guided_search(lines, RULES, guide_text(guide, target.unit)))
 
 
 def _without_chance_lamps(survey: Survey, target: Target) -> Survey:

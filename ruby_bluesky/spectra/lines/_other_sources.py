@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ruby_bluesky.physics.lamps import BRIGHT_LINES_NM, LAMP_LINES_NM
+from ruby_bluesky.physics.line_scales import shift_per_cm
 from ruby_bluesky.physics.r_lines import (
     SPLITTING_NM,
     UNSTRESSED_SPLITTING_NM,
@@ -17,7 +18,7 @@ from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
 from ruby_bluesky.spectra._engine.solver import polynomial_basis
 from ruby_bluesky.spectra._engine.survey import Survey
-from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM, to_shift, to_wavelength
+from ruby_bluesky.spectra.lines._raman import DIAMOND_PER_CM, to_wavelength
 
 RUBY_NM = (690.0, 790.0)  # from the R2 of a cold ruby on an axis that is off, to 300 GPa
 _PARTNER_SIGMAS = 4.0
@@ -137,7 +138,7 @@ def possible_lamp(survey: Survey, line: PseudoVoigt) -> PossibleLamp:
 
 def is_anvil_line(survey: Survey, line: PseudoVoigt, laser_nm: float) -> bool:
     """Tell whether a line could be diamond's, lowered by heat: no taller band starts above it."""
-    if not _HOT_DIAMOND_PER_CM < to_shift(line.centre, laser_nm) < DIAMOND_PER_CM + 10:
+    if not _HOT_DIAMOND_PER_CM < shift_per_cm(line.centre, laser_nm) < DIAMOND_PER_CM + 10:
         return False
     trace = survey.trace
     above = trace.span(line.centre + line.fwhm, to_wavelength(DIAMOND_PER_CM + 30, laser_nm))

@@ -2,13 +2,10 @@
 
 from dataclasses import dataclass
 
+from ruby_bluesky.physics.line_scales import shift_per_cm
 from ruby_bluesky.spectra._engine.line import PseudoVoigt
 from ruby_bluesky.spectra._engine.peaks import Peak
-from ruby_bluesky.spectra.lines._raman import (
-    nm_per_wavenumber,
-    to_shift,
-    to_wavelength,
-)
+from ruby_bluesky.spectra.lines._raman import nm_per_wavenumber, to_wavelength
 from ruby_bluesky.spectra.lines._shape import LineShape
 
 
@@ -34,7 +31,7 @@ class Target:
 
     def position(self, centre_nm: float) -> float:
         """Give a wavelength in the unit of the shape."""
-        return centre_nm if self.laser_nm is None else to_shift(centre_nm, self.laser_nm)
+        return centre_nm if self.laser_nm is None else shift_per_cm(centre_nm, self.laser_nm)
 
     def unit_nm(self, centre_nm: float) -> float:
         """Give the size of that unit at a wavelength."""

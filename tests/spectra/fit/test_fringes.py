@@ -70,3 +70,10 @@ def test_tails_with_fringes_on_a_slope_are_answered():
     total = tally("on_a_slope", range(10), stressed_spectra.make)
     assert total.answered >= 9
     assert total.wrong == 0
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("etalon", 2016), ("no_medium", 2002), ("on_a_slope", 2025)]
+)
+def test_sigma_covers_an_r1_that_fringes_have_split(kind, seed):
+    assert tally(kind, range(seed, seed + 1), stressed_spectra.make).wrong == 0

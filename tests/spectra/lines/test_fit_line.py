@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.gauge_spectra import TO_ANSWER, TO_REFUSE, clean, weak
+from benchmarks.gauge_spectra import TO_ANSWER, TO_REFUSE, clean, only_spikes, weak
 from benchmarks.instrument import Ruby, line
 from benchmarks.other_gauges import tally
 from ruby_bluesky.errors import InputError
@@ -127,3 +127,7 @@ def test_a_lamp_line_through_a_square_slit_never_passes_in_silence(seed):
     x = np.linspace(686, 716, 1024)
     light = 1500 * 0.5 ** (2 * (x - 706.5) / 0.85) ** 4  # helium's
     assert fit_line(x, np.random.default_rng(seed).poisson(light + 100), SRB4O7).flags
+
+
+def test_a_weak_ray_of_three_pixels_is_no_line():
+    assert tally(only_spikes, "srb4o7", range(3_000_034, 3_000_049, 14)).answered == 0
