@@ -15,7 +15,7 @@ from ophyd.sim import MockFlyer, SynAxis, det
 from ruby_bluesky.errors import InputError
 from ruby_bluesky.plans import find_ruby, with_pressure
 from ruby_bluesky.runs import replay
-from ruby_bluesky.sim import SimulatedBeamline, SimulatedRuby
+from ruby_bluesky.sim import CellResponse, SimulatedBeamline, SimulatedRuby
 
 
 def beamline(tmp_path, *rubies, **options):
@@ -102,6 +102,24 @@ def test_no_trip_is_made_while_a_frame_exposes(bl, engine, docs):
     bl.xrd.exposure_s.put(0.4)
     engine(with_pressure(bpp.run_wrapper(plan()), bl.gauge))
     assert docs.column("ruby_combination") == ["bracketed"]
+
+
+def test_a_frame_with_no_trip_before_it_owns_up_to_a_cell_that_is_settling(engine, docs, tmp_path):
+    bl = beamline(tmp_path, moving_optics=True, response=CellResponse(lag_s=5))
+
+    def plan():
+        yield from bps.trigger(bl.xrd, group="long")
+        yield from bps.mv(bl.membrane, 2)
+        yield from bps.trigger(det, wait=True)
+        yield from bps.wait("long")
+        yield from bps.create()
+        yield from bps.read(det)
+        yield from bps.save()
+
+    bl.xrd.exposure_s.put(1.0)
+    engine(with_pressure(bpp.run_wrapper(plan()), bl.gauge))
+    assert docs.column("ruby_combination") == ["unsettled"]
+    assert list(replay(docs)["flags"]) == ["large_sigma"]
 
 
 def test_a_motor_that_never_arrives_does_not_cost_the_pressures(bl, engine, docs):

@@ -96,7 +96,8 @@ class DetectorExposure:
             return False
         middle = self.interval.middle
         late_s = self.spectra[0].record.mid_time - middle
-        return late_s > _SHORTEST_GAP_S and late_s > _GAP_SHARE * (middle - self.move_start)
+        allowed_s = 0.0 if self.needs_trip else _SHORTEST_GAP_S  # a trip gives no second spectrum
+        return late_s > allowed_s and late_s > _GAP_SHARE * (middle - self.move_start)
 
     def begin(self, now: float) -> None:
         """Begin an attempt."""

@@ -87,7 +87,8 @@ class Sampler:
         with self._lock:
             self._note_any_pause()
             exposure.begin(CLOCK.now())
-            last_read = self.last.record.start_time if self.last else -math.inf
+            last = exposure.before if exposure.needs_trip else self.last
+            last_read = last.record.start_time if last else -math.inf
             exposure.move_start = self._moves.unread_move_start(last_read)
             self.exposures[id(exposure.device)] = exposure
             if self.last and not self.last.is_spent and not exposure.needs_trip:
