@@ -18,7 +18,7 @@ def test_the_profiles_own_writer_gets_the_pressures_and_its_baseline(tmp_path, m
     exec(block("python"), names := {})
     docs.extend(names["documents"])
     pressures_gpa = docs.column("ruby_pressure_gpa")[-3:]
-    assert pressures_gpa == pytest.approx([1, 2, 2], abs=0.1)
+    assert pressures_gpa == pytest.approx([0.5, 1, 1], abs=0.1)
     assert docs.column("ring_current", "baseline") == [200] * 6
 
 

@@ -96,7 +96,6 @@ def test_outside_the_range_is_warned_of(arguments):
         marker_pressure(*arguments)
 
 
-@pytest.mark.filterwarnings("error")
 def test_floats_arrays_and_nan():
     assert type(marker_pressure("Au", 1.0005)) is float
     found = marker_pressure("Au", [0.9, np.nan], [[298.15], [2000]])

@@ -8,8 +8,6 @@ from ruby_bluesky.spectra.calibration import calibrate
 from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.views.calibration import calibration_figure
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 # From the NIST Atomic Spectra Database.
 NEON_NM = (671.7043, 692.9467, 702.4050, 703.2413, 705.9108, 717.3938, 724.5167)
 

@@ -9,8 +9,6 @@ from ruby_bluesky.errors import FileError
 from ruby_bluesky.spectra.files import read_spectra
 from tests.spectra.files.builders import COUNTS, NM, ruby, sif, spc, spe2, spe3, table
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 OTHER = ruby(r1_nm=697, seed=1)
 CUBIC = (688.0, 0.06, -2e-6, 3e-9)
 

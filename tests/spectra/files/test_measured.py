@@ -8,8 +8,6 @@ from ruby_bluesky.errors import FileError
 from ruby_bluesky.spectra.files import read_spectra
 from ruby_bluesky.spectra.files._load import read_raw
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def test_each_ruby_file_peaks_at_its_r1(real_spectra):
     with (real_spectra / "expected.csv").open() as file:

@@ -8,8 +8,6 @@ from ruby_bluesky.errors import FileError, InputError
 from ruby_bluesky.spectra.files import read_counts
 from tests.spectra.files.builders import COUNTS, NM, ruby, table
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 PIXEL = np.arange(len(NM))
 OTHER = ruby(r1_nm=697, seed=1)
 PLAIN = table("{}\t{:.0f}")

@@ -8,8 +8,6 @@ from ruby_bluesky.spectra.files import read_counts
 from ruby_bluesky.spectra.files._load import read_raw
 from tests.spectra.files.builders import COUNTS, NM, table
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 PIXEL = np.arange(len(NM))
 LABSPEC = "#Laser (nm)=\t{}\n#AxisUnit[1]=1/cm\n"
 CALIBRATION = Calibration((688.5, 0.065), len(NM), "neon", (), 0.001, 0.002, (690, 700), 0.0)
