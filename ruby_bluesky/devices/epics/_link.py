@@ -11,6 +11,7 @@ import ophyd
 from ophyd import EpicsSignal, EpicsSignalRO
 
 from ruby_bluesky.devices.common._waiting import holds_within, wait_until
+from ruby_bluesky.devices.epics._pyepics_races import announce_connection_again
 from ruby_bluesky.errors import DeviceError, InputError, MissingExtraError
 
 Value = str | int | float
@@ -21,6 +22,8 @@ _UNDEFINED_STATUS = 17  # never processed, or holding NaN: no news of the instru
 _COMMAND_S = 1.0
 # Cleaning up after a dead IOC touches many PVs, which must not each wait a whole time-out.
 _CLEANUP_S = 1.0
+# A connection that takes longer than this may have been missed.
+_SLOW_CONNECTION_S = 0.5
 
 
 class RefusedWriteError(DeviceError):
@@ -38,6 +41,7 @@ class Link:
         self.owner, self.timeout_s = owner, timeout_s
         self._answered: set[str] = set()
         self._sought: set[str] = set()
+        self._awaited_since_s: dict[str, float] = {}
         self._is_down = False
         self._unfinished: dict[str, threading.Event] = {}
 
@@ -90,7 +94,7 @@ class Link:
         """Tell whether an IOC that answers has this PV, which some lack."""
         if signal.pvname not in self._sought:
             self._sought.add(signal.pvname)
-            holds_within(lambda: signal.connected, _COMMAND_S)
+            holds_within(lambda: self.has_connected(signal), _COMMAND_S)
         return bool(signal.connected)
 
     def label(self, signal: Any) -> str:
@@ -182,10 +186,20 @@ class Link:
 
     def connect(self, signal: Any) -> None:
         """Wait for the connection."""
-        if not signal.connected:
-            is_known = self._is_down or signal.pvname in self._answered
-            if not holds_within(lambda: signal.connected, self._patience_s(is_known, 0.0)):
-                raise self._give_up(signal)
+        is_known = self._is_down or signal.pvname in self._answered
+        if not holds_within(lambda: self.has_connected(signal), self._patience_s(is_known, 0.0)):
+            raise self._give_up(signal)
+
+    def has_connected(self, signal: Any) -> bool:
+        """Tell whether a signal that is being waited for is connected."""
+        if signal.connected:
+            self._awaited_since_s.pop(signal.pvname, None)
+            return True
+        now_s = time.monotonic()
+        if now_s - self._awaited_since_s.setdefault(signal.pvname, now_s) > _SLOW_CONNECTION_S:
+            self._awaited_since_s[signal.pvname] = now_s
+            announce_connection_again(signal)
+        return False
 
     def require_connected(self, signal: Any) -> None:
         """Fail at once if the IOC has gone, in work that can't outlive it."""

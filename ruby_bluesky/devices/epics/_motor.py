@@ -1,34 +1,20 @@
 """A motor record whose moves end, and say why if they end short."""
 
 import threading
-from importlib import import_module
 from typing import Any
 
-import ophyd
 from ophyd.utils import StatusTimeoutError
 
 from ruby_bluesky.devices.common._ophyd_private import LockedMotor
 from ruby_bluesky.devices.common._waiting import in_background, wait_until
 from ruby_bluesky.devices.epics._link import Link
+from ruby_bluesky.devices.epics._pyepics_races import open_with_known_type
 from ruby_bluesky.errors import DeviceError
 from ruby_bluesky.physics.numbers import positive
 
 _SLOWER = 3.0  # than its speed says: backlash moves and retries take time too
 _SHORT = 0.02  # of the way
 _ROUNDING = 1e-9
-
-
-def _open_monitored_fields(prefix: str) -> None:
-    """Open the PVs to which ophyd's motor subscribes, and mend a race in pyepics 3.5.
-
-    A PV that connects while it is being made can keep an unknown type, and then fails to subscribe.
-    """
-    if ophyd.get_cl().name == "pyepics":
-        ca = import_module("epics.ca")
-        for field in ("RBV", "DMOV", "HLM", "LLM"):
-            pv = ophyd.get_cl().get_pv(f"{prefix}.{field}")
-            if ca.isConnected(pv.chid):
-                pv.ftype = ca.promote_type(pv.chid, use_time=True)
 
 
 class RecordMotor(LockedMotor):
@@ -47,7 +33,8 @@ class RecordMotor(LockedMotor):
         self._handover = threading.RLock()
         self._orders = 0  # moves and stops from here
         self._mode, self._deadband = link.signal(prefix, ".SPMG"), link.signal(prefix, ".RDBD")
-        _open_monitored_fields(prefix)
+        for field in ("RBV", "DMOV", "HLM", "LLM"):  # those to which ophyd subscribes
+            open_with_known_type(f"{prefix}.{field}")
         super().__init__(prefix, name=name, **kwargs)
 
     @property
@@ -144,4 +131,8 @@ class RecordMotor(LockedMotor):
     def _connect(self) -> None:
         self._link.connect(self.user_readback)
         complaint = f"{self.prefix} lacks fields of a motor record: check the PV of {self.name}."
-        wait_until(lambda: self.connected, self._link.timeout_s, complaint)
+        wait_until(self._has_connected, self._link.timeout_s, complaint)
+
+    def _has_connected(self) -> bool:
+        fields = [each.item for each in self.walk_signals() if hasattr(each.item, "pvname")]
+        return all(map(self._link.has_connected, fields))

@@ -135,6 +135,14 @@ def test_a_field_that_connected_while_pyepics_made_it_can_be_read(rig):
     assert done_moving.get(use_monitor=False, timeout=PATIENCE_S) == 1
 
 
+def test_a_field_that_was_half_connected_when_ophyd_opened_it_connects(rig):
+    limit = epics.get_pv("SIM:m3.HLM", connect=True, timeout=PATIENCE_S)
+    limit.connected = False  # as it still is just after pyepics has announced the connection
+    motor = RecordMotor("SIM:m3", name="y", timeout_s=PATIENCE_S)
+    limit.connected = True
+    assert motor.limits[1] == rig.get("SIM:m3.HLM")
+
+
 @pytest.mark.parametrize(
     ("pv", "bad", "words"),
     [
