@@ -60,7 +60,8 @@ class TagWriter:
 
     def __call__(self, name: str, doc: Doc) -> None:
         """Take a document."""
-        with suppress(KeyError):  # of a run that began before we were subscribed
+        # A KeyError is of a run that began before we were subscribed.
+        with _logging_faults(), suppress(KeyError):
             self._router(name, doc)  # type: ignore[arg-type]
 
     def _follow(self, _: str, start: Doc) -> tuple[list["_TagFile"], list[object]]:

@@ -52,3 +52,9 @@ def test_a_fault_costs_the_table_and_never_the_plan(bl, engine, docs, tmp_path, 
     engine(with_pressure(count([bl.xrd], 2), bl.gauge))
     assert len(docs.events()) == 2
     assert caplog.text.count("table of tags") == 1
+
+
+def test_a_document_that_the_router_refuses_does_not_end_the_plan(tmp_path, caplog):
+    datum = {"resource": "unknown", "datum_id": "unknown/0", "datum_kwargs": {}}
+    TagWriter(tmp_path)("datum", datum)
+    assert "unknown Resource" in caplog.text
