@@ -11,6 +11,7 @@ from ruby_bluesky.console._monitor import Monitor
 from ruby_bluesky.console._options import ConsoleOptions
 from ruby_bluesky.console._runner import Job, Runner
 from ruby_bluesky.devices import AutoExposure, RubyGauge
+from ruby_bluesky.devices.internal import unit_of
 
 _NUDGE_SHARE = 0.05  # of the membrane's range
 
@@ -65,7 +66,7 @@ class ConsoleContext:
     @property
     def membrane_unit(self) -> str:
         """The unit of the membrane's position."""
-        return str(getattr(self.membrane, "unit", None) or getattr(self.membrane, "egu", ""))
+        return unit_of(self.membrane)
 
     @property
     def reading_text(self) -> str:

@@ -21,7 +21,7 @@ from ruby_bluesky.devices import (
     Spectrometer,
     Thermometer,
 )
-from ruby_bluesky.devices.internal import on_each_spectrum
+from ruby_bluesky.devices.internal import on_each_spectrum, unit_of
 from ruby_bluesky.errors import DeviceError, StoreError
 from ruby_bluesky.gauge.record import SpectrumRecord
 from ruby_bluesky.physics.numbers import Floats
@@ -136,7 +136,7 @@ def probe_membrane(membrane: Any) -> str:
         return (yield from value_of(membrane)), (yield from checked_limits(membrane))
 
     position, (low, high) = _run(ask())
-    unit = getattr(membrane, "unit", None) or getattr(membrane, "egu", "")
+    unit = unit_of(membrane)
     text = f"At {position:.3f} {unit}, with limits of {low:g} and {high:g}"
     _check_ready(membrane)
     if position > high:
